@@ -3,17 +3,17 @@
 from fddlm.analysis.adaptivity import adapt
 from fddlm.analysis.convergence import converge
 from fddlm.analysis.exact import errors
-from fddlm.analysis.infsup import inf_sup
 from fddlm.base.exceptions import InputError, MeshNotice, SolverError, StabilityWarning
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
-from fddlm.method.blocks import assemble
-from fddlm.method.problem import Problem
-from fddlm.method.solution import Solution
-from fddlm.method.solve import Solver, solve
-from fddlm.method.storage import load
+from fddlm.methods.multiplier.blocks import assemble
+from fddlm.methods.multiplier.infsup import inf_sup
+from fddlm.methods.solve import Solver, solve
+from fddlm.problem.statement import Problem
+from fddlm.results.loading import load
+from fddlm.results.solution import Solution
 
 __version__ = "0.1.0"
 

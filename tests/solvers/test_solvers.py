@@ -4,7 +4,7 @@ from scipy import sparse
 
 import fddlm
 from fddlm import Grid, Problem, shapes, solve
-from fddlm.method import strategy
+from fddlm.methods.multiplier import strategy
 from fddlm.solvers.direct import CondensedDirect
 from fddlm.solvers.factor import Factorization
 from fddlm.solvers.sparse import congruent

@@ -95,7 +95,7 @@ def test_snakemakes_own_report(done):
     ("edited", "rerun", "untouched"),
     [
         ("study/figures/style.py", {"plot_convergence": 6}, {"solve", "errors", "mesh", "tables"}),
-        ("method/picture.py", {}, {"solve", "errors"}),
+        ("results/picture.py", {}, {"solve", "errors"}),
         ("analysis/marking.py", {"adaptive": 2}, {"solve", "beyond_errors"}),
         ("solvers/condensation.py", {"solve": 18}, {"mesh", "reference"}),
         ("study/report/page.html", {"report_page": 1}, {"solve", "plot_convergence"}),

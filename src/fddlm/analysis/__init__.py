@@ -1,1 +1,1 @@
-"""Measures of a solution or an element: errors, rates, inf-sup, references."""
+"""Measures of a solution: errors, rates, references; and adaptive refinement."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fddlm.analysis.marking import RatioKeeper, bulk_count, divisible
+from fddlm.analysis.marking import bulk_count, divisible
 from fddlm.base.arrays import Floats, Integers, real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
@@ -17,11 +17,12 @@ from fddlm.fem.spaces import Space
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
-from fddlm.method.placement import as_meshes, suited_to
-from fddlm.method.problem import InclusionData, Problem
-from fddlm.method.solution import Solution
-from fddlm.method.solve import Solver, solve
-from fddlm.method.triples import Triple, triple_named
+from fddlm.methods.multiplier.proportion import RatioKeeper
+from fddlm.methods.solve import Solver, solve
+from fddlm.problem.placement import as_meshes, suited_to
+from fddlm.problem.schemes import Scheme, scheme_named
+from fddlm.problem.statement import InclusionData, Problem
+from fddlm.results.solution import Solution
 
 MAX_UNKNOWNS = 1_000_000
 _EXACT = 1e-11  # of max |u|: an estimate this small is rounding, and meets any tolerance
@@ -43,37 +44,37 @@ def adapt(
     `max_unknowns`. The last solution says which in `.info.stop`. For 2D problems, with
     "Q1-Q1B-P0" (the default) or "Q2-Q2-P0".
     """
-    triple = triple_named("Q1-Q1B-P0" if element is None else element)
+    scheme = scheme_named("Q1-Q1B-P0" if element is None else element)
     meshes = as_meshes(immersed)
-    Solver(problem, background, triple.name, solver)  # its checks, now and not at the first step
+    Solver(problem, background, scheme.name, solver)  # its checks, now and not at the first step
     if background.dim != 2:
         raise InputError("adaptive refinement is for 2D problems: use `converge` in 3D")
-    if triple.simplex or not triple.immersed_element(QUAD).has_bubble:
+    if scheme.simplex or not scheme.immersed_element(QUAD).has_bubble:
         raise InputError(
-            f"adaptive refinement cannot use {triple.name}: use 'Q1-Q1B-P0' or 'Q2-Q2-P0'"
+            f"adaptive refinement cannot use {scheme.name}: use 'Q1-Q1B-P0' or 'Q2-Q2-P0'"
         )
     budget = real_number(max_unknowns, "max_unknowns", positive=True)
     target = 0.0 if tolerance is None else real_number(tolerance, "tolerance", positive=True)
-    return _steps(problem, [background, *meshes], triple, budget, target, solver)
+    return _steps(problem, [background, *meshes], scheme, budget, target, solver)
 
 
 def _steps(
     problem: Problem,
     meshes: Sequence[AnyMesh],
-    triple: Triple,
+    scheme: Scheme,
     budget: float,
     tolerance: float,
     solver: str,
 ) -> Iterator[Solution]:
     for step in itertools.count():
-        solution = solve(problem, meshes[0], as_meshes(meshes[1:]), triple.name, solver)
+        solution = solve(problem, meshes[0], as_meshes(meshes[1:]), scheme.name, solver)
         times, start = solution.info.times, time.perf_counter()
         log.info("estimating")
         estimate, times["estimate"] = solution.estimate, time.perf_counter() - start
         log.info("step %d: %d unknowns, estimate %.3g", step, solution.unknowns, estimate)
         finer, met = None, estimate <= max(tolerance, _EXACT * abs(solution.u.values).max())
         if not met:
-            quads = [suited_to(mesh, triple) for mesh in meshes]
+            quads = [suited_to(mesh, scheme) for mesh in meshes]
             finer = _next_meshes(problem, solution, quads, budget, tolerance)
         times["refine"] = time.perf_counter() - start - times["estimate"]
         if finer is None:
@@ -94,12 +95,12 @@ def _next_meshes(
     problem: Problem, solution: Solution, meshes: list[Mesh], budget: float, tolerance: float
 ) -> list[Mesh] | None:
     """The background and the immersed meshes refined, or None if the budget has no room."""
-    now, triple = solution.unknowns, triple_named(solution.element)
+    now, scheme = solution.unknowns, scheme_named(solution.element)
     if budget < _LEAST_GROWTH * now:
         return None
     squares = np.concatenate(solution.indicators) ** 2 * np.concatenate([*map(divisible, meshes)])
     # Cells are ranked by error for each unknown that halving them adds.
-    outer, inner = triple.degree**2, triple.degree**2 + 1 + triple.added_bubble
+    outer, inner = scheme.degree**2, scheme.degree**2 + 1 + scheme.added_bubble
     costs = np.where(np.arange(len(squares)) < meshes[0].cell_count, outer, inner)
     order = np.argsort(-squares / costs, kind="stable")
     count = bulk_count(squares[order], tolerance / solution.estimate)
@@ -110,7 +111,7 @@ def _next_meshes(
         marked[order[:count]] = True
         marks = zip(meshes, np.split(in_proportion(marked), starts[:-1]), strict=True)
         finer = [refined(mesh, own) if own.any() else mesh for mesh, own in marks]
-        if (unknowns := _unknowns(finer, triple)) <= budget:
+        if (unknowns := _unknowns(finer, scheme)) <= budget:
             return finer
         count = int(0.95 * count * (budget - now) / (unknowns - now))
     return None
@@ -123,8 +124,8 @@ def _contrast(problem: Problem, solution: Solution, starts: Integers) -> Floats:
     return np.broadcast_to((beta2.on(at) / beta.on(at))[:, 0], mesh.cell_count)
 
 
-def _unknowns(meshes: list[Mesh], triple: Triple) -> int:
+def _unknowns(meshes: list[Mesh], scheme: Scheme) -> int:
     inner = (
-        Space(mesh, triple.immersed_element(QUAD)).size + mesh.cell_count for mesh in meshes[1:]
+        Space(mesh, scheme.immersed_element(QUAD)).size + mesh.cell_count for mesh in meshes[1:]
     )
-    return Space(meshes[0], triple.background_element(QUAD)).size + sum(inner)
+    return Space(meshes[0], scheme.background_element(QUAD)).size + sum(inner)

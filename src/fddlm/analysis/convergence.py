@@ -19,11 +19,12 @@ from fddlm.fem.data import Data
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
-from fddlm.method.background import Background, require_room
-from fddlm.method.placement import as_meshes
-from fddlm.method.problem import Problem
-from fddlm.method.solve import solve
-from fddlm.method.triples import triple_for
+from fddlm.methods.background import Background
+from fddlm.methods.solve import solve
+from fddlm.problem.placement import as_meshes
+from fddlm.problem.room import require_room
+from fddlm.problem.schemes import scheme_for
+from fddlm.problem.statement import Problem
 
 EXACT, FINER = "exact", "finer solve"
 
@@ -96,18 +97,18 @@ def converge(
     if u is None and u2 is not None:
         raise InputError("the exact u2 needs the exact u beside it")
     meshes = list(as_meshes(immersed))
-    triple = triple_for(element, background, meshes)
-    Background(problem, background, triple)  # its checks, before the first solve
+    scheme = scheme_for(element, background, meshes)
+    Background(problem, background, scheme)  # its checks, before the first solve
     if u is not None:
         exact_inside(u, u2, len(meshes))
     count = int(levels) + (u is None)
-    require_room([background, *meshes], triple, count - 1)
+    require_room([background, *meshes], scheme, count - 1)
     solutions = []
     for level in range(count):
         if level:
             background, meshes = _halved(background), [refined(mesh) for mesh in meshes]
         log.info("level %d of %d", level + 1, count)
-        solutions.append(solve(problem, background, meshes, triple.name, solver))
+        solutions.append(solve(problem, background, meshes, scheme.name, solver))
     rows: list[dict[str, float]] = []
     for solution in solutions[:levels]:
         log.info("errors on level %d", len(rows) + 1)

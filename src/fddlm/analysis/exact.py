@@ -13,7 +13,7 @@ from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Data, Datum
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.outline import covered_region
-from fddlm.method.solution import Solution
+from fddlm.results.solution import Solution
 
 _STEP = 1e-3  # of a cell: the differences' own error is then a millionth of a Q2 element's
 

@@ -7,7 +7,7 @@ from fddlm.base.arrays import Floats
 from fddlm.fem.fields import Field, gradients_on, values_on
 from fddlm.fem.geometry import CellPoints, gauss_points
 from fddlm.fem.locate import locate
-from fddlm.method.solution import Solution
+from fddlm.results.solution import Solution
 
 
 def distance(solution: Solution, finer: Solution) -> Errors:

@@ -15,7 +15,7 @@ from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.method.solution import Solution
+from fddlm.results.solution import Solution
 
 # Values and gradients at points (n, d) of one material: an inclusion's (True) or the outer one.
 Truth = Callable[[Floats, bool], tuple[Floats, Floats]]

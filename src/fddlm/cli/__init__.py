@@ -1,1 +1,1 @@
-"""The `fddlm` command and its problem file."""
+"""The `fddlm` command."""

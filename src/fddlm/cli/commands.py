@@ -12,12 +12,12 @@ from fddlm.analysis.adaptivity import MAX_UNKNOWNS, adapt
 from fddlm.analysis.convergence import converge
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.base.progress import log
-from fddlm.cli.entries import about
-from fddlm.cli.problem_file import ProblemFile, read_problem_file
 from fddlm.cli.summary import short_text, summarize
 from fddlm.cli.terminal import notices
-from fddlm.method.solution import Solution
-from fddlm.method.solve import solve
+from fddlm.methods.solve import solve
+from fddlm.problem_file.entries import about
+from fddlm.problem_file.reading import ProblemFile, read_problem_file
+from fddlm.results.solution import Solution
 
 
 def _results_folder(problem_path: Path, output: Path | None) -> Path:

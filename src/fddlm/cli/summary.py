@@ -9,8 +9,9 @@ import numpy as np
 from fddlm.analysis.exact import errors
 from fddlm.analysis.norms import NORMS
 from fddlm.base.arrays import format_point
-from fddlm.cli.problem_file import ProblemFile
-from fddlm.method.solution import Solution, known_indicators
+from fddlm.problem_file.reading import ProblemFile
+from fddlm.results.record import known_indicators
+from fddlm.results.solution import Solution
 
 _STOPS = {
     None: "",

@@ -10,9 +10,9 @@ from fddlm.analysis.norms import Truth, finest_size, measure_errors
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import SolverError, StabilityWarning
 from fddlm.mesh.refine import refined
-from fddlm.method.solution import Solution
-from fddlm.method.solve import solve
-from fddlm.method.storage import save
+from fddlm.methods.solve import solve
+from fddlm.results.saving import save
+from fddlm.results.solution import Solution
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.records import Record, write_records
 from fddlm.study.references import load_truth, true_region

@@ -16,10 +16,10 @@ from fddlm.mesh import shapes
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
-from fddlm.method.problem import Problem
-from fddlm.method.solution import Solution
-from fddlm.method.solve import solve
-from fddlm.method.storage import save
+from fddlm.methods.solve import solve
+from fddlm.problem.statement import Problem
+from fddlm.results.saving import save
+from fddlm.results.solution import Solution
 from fddlm.study.examples import EXAMPLES, circle_solution
 from fddlm.study.infsup import write_constants
 from fddlm.study.records import Record, fingerprint, kept_or_computed, write_records

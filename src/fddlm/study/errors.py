@@ -10,7 +10,7 @@ from typing import Any
 from fddlm.analysis.multiplier import multiplier_errors
 from fddlm.analysis.norms import Truth, measure_errors
 from fddlm.base.atomic import PathLike
-from fddlm.method.storage import load
+from fddlm.results.loading import load
 from fddlm.study.examples import EXAMPLES, Example
 from fddlm.study.records import Record, fingerprint, kept_record, read_records, write_records
 from fddlm.study.references import load_truth, true_region

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fddlm.analysis.infsup import inf_sup
 from fddlm.base.atomic import PathLike
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refine import refined
-from fddlm.method.placement import suited_to
-from fddlm.method.triples import TRIPLES
+from fddlm.methods.multiplier.infsup import inf_sup
+from fddlm.problem.placement import suited_to
+from fddlm.problem.schemes import SCHEMES
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.records import write_records
 
@@ -30,7 +30,7 @@ def write_constants(
     for level in range(levels):
         mesh = refined(mesh) if level else mesh
         for element in elements:
-            own = suited_to(mesh, TRIPLES[element])
+            own = suited_to(mesh, SCHEMES[element])
             record = {"example": name, "element": element, "level": level, "h2": own.diameter}
             records.append(record | {"infsup": inf_sup(own, element), "cells": own.cell_count})
             print(records[-1])

@@ -13,13 +13,14 @@ from fddlm.analysis.exact import errors
 from fddlm.analysis.finer import distance
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError, MeshNotice, SolverError
-from fddlm.cli.entries import about
-from fddlm.cli.inclusions import halvings_for
-from fddlm.cli.problem_file import ProblemFile, read_problem_file
 from fddlm.mesh.mesh import Mesh
-from fddlm.method.solution import Solution
-from fddlm.method.solve import solve
-from fddlm.method.storage import load, save
+from fddlm.methods.solve import solve
+from fddlm.problem_file.entries import about
+from fddlm.problem_file.inclusions import halvings_for
+from fddlm.problem_file.reading import ProblemFile, read_problem_file
+from fddlm.results.loading import load
+from fddlm.results.saving import save
+from fddlm.results.solution import Solution
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.records import Record, fingerprint, kept_or_computed, write_records
 from fddlm.study.solves import attempt

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from fddlm.method.triples import TRIPLES
+from fddlm.problem.schemes import SCHEMES
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.references import chart_of
 
@@ -14,7 +14,7 @@ def node_count(name: str, elements: Iterable[str], cells: float, ratio: float) -
     """About the nodes of both meshes, for the largest of the elements."""
     example = EXAMPLES[name]
     covered = example.area / (example.high - example.low) ** 2
-    return max(TRIPLES[e].degree for e in elements) ** 2 * cells**2 * (1 + covered / ratio**2)
+    return max(SCHEMES[e].degree for e in elements) ** 2 * cells**2 * (1 + covered / ratio**2)
 
 
 def megabytes(nodes: float, kilobytes_per_node: float, attempt: int) -> int:
@@ -32,7 +32,7 @@ def reference_nodes(name: str, settings: Mapping[str, int]) -> int:
 
 def beyond_nodes(shape: str, element: str, case: Mapping[str, Any], cells: int) -> float:
     """In nodes of the plane: a node in space costs about two, and one of simplices twice that."""
-    triple, dim = TRIPLES[element], 3 if shape == "ball" else 2
+    triple, dim = SCHEMES[element], 3 if shape == "ball" else 2
     nodes = 1.4 * (triple.degree * cells) ** dim * (dim - 1) * (1 + triple.simplex)
     iterated = element != "Q1-Q1-P0" and 1 <= case["beta2"] / case["beta"] <= 100
     return nodes if dim == 2 or iterated else max(nodes, nodes ** (4 / 3) / 16)  # for the factor

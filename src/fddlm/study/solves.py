@@ -9,10 +9,10 @@ from typing import Any
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import SolverError, StabilityWarning
 from fddlm.mesh.files.reading import read_mesh
-from fddlm.method.problem import Problem
-from fddlm.method.solution import Solution
-from fddlm.method.solve import solve
-from fddlm.method.storage import save
+from fddlm.methods.solve import solve
+from fddlm.problem.statement import Problem
+from fddlm.results.saving import save
+from fddlm.results.solution import Solution
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.records import Record, fingerprint, kept_record, write_records
 

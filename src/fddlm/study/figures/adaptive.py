@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fddlm.base.atomic import PathLike
-from fddlm.method.storage import load
+from fddlm.results.loading import load
 from fddlm.study.figures.geometry import draw_mesh
 from fddlm.study.figures.style import (
     BLUE,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fddlm.base.atomic import PathLike
-from fddlm.method.storage import load
+from fddlm.results.loading import load
 from fddlm.study.figures.convergence import case_title, draw_panels
 from fddlm.study.figures.cutaway import draw_cutaway
 from fddlm.study.figures.infsup import draw_infsup

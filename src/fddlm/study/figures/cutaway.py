@@ -10,7 +10,7 @@ from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field
 from fddlm.mesh.mesh import as_mesh
 from fddlm.mesh.topology import boundary_facets, facet_vertices
-from fddlm.method.solution import Solution
+from fddlm.results.solution import Solution
 from fddlm.study.figures.style import TEXT_WIDTH, figure_at
 
 # Rows: to the right, upwards, and towards the viewer.

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from fddlm.analysis.convergence import FINER
 from fddlm.base.atomic import PathLike
-from fddlm.method.picture import picture
-from fddlm.method.storage import load
+from fddlm.results.loading import load
+from fddlm.results.picture import picture
 from fddlm.study.figures.convergence import draw_panels
 from fddlm.study.figures.style import figure_at
 from fddlm.study.records import read_records

@@ -11,21 +11,22 @@ from fddlm.mesh.distance import Surface
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.topology import Facets, facet_vertices
-from fddlm.method.background import Background, require_room
-from fddlm.method.placement import place
-from fddlm.method.problem import InclusionData
+from fddlm.methods.background import Background
+from fddlm.problem.placement import place
+from fddlm.problem.room import require_room
+from fddlm.problem.statement import InclusionData
 
 
 class Discretization:
     def __init__(self, background: Background, immersed: object) -> None:
-        problem, triple = background.problem, background.triple
+        problem, scheme = background.problem, background.scheme
         self.background = background
-        self.inclusions = place(background.given, immersed, triple)
+        self.inclusions = place(background.given, immersed, scheme)
         self.immersed = self.inclusions.mesh
         self.beta2 = InclusionData(problem.beta2, "beta2", self.inclusions.starts, positive=True)
         self.f2 = InclusionData(problem.f2, "f2", self.inclusions.starts)
-        require_room([background.mesh, self.immersed], triple)
-        self.V2 = Space(self.immersed, triple.immersed_element(self.immersed.cell_type))
+        require_room([background.mesh, self.immersed], scheme)
+        self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
 
     def delta(self, at: CellPoints) -> Floats:
         """beta2 - beta."""

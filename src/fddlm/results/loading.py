@@ -1,6 +1,5 @@
-"""Solutions on disk: a zip of plain numpy arrays and a JSON header (docs/formats.md)."""
+"""Saved solutions of this and of every earlier release, read back."""
 
-import dataclasses
 import json
 import zipfile
 import zlib
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fddlm.base.atomic import PathLike, atomic_path
+from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
 from fddlm.fem.fields import Field
@@ -18,54 +17,13 @@ from fddlm.mesh.curves import Curve, Ellipse, Flower, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
 from fddlm.mesh.topology import Facets
-from fddlm.method.estimator import Indicators
-from fddlm.method.placement import domain_name, joined, suited_background
-from fddlm.method.solution import Solution, SolveInfo, known_indicators
-from fddlm.method.triples import triple_named
+from fddlm.problem.placement import domain_name, joined, suited_background
+from fddlm.problem.schemes import scheme_named
+from fddlm.results.record import Indicators, SolveInfo
+from fddlm.results.saving import BACKGROUND, FORMAT, VERSION
+from fddlm.results.solution import Solution
 
-_FORMAT, _VERSION = "fddlm-solution", 2
 _CURVES = {"Ellipse": Ellipse, "Flower": Flower, "Sphere": Sphere}
-_BACKGROUND = "background"
-
-
-def save(solution: Solution, path: PathLike, with_estimate: bool = True) -> None:
-    background = solution.background
-    header = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "element": solution.element,
-        "curves": [_described(mesh.curve) for mesh in solution.immersed],
-        "energy": solution.energy,
-        "fluxes": solution.fluxes,
-        "load": solution.load,
-        "info": dataclasses.asdict(solution.info),
-    }
-    arrays: dict[str, Any] = {
-        "u": solution.u.values,
-        "u2": solution.u2.values,
-        "multiplier": solution.multiplier,
-    }
-    for index, mesh in enumerate(solution.immersed):
-        arrays |= _mesh_arrays(mesh, index)
-    if isinstance(background, Grid):
-        lower, upper = background.lower.tolist(), background.upper.tolist()
-        header["grid"] = {"lower": lower, "upper": upper, "cells": background.shape}
-    else:
-        header[_BACKGROUND] = {"curve": _described(background.curve), "sides": [*background.groups]}
-        arrays |= _mesh_arrays(background, _BACKGROUND)
-        arrays |= {f"side_{k}": np.array(f) for k, f in enumerate(background.groups.values())}
-    if with_estimate and (indicators := known_indicators(solution)) is not None:
-        arrays |= {f"indicators_{name}": part for name, part in indicators._asdict().items()}
-    with atomic_path(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, header=json.dumps(header), **arrays)
-
-
-def _described(curve: Curve | None) -> dict[str, Any] | None:
-    return None if curve is None else {"kind": type(curve).__name__, **dataclasses.asdict(curve)}
-
-
-def _mesh_arrays(mesh: Mesh, label: int | str) -> dict[str, np.ndarray]:
-    return {f"{name}_{label}": getattr(mesh, name) for name in ("points", "cells", "hanging")}
 
 
 def load(path: PathLike) -> Solution:
@@ -103,29 +61,29 @@ def _mesh(arrays: Mapping[str, np.ndarray], label: int | str, curve: dict[str, A
 def _background(arrays: Mapping[str, np.ndarray], header: dict[str, Any]) -> AnyMesh:
     if "grid" in header:
         return Grid(**header["grid"])
-    mesh = _mesh(arrays, _BACKGROUND, header[_BACKGROUND]["curve"])
-    names = enumerate(header[_BACKGROUND]["sides"])
+    mesh = _mesh(arrays, BACKGROUND, header[BACKGROUND]["curve"])
+    names = enumerate(header[BACKGROUND]["sides"])
     mesh.groups = {name: Facets(*arrays[f"side_{k}"]) for k, name in names}
     return mesh
 
 
 def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     header = json.loads(str(arrays["header"]))
-    if header["format"] != _FORMAT:
+    if header["format"] != FORMAT:
         raise ValueError(f"its format is {header['format']!r}")
-    if header["version"] not in range(1, _VERSION + 1):
+    if header["version"] not in range(1, VERSION + 1):
         raise InputError(
-            f"has format version {header['version']}, and this release reads up to {_VERSION}: "
+            f"has format version {header['version']}, and this release reads up to {VERSION}: "
             "upgrade fddlm"
         )
-    triple, background = triple_named(header["element"]), _background(arrays, header)
+    scheme, background = scheme_named(header["element"]), _background(arrays, header)
     meshes = [_mesh(arrays, index, curve) for index, curve in enumerate(header["curves"])]
     u, u2, multiplier = arrays["u"], arrays["u2"], arrays["multiplier"]
     if isinstance(background, Grid) and background.cell_count > len(u):
         raise ValueError("u does not fit the grid")
-    outer, immersed = suited_background(background, triple), joined(meshes, triple).mesh
-    V = Space(outer, triple.background_element(outer.cell_type))
-    V2 = Space(immersed, triple.immersed_element(immersed.cell_type))
+    outer, immersed = suited_background(background, scheme), joined(meshes, scheme).mesh
+    V = Space(outer, scheme.background_element(outer.cell_type))
+    V2 = Space(immersed, scheme.immersed_element(immersed.cell_type))
     indicators = None
     if "indicators_background" in arrays:
         indicators = Indicators(*(arrays[f"indicators_{name}"] for name in Indicators._fields))
@@ -133,7 +91,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     if (u.shape, u2.shape, multiplier.shape) != ((V.size,), (V2.size,), (cell_count,)):
         raise ValueError("the fields do not fit the meshes")
     return Solution(
-        element=triple.name,
+        element=scheme.name,
         background=background,
         immersed=tuple(meshes),
         u=Field(V, u, domain_name(background)),

@@ -12,8 +12,6 @@ from fddlm.solvers.direct import direct_solver
 from fddlm.solvers.refinement import Corrector, Refined, refine
 from fddlm.solvers.system import BlockVector, SaddleSystem
 
-SOLVERS = ("auto", "direct", "iterative")
-
 _STEPS_AT_UNIT_CONTRAST = 16  # and they grow like its square root
 _LEAST_ITERATIVE = {2: 20_000, 3: 5000}  # unknowns, by dimension
 _MOST_STEPS = 20_000

@@ -1,4 +1,4 @@
-"""The element triples: spaces for u and u2, and a piecewise constant multiplier."""
+"""What an element's name stands for: the cells, and the spaces for u and u2."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,11 @@ from fddlm.fem.elements import Element, lagrange
 from fddlm.mesh.cells import CellType
 from fddlm.mesh.mesh import AnyMesh, Mesh
 
+SOLVERS = ("auto", "direct", "iterative")
+
 
 @dataclass(frozen=True)
-class Triple:
+class Scheme:
     name: str
     simplex: bool
     degree: int
@@ -32,30 +34,30 @@ class Triple:
         return lagrange(cell_type, self.degree, self.added_bubble)
 
 
-TRIPLES = {
-    triple.name: triple
-    for triple in (
-        Triple("Q1-Q1B-P0", simplex=False, degree=1, added_bubble=True),
-        Triple("Q2-Q2-P0", simplex=False, degree=2, added_bubble=False),
-        Triple("Q1-Q1-P0", simplex=False, degree=1, added_bubble=False),
-        Triple("P1-P1B-P0", simplex=True, degree=1, added_bubble=True),
-        Triple("P2-P2B-P0", simplex=True, degree=2, added_bubble=True),
+SCHEMES = {
+    scheme.name: scheme
+    for scheme in (
+        Scheme("Q1-Q1B-P0", simplex=False, degree=1, added_bubble=True),
+        Scheme("Q2-Q2-P0", simplex=False, degree=2, added_bubble=False),
+        Scheme("Q1-Q1-P0", simplex=False, degree=1, added_bubble=False),
+        Scheme("P1-P1B-P0", simplex=True, degree=1, added_bubble=True),
+        Scheme("P2-P2B-P0", simplex=True, degree=2, added_bubble=True),
     )
 }
 
 
-def triple_named(element: object) -> Triple:
+def scheme_named(element: object) -> Scheme:
     if not isinstance(element, str):
         raise InputError(f"element must be a name such as 'Q1-Q1B-P0', not {element!r}")
-    if element not in TRIPLES:
-        raise unknown_name("element", element, TRIPLES)
-    return TRIPLES[element]
+    if element not in SCHEMES:
+        raise unknown_name("element", element, SCHEMES)
+    return SCHEMES[element]
 
 
-def triple_for(element: object, background: AnyMesh | None, immersed: Sequence[Mesh]) -> Triple:
-    """The triple of that name, or with None the first-order one for the cells at hand."""
+def scheme_for(element: object, background: AnyMesh | None, immersed: Sequence[Mesh]) -> Scheme:
+    """The scheme of that name, or with None the first-order one for the cells at hand."""
     if element is not None:
-        return triple_named(element)
+        return scheme_named(element)
     simplex = all(mesh.cell_type.is_simplex for mesh in immersed)
     simplex |= isinstance(background, Mesh) and background.cell_type.is_simplex
-    return TRIPLES["P1-P1B-P0" if simplex else "Q1-Q1B-P0"]
+    return SCHEMES["P1-P1B-P0" if simplex else "Q1-Q1B-P0"]

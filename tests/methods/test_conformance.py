@@ -8,7 +8,7 @@ import fddlm
 from fddlm import Grid, Problem, shapes
 from fddlm.mesh.mesh import as_mesh
 from fddlm.mesh.refine import as_simplices
-from fddlm.method.triples import TRIPLES
+from fddlm.problem.schemes import SCHEMES
 
 
 def jiggled(mesh, amount):
@@ -17,7 +17,7 @@ def jiggled(mesh, amount):
     return mesh.deformed(mesh.points + inner * noise)
 
 
-@pytest.fixture(params=TRIPLES)
+@pytest.fixture(params=SCHEMES)
 def element(request):
     return request.param
 
@@ -32,7 +32,7 @@ def background(request, element, dim):
     grid = Grid([0] * dim, [1] * dim, {2: 12, 3: 4}[dim])
     if request.param == "grid":
         return grid
-    if TRIPLES[element].simplex:
+    if SCHEMES[element].simplex:
         return jiggled(as_simplices(as_mesh(grid)), 0.15 * grid.h)
     if dim == 2:
         return jiggled(as_mesh(grid), 0.2 * grid.h)

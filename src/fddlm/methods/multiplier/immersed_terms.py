@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import gauss_count, load_vector, stiffness_matrix
 from fddlm.fem.geometry import CellPoints, gauss_points
-from fddlm.method.discretization import Discretization
+from fddlm.methods.multiplier.discretization import Discretization
 
 _LEAST_CONTRAST = 1e-13
 _LEAST_WITHOUT_BUBBLES = 1e-9  # such a system is solved whole, and is ill-conditioned already

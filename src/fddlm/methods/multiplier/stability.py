@@ -13,7 +13,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import SolverError
-from fddlm.method.triples import Triple
+from fddlm.problem.schemes import Scheme
 from fddlm.solvers.factor import Factorization
 from fddlm.solvers.lanczos import largest_eigenvalue
 from fddlm.solvers.schur import eliminated_operator
@@ -47,7 +47,7 @@ def stability_number(system: SaddleSystem, contrast: Floats) -> Stability | None
 
 
 def doubt_about(
-    stability: Stability | None, contrast: Floats, starts: Integers, triple: Triple
+    stability: Stability | None, contrast: Floats, starts: Integers, scheme: Scheme
 ) -> str | None:
     """Why the solution should not be trusted, and what to change; or None."""
     if stability is None:
@@ -56,8 +56,8 @@ def doubt_about(
     if message or stability.mu < stability.limit:
         return message
     mends = ["make the immersed cells smaller (h2/h of 1/4 or less)", "improve their shape"]
-    if triple.degree == 1:
-        mends.insert(0, f"use element={'P2-P2B-P0' if triple.simplex else 'Q2-Q2-P0'!r}")
+    if scheme.degree == 1:
+        mends.insert(0, f"use element={'P2-P2B-P0' if scheme.simplex else 'Q2-Q2-P0'!r}")
     return (
         f"with beta2 < beta these meshes give an indefinite system (stability number mu = "
         f"{stability.mu:.5g}, limit {stability.limit:.5g}), so the solution may be polluted by "

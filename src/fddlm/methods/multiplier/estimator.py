@@ -7,7 +7,6 @@ error whatever the contrast.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,19 +21,13 @@ from fddlm.fem.quadrature import gauss_rule
 from fddlm.mesh.cells import LINE
 from fddlm.mesh.mesh import Mesh, as_mesh
 from fddlm.mesh.topology import Facets
-from fddlm.method.jumps import squared_jumps
-from fddlm.method.mixed_terms import mixed_terms
+from fddlm.methods.multiplier.jumps import squared_jumps
+from fddlm.methods.multiplier.mixed_terms import mixed_terms
+from fddlm.results.record import Indicators
 
 # By degree. In 1D, h^2 |residual|^2 over this is the interpolation error; for degree 1 the jumps
 # say the same again, which doubles the 12.
 _INTERPOLATION = {1: 24, 2: 60}
-
-
-class Indicators(NamedTuple):
-    """One value for each cell; their squares add up to that of the estimate."""
-
-    background: Floats
-    immersed: Floats
 
 
 @dataclass(frozen=True)

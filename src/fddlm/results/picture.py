@@ -14,12 +14,12 @@ from fddlm.fem.fields import Field, values_on
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.locate import locate
 from fddlm.mesh.mesh import Mesh
-from fddlm.method.solution import Solution
+from fddlm.results.record import Record
 
 _SAMPLES = 400  # along each axis
 
 
-def picture(solution: Solution, path: PathLike | None, axes: Axes | None) -> Figure:
+def picture(solution: Record, path: PathLike | None, axes: Axes | None) -> Figure:
     if axes is None and path is None:
         import matplotlib.pyplot as plt  # only so can the figure be shown in a window
 
@@ -38,7 +38,7 @@ def picture(solution: Solution, path: PathLike | None, axes: Axes | None) -> Fig
     return figure
 
 
-def _draw(solution: Solution, axes: Axes, figure: Figure) -> None:
+def _draw(solution: Record, axes: Axes, figure: Figure) -> None:
     background = solution.background
     lower, upper = background.lower[:2], background.upper[:2]
     x, y = np.linspace(lower, upper, _SAMPLES // (background.dim - 1)).T

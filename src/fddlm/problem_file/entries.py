@@ -8,8 +8,8 @@ from typing import Any
 from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, unknown_name
 from fddlm.base.yaml_files import as_number
-from fddlm.cli.formula import Formula
 from fddlm.fem.data import Data
+from fddlm.problem_file.formula import Formula
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from fddlm.base.exceptions import InputError
 from fddlm.fem.assembly import cell_integral_matrix, mass_matrix, stiffness_matrix
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.mesh import Mesh
-from fddlm.method.placement import suited_to
-from fddlm.method.triples import triple_for
+from fddlm.problem.placement import suited_to
+from fddlm.problem.schemes import scheme_for
 from fddlm.solvers.saddle import SaddleFactorization
 from fddlm.solvers.sparse import congruent
 
@@ -24,9 +24,9 @@ def inf_sup(mesh: Mesh, element: str | None = None) -> float:
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"inf_sup needs an immersed Mesh, not a {type(mesh).__name__}")
-    triple = triple_for(element, None, [mesh])
-    mesh = suited_to(mesh, triple)
-    space = Space(mesh, triple.immersed_element(mesh.cell_type))
+    scheme = scheme_for(element, None, [mesh])
+    mesh = suited_to(mesh, scheme)
+    space = Space(mesh, scheme.immersed_element(mesh.cell_type))
     N2 = stiffness_matrix(space) + mass_matrix(space)
     B = diags_array(1 / (mesh.diameter * np.sqrt(mesh.cell_measures))) @ cell_integral_matrix(space)
     points = space.node_points()

@@ -1,23 +1,24 @@
-"""The result of a solve."""
+"""What a solve leaves: the data that the writers of files and pictures read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
 from fddlm.base.arrays import Floats
-from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.fem.fields import Field
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.method.estimator import Estimator, Indicators
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+
+class Indicators(NamedTuple):
+    """One value for each cell; their squares add up to that of the estimate."""
+
+    background: Floats
+    immersed: Floats
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,7 @@ class SolveInfo:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """The discrete solution: `u` on the background, `u2` on the inclusions, and the multiplier."""
-
+class Record:
     element: str
     background: AnyMesh
     immersed: tuple[Mesh, ...]
@@ -49,7 +48,7 @@ class Solution:
     load: float  # the integral of f outside and f2 inside: minus the sum of the fluxes
     info: SolveInfo = field(repr=False)
     # The indicators, or what computes them on first use.
-    _indicators: Indicators | Estimator | None = field(default=None, repr=False)
+    _indicators: Indicators | Callable[[], Indicators] | None = field(default=None, repr=False)
 
     @property
     def unknowns(self) -> int:
@@ -77,34 +76,11 @@ class Solution:
         known_indicators(self)
         return self.__dict__
 
-    # These import on use, so that `import fddlm` loads neither matplotlib nor meshio.
 
-    def save(self, path: PathLike) -> None:
-        """Write one file that `fddlm.load` reads back. `.npz` is the usual suffix."""
-        from fddlm.method.storage import save
-
-        save(self, path)
-
-    def write_vtu(self, folder: PathLike) -> tuple[Path, Path]:
-        """Write `u.vtu` and `u2.vtu` into a folder, for ParaView; return their paths."""
-        from fddlm.method.export import write_solution
-
-        return write_solution(self, folder)
-
-    def plot(self, path: PathLike | None = None, ax: "Axes | None" = None) -> "Figure":
-        """Draw u and the inclusions' outlines, on `ax` if given; save to `path` if given.
-
-        In 3D it draws the plane z = constant through the middle of the first inclusion.
-        """
-        from fddlm.method.picture import picture
-
-        return picture(self, path, ax)
-
-
-def known_indicators(solution: Solution) -> Indicators | None:
+def known_indicators(solution: Record) -> Indicators | None:
     """The indicators, if the solution has them or can compute them."""
     indicators = solution._indicators
-    if isinstance(indicators, Estimator):
+    if callable(indicators):
         indicators = indicators()
         object.__setattr__(solution, "_indicators", indicators)
     return indicators

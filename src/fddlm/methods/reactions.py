@@ -1,4 +1,4 @@
-"""The flux through each side, from the reactions at the Dirichlet nodes."""
+"""The flux through Dirichlet sides, from the reactions at their nodes."""
 
 import numpy as np
 
@@ -7,26 +7,9 @@ from fddlm.fem.assembly import Integrand, gauss_count, load_at
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.geometry import FacetPoints
 from fddlm.mesh.topology import Facets
-from fddlm.method.discretization import Discretization
-from fddlm.solvers.system import BlockVector
 
 
-def side_fluxes(
-    setting: Discretization, u: Field, u2: Field, residual: BlockVector
-) -> dict[str, float]:
-    """By side, the integral of beta du/dn. With the load, they add up to zero."""
-    outer = setting.background
-    fluxes = dict.fromkeys(outer.sides, 0.0)
-    fluxes |= {side: float(load.sum()) for side, load in outer.side_loads.items()}
-    for reactions in (
-        _reaction_fluxes(u, outer.beta.on, -residual.first, outer.dirichlet_facets),
-        _reaction_fluxes(u2, setting.delta, -residual.second, setting.dirichlet_facets),
-    ):
-        fluxes |= {side: fluxes[side] + flux for side, flux in reactions.items()}
-    return fluxes
-
-
-def _reaction_fluxes(
+def reaction_fluxes(
     field: Field, coefficient: Integrand, reactions: Floats, sides: dict[str, Facets]
 ) -> dict[str, float]:
     """The reactions, summed by side.

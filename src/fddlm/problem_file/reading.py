@@ -10,18 +10,24 @@ from fddlm.base.arrays import Floats, format_point, real_vector
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.base.yaml_files import read_yaml
-from fddlm.cli.entries import Entry, about
-from fddlm.cli.formula import RESERVED
-from fddlm.cli.inclusions import Inclusion, halvings_for, read_inclusion, read_source, scaled
 from fddlm.fem.data import Data
 from fddlm.fem.locate import locate
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.method.background import require_arguments, require_room
-from fddlm.method.placement import domain_name
-from fddlm.method.problem import Problem
-from fddlm.method.strategy import SOLVERS
-from fddlm.method.triples import TRIPLES, triple_for
+from fddlm.problem.domain import require_arguments
+from fddlm.problem.placement import domain_name
+from fddlm.problem.room import require_room
+from fddlm.problem.schemes import SCHEMES, SOLVERS, scheme_for
+from fddlm.problem.statement import Problem
+from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.formula import RESERVED
+from fddlm.problem_file.inclusions import (
+    Inclusion,
+    halvings_for,
+    read_inclusion,
+    read_source,
+    scaled,
+)
 
 VERSION = 1
 _KEYS = (
@@ -67,7 +73,7 @@ class ProblemFile:
         else:
             background, scale = scaled(given, scale), 2.0 ** -halvings_for(scale)
         require_arguments(self.problem, background)
-        require_room([background], triple_for(self.element, background, []))  # before meshing
+        require_room([background], scheme_for(self.element, background, []))  # before meshing
         return background, [part.source.mesh(given.h, scale) for part in self.inclusions]
 
 
@@ -120,7 +126,7 @@ def _interpreted(root: Entry, path: Path) -> ProblemFile:
         background=background,
         inclusions=inclusions,
         exact=entries["exact"].data() if "exact" in entries else None,
-        element=entries["element"].text(TRIPLES) if "element" in entries else None,
+        element=entries["element"].text(SCHEMES) if "element" in entries else None,
         solver=entries["solver"].text(SOLVERS) if "solver" in entries else "auto",
         probes=_probes(entries["probes"].items() if "probes" in entries else [], background),
         tolerance=entries["tolerance"].number(True) if "tolerance" in entries else None,

@@ -12,12 +12,12 @@ from fddlm.fem.assembly import (
     stiffness_matrix,
 )
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.method.background import Background
-from fddlm.method.discretization import Discretization
-from fddlm.method.placement import as_meshes
-from fddlm.method.problem import Problem
-from fddlm.method.triples import triple_for
+from fddlm.methods.background import Background
+from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.overlap.coupling import coupling_matrix
+from fddlm.problem.placement import as_meshes
+from fddlm.problem.schemes import scheme_for
+from fddlm.problem.statement import Problem
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def assemble(
     element: str | None = None,
 ) -> Blocks:
     """The paper's blocks, as scipy arrays. The arguments are those of `solve`."""
-    outer = Background(problem, background, triple_for(element, background, as_meshes(immersed)))
+    outer = Background(problem, background, scheme_for(element, background, as_meshes(immersed)))
     setting = Discretization(outer, immersed)
     return Blocks(
         A1=outer.A1,

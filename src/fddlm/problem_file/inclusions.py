@@ -10,12 +10,12 @@ import numpy as np
 
 from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
-from fddlm.cli.entries import Entry, about
 from fddlm.fem.data import Data
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refine import refined
+from fddlm.problem_file.entries import Entry, about
 
 _MATERIAL = ("beta2", "f2", "exact")
 _SHAPES: dict[str, Callable[..., Mesh]] = {name: getattr(shapes, name) for name in shapes.__all__}

@@ -11,8 +11,8 @@ from fddlm.fem.locate import locate
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
-from fddlm.method.triples import Triple
 from fddlm.overlap.collisions import doubly_covered_point
+from fddlm.problem.schemes import Scheme
 
 
 @dataclass(frozen=True)
@@ -46,25 +46,25 @@ def as_meshes(immersed: object) -> tuple[Mesh, ...]:
     return meshes
 
 
-def suited_to(mesh: AnyMesh, triple: Triple) -> Mesh:
-    """The mesh in cells of the triple's kind."""
-    if mesh.cell_type.is_simplex == triple.simplex:
+def suited_to(mesh: AnyMesh, scheme: Scheme) -> Mesh:
+    """The mesh in cells of the scheme's kind."""
+    if mesh.cell_type.is_simplex == scheme.simplex:
         return as_mesh(mesh)
-    return (as_simplices if triple.simplex else as_tensor_cells)(as_mesh(mesh))
+    return (as_simplices if scheme.simplex else as_tensor_cells)(as_mesh(mesh))
 
 
-def suited_background(mesh: AnyMesh, triple: Triple) -> AnyMesh:
+def suited_background(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
     """As `suited_to`, but a grid stays one where it can."""
-    return mesh if isinstance(mesh, Grid) and not triple.simplex else suited_to(mesh, triple)
+    return mesh if isinstance(mesh, Grid) and not scheme.simplex else suited_to(mesh, scheme)
 
 
-def joined(meshes: Sequence[Mesh], triple: Triple) -> Inclusions:
-    suited = [suited_to(mesh, triple) for mesh in meshes]
+def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
+    suited = [suited_to(mesh, scheme) for mesh in meshes]
     starts = np.cumsum([0, *(mesh.cell_count for mesh in suited)])
     return Inclusions(tuple(meshes), side_by_side(suited), starts)
 
 
-def place(background: AnyMesh, immersed: object, triple: Triple) -> Inclusions:
+def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
     meshes, dim = as_meshes(immersed), background.dim
     for index, mesh in enumerate(meshes):
         name = f"inclusion {index}" if len(meshes) > 1 else "the inclusion"
@@ -79,14 +79,14 @@ def place(background: AnyMesh, immersed: object, triple: Triple) -> Inclusions:
                 f"{name} leaves {domain} at {format_point(rim[outside.argmax()])}: move it, or "
                 f"enlarge {domain}"
             )
-    if not triple.simplex and any(mesh.cell_type.is_simplex for mesh in (background, *meshes)):
+    if not scheme.simplex and any(mesh.cell_type.is_simplex for mesh in (background, *meshes)):
         change = (
             "quadrilaterals, so each triangle is split in three"
             if dim == 2
             else "hexahedra, so each tetrahedron is split in four"
         )
-        warn(f"{triple.name} needs {change}", MeshNotice)
-    inclusions = joined(meshes, triple)
+        warn(f"{scheme.name} needs {change}", MeshNotice)
+    inclusions = joined(meshes, scheme)
     if (point := doubly_covered_point(inclusions.mesh)) is not None:
         owners = [i for i, mesh in enumerate(meshes) if locate(mesh, point[None])[0][0] >= 0]
         if len(owners) < 2:

@@ -10,9 +10,9 @@ from fddlm.fem.fields import Field
 from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.files.writing import write_vtu
 from fddlm.mesh.topology import number_nodes
-from fddlm.method.placement import joined
-from fddlm.method.solution import Solution, known_indicators
-from fddlm.method.triples import triple_named
+from fddlm.problem.placement import joined
+from fddlm.problem.schemes import scheme_named
+from fddlm.results.record import Record, known_indicators
 
 # By cell, VTK's cells that hold a quadratic field, and one with a bubble too.
 _QUADRATIC = {
@@ -41,8 +41,8 @@ def write_field(field: Field, name: str, path: Path, cell_data: Mapping[str, np.
     write_vtu(path, points, kind, nodes, {name: values}, cell_data)
 
 
-def write_solution(solution: Solution, folder: PathLike) -> tuple[Path, Path]:
-    inclusions = joined(solution.immersed, triple_named(solution.element))
+def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
+    inclusions = joined(solution.immersed, scheme_named(solution.element))
     paths = Path(folder, "u.vtu"), Path(folder, "u2.vtu")
     cell_data = {
         "multiplier": np.repeat(solution.multiplier, inclusions.children),

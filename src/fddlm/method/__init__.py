@@ -1,1 +1,0 @@
-"""The FD-DLM method: problem, block system and solution."""

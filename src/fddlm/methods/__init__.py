@@ -1,0 +1,1 @@
+"""The methods, from a problem and its meshes to a solution."""

@@ -1,0 +1,1 @@
+"""The paper's method: a distributed Lagrange multiplier ties the two meshes."""

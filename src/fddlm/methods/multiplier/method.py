@@ -1,0 +1,142 @@
+"""The paper's method, from the meshes to a solution."""
+
+from functools import partial
+
+import numpy as np
+
+from fddlm.base.arrays import Floats
+from fddlm.base.exceptions import StabilityWarning, warn
+from fddlm.base.progress import Stopwatch
+from fddlm.fem.assembly import cell_integral_matrix
+from fddlm.fem.fields import Field
+from fddlm.fem.spaces import Constraints
+from fddlm.mesh.cells import QUAD
+from fddlm.methods.background import Background
+from fddlm.methods.multiplier.discretization import Discretization
+from fddlm.methods.multiplier.estimator import Estimator
+from fddlm.methods.multiplier.fluxes import side_fluxes
+from fddlm.methods.multiplier.immersed_terms import ImmersedTerms, immersed_terms
+from fddlm.methods.multiplier.neutral import with_neutral_parts
+from fddlm.methods.multiplier.stability import doubt_about, stability_number
+from fddlm.methods.multiplier.strategy import Task, solve_task
+from fddlm.methods.multiplier.surrogate import Surrogate
+from fddlm.overlap.coupling import couple
+from fddlm.problem.placement import domain_name
+from fddlm.results.record import SolveInfo
+from fddlm.results.solution import Solution
+from fddlm.solvers.iterative import CondensedCG
+from fddlm.solvers.refinement import Refined
+from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
+
+
+class MultiplierMethod:
+    """Each solve starts from the last one's u."""
+
+    def __init__(self, outer: Background, solver: str) -> None:
+        self._outer, self._solver, self._surrogate = outer, solver, Surrogate(outer)
+        self._last: Floats | None = None
+
+    def solve(self, immersed: object) -> Solution:
+        outer, watch = self._outer, Stopwatch()
+        with watch.phase("checks"):
+            setting = Discretization(outer, immersed)
+        with watch.phase("assembly"):
+            terms, C2 = immersed_terms(setting), cell_integral_matrix(setting.V2)
+            A1, fixed = outer.A1, outer.constraints
+            fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
+        with watch.phase("coupling"):
+            C1, stiffening = couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
+        with watch.phase("solve"):
+            system = SaddleSystem(
+                A1=A1,
+                A2=terms.A2,
+                C1=C1,
+                C2=C2,
+                basis1=fixed.basis,
+                basis2=fixed2.basis,
+                pivots=setting.V2.bubbles,
+                points1=outer.V.node_points,
+                points2=setting.V2.node_points,
+            )
+            result = solve_task(self._task(system, terms, fixed2, stiffening), self._solver)
+        with watch.phase("stability"):
+            stability = stability_number(system, terms.contrast)
+        starts = setting.inclusions.starts
+        doubt = doubt_about(stability, terms.contrast, starts, outer.scheme)
+        if doubt:
+            warn(doubt, StabilityWarning)
+        info = SolveInfo(
+            solver=result.solver,
+            iterations=result.iterations,
+            residual=result.backward_error,
+            times=watch.seconds,
+            mu=stability.mu if stability else None,
+            mu_limit=stability.limit if stability else None,
+            warnings=(doubt,) if doubt else (),
+        )
+        u = Field(outer.V, result.x.first, domain_name(outer.given))
+        u2 = Field(setting.V2, result.x.second, "the inclusions")
+        u2.values = with_neutral_parts(u2, u, system, fixed2, terms.contrast, starts)
+        self._last = u.values.copy()
+        return _packed(setting, terms, result, u, u2, info)
+
+    def _task(
+        self, system: SaddleSystem, terms: ImmersedTerms, fixed2: Constraints, stiffening: Floats
+    ) -> Task:
+        outer, guess, zero = self._outer, self._last, np.zeros(len(terms.mean_load))
+        offset = outer.constraints.offset
+        start, size = BlockVector(offset, fixed2.offset, zero), 0.0
+        if guess is not None:
+            start = BlockVector(guess, _following(system, guess, fixed2), zero)
+            size = np.sqrt(max(0, *(quadratic_form(outer.A1, x) for x in (guess, offset))))
+        multigrid = partial(self._surrogate.multigrid, stiffening)
+        return Task(
+            dim=outer.mesh.dim,
+            graded=outer.V.ties is not None,
+            system=system,
+            rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),
+            start=start,
+            contrast=terms.contrast,
+            iterative=lambda limit: CondensedCG(system, multigrid, limit, size),
+        )
+
+
+def _packed(
+    setting: Discretization,
+    terms: ImmersedTerms,
+    result: Refined,
+    u: Field,
+    u2: Field,
+    info: SolveInfo,
+) -> Solution:
+    outer, x = setting.background, result.x
+    multiplier = x.multiplier - terms.mean_load
+    inner_load = (terms.mean_load * setting.immersed.cell_measures).sum()
+    on_quads = outer.mesh.cell_type is QUAD
+    return Solution(
+        element=outer.scheme.name,
+        background=outer.given,
+        immersed=setting.inclusions.given,
+        u=u,
+        u2=u2,
+        multiplier=setting.inclusions.means_by_given_cell(multiplier),
+        energy=quadratic_form(outer.A1, x.first) + quadratic_form(terms.A2, x.second),
+        fluxes=side_fluxes(setting, u, u2, result.residual),
+        load=float(outer.volume_load.sum() + inner_load),
+        info=info,
+        _indicators=_estimator(setting, u, u2, multiplier) if on_quads else None,
+    )
+
+
+def _estimator(setting: Discretization, u: Field, u2: Field, multiplier: Floats) -> Estimator:
+    outer = setting.background
+    data = outer.beta.on, outer.f.on, setting.beta2.on, setting.f2.on
+    boundary = outer.sides, outer.dirichlet, outer.neumann, setting.dirichlet_facets
+    return Estimator(u, u2, multiplier, *data, *boundary)
+
+
+def _following(system: SaddleSystem, u: Floats, fixed2: Constraints) -> Floats:
+    """An admissible u2 near u: at each node, the mean of u over the cells around it."""
+    weights = abs(system.C2)
+    nodal = weights.T @ (system.C1 @ u / system.C2.sum(axis=1)) / weights.sum(axis=0)
+    return fixed2.nearest(nodal)

@@ -1,0 +1,1 @@
+"""What the user states: materials, sides, placement and the element's name."""

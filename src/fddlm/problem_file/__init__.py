@@ -1,0 +1,1 @@
+"""YAML and formulas, to a problem and its meshes."""

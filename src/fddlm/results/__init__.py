@@ -1,0 +1,1 @@
+"""A solution and its fields; saving, VTU and pictures."""

@@ -1,0 +1,40 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from fddlm.base.atomic import PathLike
+from fddlm.results.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Record):
+    """The discrete solution: `u` on the background, `u2` on the inclusions, and the multiplier."""
+
+    # These import on use, so that `import fddlm` loads neither matplotlib nor meshio.
+
+    def save(self, path: PathLike) -> None:
+        """Write one file that `fddlm.load` reads back. `.npz` is the usual suffix."""
+        from fddlm.results.saving import save
+
+        save(self, path)
+
+    def write_vtu(self, folder: PathLike) -> tuple[Path, Path]:
+        """Write `u.vtu` and `u2.vtu` into a folder, for ParaView; return their paths."""
+        from fddlm.results.export import write_solution
+
+        return write_solution(self, folder)
+
+    def plot(self, path: PathLike | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw u and the inclusions' outlines, on `ax` if given; save to `path` if given.
+
+        In 3D it draws the plane z = constant through the middle of the first inclusion.
+        """
+        from fddlm.results.picture import picture
+
+        return picture(self, path, ax)
