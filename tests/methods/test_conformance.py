@@ -88,7 +88,7 @@ def test_solvers_balance_and_files(element, dim, background, tmp_path):
     assert sum(solution.fluxes.values()) == pytest.approx(-solution.load, rel=1e-9)
     assert solution.fluxes["top"] == pytest.approx(0.5)
     assert solution.u2.integral() > 0
-    if element != "Q1-Q1-P0":
+    if solution.u2.space.element.has_bubble:
         other = fddlm.solve(problem, background, mesh, element, "iterative")
         np.testing.assert_allclose(other.u.values, solution.u.values, atol=1e-8)
         scale = abs(solution.multiplier).max()
@@ -106,6 +106,8 @@ def test_solvers_balance_and_files(element, dim, background, tmp_path):
 
 @pytest.mark.parametrize(("length", "shift", "unit"), [(1e-9, 0, 1e11), (1e3, 1e9, 1e-12)])
 def test_units_and_origin(element, dim, background, length, shift, unit):
+    if element == "Q1-Q1-Q1-H1":
+        pytest.skip("the H1 product depends on the unit of length: see test_continuous.py")
     mesh = block([0.21, 0.17, 0], [0.83, 1, 0.8], dim)  # it touches a side
     plain = fddlm.solve(Problem(1, 10, 1, 1), background, mesh, element)
     if isinstance(background, Grid):
@@ -117,6 +119,7 @@ def test_units_and_origin(element, dim, background, length, shift, unit):
     np.testing.assert_allclose(scaled.u.values, plain.u.values, atol=1e-7 * plain.u.values.max())
 
 
+@pytest.mark.parametrize("element", [name for name in SCHEMES if name.endswith("-P0")])
 def test_inf_sup(element, dim):
     make = shapes.rectangle if dim == 2 else shapes.box
     coarse, fine = (fddlm.inf_sup(make([0] * dim, [1] * dim, h), element) for h in (1 / 6, 1 / 8))

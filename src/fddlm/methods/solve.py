@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from fddlm.base.exceptions import unknown_name
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.multiplier.continuous import ContinuousMethod
 from fddlm.methods.multiplier.method import MultiplierMethod
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
@@ -52,14 +53,15 @@ class Solver:
         require_arguments(problem, background)
         self._problem, self._background = problem, background
         self._element, self._solver = element, solver
-        self._methods: dict[Scheme, MultiplierMethod] = {}
+        self._methods: dict[Scheme, MultiplierMethod | ContinuousMethod] = {}
         if element is not None:
             self._method(scheme_named(element))  # its checks
 
-    def _method(self, scheme: Scheme) -> MultiplierMethod:
+    def _method(self, scheme: Scheme) -> MultiplierMethod | ContinuousMethod:
         if scheme not in self._methods:
             outer = Background(self._problem, self._background, scheme)
-            self._methods[scheme] = MultiplierMethod(outer, self._solver)
+            method = ContinuousMethod if scheme.continuous_multiplier else MultiplierMethod
+            self._methods[scheme] = method(outer, self._solver)
         return self._methods[scheme]
 
     def solve(self, immersed: Mesh | Sequence[Mesh]) -> Solution:

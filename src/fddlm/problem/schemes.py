@@ -18,6 +18,11 @@ class Scheme:
     simplex: bool
     degree: int
     added_bubble: bool
+    multiplier: str = "P0"  # or continuous, and then the product that couples it: "L2" or "H1"
+
+    @property
+    def continuous_multiplier(self) -> bool:
+        return self.multiplier in ("L2", "H1")
 
     def nodes_per_cell(self, cell_type: CellType) -> float:
         """About how many nodes a large mesh has for each cell, with these or with the cells
@@ -40,6 +45,8 @@ SCHEMES = {
         Scheme("Q1-Q1B-P0", simplex=False, degree=1, added_bubble=True),
         Scheme("Q2-Q2-P0", simplex=False, degree=2, added_bubble=False),
         Scheme("Q1-Q1-P0", simplex=False, degree=1, added_bubble=False),
+        Scheme("Q1-Q1-Q1", simplex=False, degree=1, added_bubble=False, multiplier="L2"),
+        Scheme("Q1-Q1-Q1-H1", simplex=False, degree=1, added_bubble=False, multiplier="H1"),
         Scheme("P1-P1B-P0", simplex=True, degree=1, added_bubble=True),
         Scheme("P2-P2B-P0", simplex=True, degree=2, added_bubble=True),
     )

@@ -12,6 +12,7 @@ from fddlm.base.exceptions import InputError
 from fddlm.fem.fields import Field
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.problem.schemes import scheme_named
 
 
 class Indicators(NamedTuple):
@@ -53,6 +54,8 @@ class Record:
     @property
     def unknowns(self) -> int:
         """The size of the whole saddle-point system, Dirichlet nodes included."""
+        if scheme_named(self.element).continuous_multiplier:
+            return self.u.space.size + 2 * self.u2.space.size
         return self.u.space.size + self.u2.space.size + self.u2.space.mesh.cell_count
 
     @property
@@ -65,6 +68,8 @@ class Record:
         """The estimate cell by cell, as `.background` and `.immersed`."""
         if (indicators := known_indicators(self)) is not None:
             return indicators
+        if scheme_named(self.element).continuous_multiplier:
+            raise InputError(f"{self.element} has no estimate: use `converge`, or 'Q1-Q1B-P0'")
         if self.u.space.mesh.cell_type is QUAD:
             raise InputError("this solution was saved without its estimate: solve again")
         raise InputError(

@@ -14,6 +14,7 @@ from fddlm.fem.assembly import (
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
+from fddlm.methods.multiplier.products import products
 from fddlm.overlap.coupling import coupling_matrix
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.schemes import scheme_for
@@ -51,11 +52,15 @@ def assemble(
     """The paper's blocks, as scipy arrays. The arguments are those of `solve`."""
     outer = Background(problem, background, scheme_for(element, background, as_meshes(immersed)))
     setting = Discretization(outer, immersed)
+    if outer.scheme.continuous_multiplier:
+        C1, C2 = products(outer.V, setting.V2, outer.scheme.multiplier == "H1")
+    else:
+        C1, C2 = coupling_matrix(outer.V, setting.immersed), cell_integral_matrix(setting.V2)
     return Blocks(
         A1=outer.A1,
         A2=stiffness_matrix(setting.V2, setting.delta),
-        C1=coupling_matrix(outer.V, setting.immersed),
-        C2=cell_integral_matrix(setting.V2),
+        C1=C1,
+        C2=C2,
         F1=outer.F1,
         F2=load_vector(setting.V2, setting.load_difference),
         fixed=outer.dirichlet_values(outer.V, outer.dirichlet_facets),

@@ -40,9 +40,9 @@ class Discretization:
         """By side, the facets where an inclusion touches a Dirichlet side.
 
         u2 takes the data there. Its tie to u, through cell means alone, would act as a contact
-        resistance. An element without bubbles has no freedom to spare for that.
+        resistance. Without bubbles, those means leave it no freedom to spare for that.
         """
-        if not self.V2.element.has_bubble:
+        if not (self.V2.element.has_bubble or self.background.scheme.continuous_multiplier):
             return {}
         corners = self.immersed.points[self.immersed.boundary_vertices]
         touching = {side: self._lie_on(side, corners) for side in self.background.dirichlet}

@@ -25,6 +25,8 @@ def inf_sup(mesh: Mesh, element: str | None = None) -> float:
     if not isinstance(mesh, Mesh):
         raise InputError(f"inf_sup needs an immersed Mesh, not a {type(mesh).__name__}")
     scheme = scheme_for(element, None, [mesh])
+    if scheme.continuous_multiplier:
+        raise InputError(f"inf_sup tests a multiplier that is constant on cells, not {element}'s")
     mesh = suited_to(mesh, scheme)
     space = Space(mesh, scheme.immersed_element(mesh.cell_type))
     N2 = stiffness_matrix(space) + mass_matrix(space)

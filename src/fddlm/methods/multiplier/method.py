@@ -1,5 +1,6 @@
 """The paper's method, from the meshes to a solution."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -32,7 +33,8 @@ from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
 class MultiplierMethod:
     """Each solve starts from the last one's u."""
 
-    def __init__(self, outer: Background, solver: str) -> None:
+    def __init__(self, outer: Background, solver: str, coupling: Callable = couple) -> None:
+        self._couple = coupling
         self._outer, self._solver, self._surrogate = outer, solver, Surrogate(outer)
         self._last: Floats | None = None
 
@@ -45,7 +47,7 @@ class MultiplierMethod:
             A1, fixed = outer.A1, outer.constraints
             fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
         with watch.phase("coupling"):
-            C1, stiffening = couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
+            C1, stiffening = self._couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
         with watch.phase("solve"):
             system = SaddleSystem(
                 A1=A1,

@@ -1,0 +1,114 @@
+"""FD-DLM with a continuous multiplier (Boffi, Gastaldi and Ruggeri 2014).
+
+    (beta grad u, grad v) + c(lambda, v)                = (f, v)
+    ((beta2 - beta) grad u2, grad v2) - c(lambda, v2)   = (f2 - f, v2)
+    c(mu, u - u2)                                       = 0
+
+lambda and mu lie in the space of v2, and c is the L2 or the full H1 product on the inclusions. So
+u2 is the projection of u in that product.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from fddlm.base.arrays import Floats
+from fddlm.base.exceptions import InputError, SolverError, StabilityWarning, warn
+from fddlm.base.progress import Stopwatch
+from fddlm.fem.assembly import cell_integral_matrix, load_vector, mass_matrix
+from fddlm.fem.fields import Field
+from fddlm.fem.spaces import Constraints, Space
+from fddlm.methods.background import Background
+from fddlm.methods.multiplier.discretization import Discretization
+from fddlm.methods.multiplier.fluxes import side_fluxes
+from fddlm.methods.multiplier.immersed_terms import immersed_terms
+from fddlm.methods.multiplier.products import products
+from fddlm.methods.multiplier.stability import doubt_about, stability_number
+from fddlm.problem.placement import domain_name
+from fddlm.results.record import SolveInfo
+from fddlm.results.solution import Solution
+from fddlm.solvers.direct import WholeDirect
+from fddlm.solvers.factor import Factorization, column_points
+from fddlm.solvers.refinement import Refined, refine
+from fddlm.solvers.sparse import congruent
+from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
+
+
+class ContinuousMethod:
+    def __init__(self, outer: Background, solver: str) -> None:
+        if solver == "iterative":
+            raise InputError(f"{outer.scheme.name} has no iterative solver: use solver='auto'")
+        self._outer = outer
+
+    def solve(self, immersed: object) -> Solution:
+        outer, watch = self._outer, Stopwatch()
+        with watch.phase("checks"):
+            setting = Discretization(outer, immersed)
+        with watch.phase("assembly"):
+            V2, terms = setting.V2, immersed_terms(setting)
+            A1, F2 = outer.A1, load_vector(V2, setting.load_difference)
+            fixed2 = Constraints.prescribing(setting.dirichlet_values, V2.ties)
+        with watch.phase("coupling"):
+            tests, in_h1 = fixed2.basis.T.tocsr(), outer.scheme.multiplier == "H1"
+            C1, C2 = (tests @ C for C in products(outer.V, V2, in_h1))
+        with watch.phase("solve"):
+            system = SaddleSystem(
+                A1=A1,
+                A2=terms.A2,
+                C1=C1,
+                C2=C2,
+                basis1=outer.constraints.basis,
+                basis2=fixed2.basis,
+                pivots=None,
+                points1=outer.V.node_points,
+                points2=V2.node_points,
+            )
+            zero = np.zeros(C1.shape[0])
+            start = BlockVector(outer.constraints.offset, fixed2.offset, zero)
+            result = _solved(system, BlockVector(outer.F1, F2, zero), start, in_h1)
+        with watch.phase("stability"):
+            stability = stability_number(system, terms.contrast)
+        doubt = doubt_about(stability, terms.contrast, setting.inclusions.starts, outer.scheme)
+        if doubt:
+            warn(doubt, StabilityWarning)
+        x = result.x
+        u = Field(outer.V, x.first, domain_name(outer.given))
+        u2 = Field(V2, x.second, "the inclusions")
+        means = _cell_means(V2, fixed2.basis, C2.T @ x.multiplier)
+        return Solution(
+            element=outer.scheme.name,
+            background=outer.given,
+            immersed=setting.inclusions.given,
+            u=u,
+            u2=u2,
+            multiplier=setting.inclusions.means_by_given_cell(means),
+            energy=quadratic_form(A1, x.first) + quadratic_form(terms.A2, x.second),
+            fluxes=side_fluxes(setting, u, u2, result.residual),
+            load=float(outer.volume_load.sum() + F2.sum()),
+            info=SolveInfo(
+                solver=result.solver,
+                iterations=result.iterations,
+                residual=result.backward_error,
+                times=watch.seconds,
+                mu=stability.mu if stability else None,
+                mu_limit=stability.limit if stability else None,
+                warnings=(doubt,) if doubt else (),
+            ),
+        )
+
+
+def _solved(system: SaddleSystem, rhs: BlockVector, start: BlockVector, in_h1: bool) -> Refined:
+    try:
+        return refine(system, WholeDirect(system), rhs, start)
+    except SolverError as error:
+        # On a tiny inclusion, rounding loses the H1 product's mass term beside its gradient term.
+        mend = "a unit of length near the inclusion's size" if in_h1 else "other mesh sizes"
+        raise SolverError(f"{error}: use element='Q1-Q1B-P0', or {mend}") from error
+
+
+def _cell_means(V2: Space, basis: csr_array, functional: Floats) -> Floats:
+    """Of the function whose L2 products are `functional`. With H1 coupling that function, and not
+    the unknown itself, is the lambda of the other elements."""
+    mass = Factorization(congruent(mass_matrix(V2), basis), column_points(basis, V2.node_points()))
+    density = basis @ mass.solve(basis.T @ functional)
+    integrals = cell_integral_matrix(V2)
+    return integrals @ density / integrals.sum(axis=1)
