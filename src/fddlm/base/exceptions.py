@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+_MOST_CHOICES = 50  # that a message lists
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the field or cell, and the mend."""
@@ -37,5 +39,8 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     by_lower_case = {choice.lower(): choice for choice in known}
     near = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
     hint = f"did you mean {by_lower_case[near[0]]!r}? " if near else ""
-    choices = ", ".join(by_lower_case.values()) or "(none)"
+    names = list(by_lower_case.values())
+    choices = ", ".join(names[:_MOST_CHOICES]) or "(none)"
+    if len(names) > _MOST_CHOICES:
+        choices += f" and {len(names) - _MOST_CHOICES} more"
     return InputError(f"unknown {kind} {name!r}: {hint}The choices are {choices}")

@@ -66,11 +66,12 @@ def ring_links(rings: Integers) -> Integers:
     return np.stack([rings, np.roll(rings, -1, axis=1)], axis=-1).reshape(-1, 2)
 
 
-def first_copies(points: Floats, links: Integers) -> Integers:
+def first_copies(points: Floats, links: Integers, rounding: float = 0.0) -> Integers:
     """For each point, the first point at the same place.
 
     Only points in `links`, pairs of neighbouring points, are looked at. The same place means
-    much nearer than any neighbour, so the answer does not depend on units or on grading.
+    much nearer than any neighbour, so the answer does not depend on units or on grading; or
+    within the coordinates' `rounding`, while that is still far nearer than a neighbour.
     """
     lengths = np.linalg.norm(points[links[:, 0]] - points[links[:, 1]], axis=1)
     shortest = np.full(len(points), np.inf)
@@ -80,7 +81,7 @@ def first_copies(points: Floats, links: Integers) -> Integers:
     first = np.arange(len(points))
     if len(used) == 0:
         return first
-    radius = 1e-6 * shortest[used]
+    radius = np.clip(rounding, 1e-6 * shortest[used], 0.1 * shortest[used])
     tree = KDTree(points[used])
     crowded = np.flatnonzero(tree.query(points[used], k=2)[0][:, 1] <= radius)
     if len(crowded) == 0:

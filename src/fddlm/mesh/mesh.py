@@ -1,18 +1,30 @@
 """The unstructured mesh."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.base.arrays import EPS, Floats, Integers, Selection, real_array, real_number, real_vector
+from fddlm.base.arrays import (
+    EPS,
+    Floats,
+    Integers,
+    Mask,
+    Selection,
+    real_array,
+    real_number,
+    real_vector,
+)
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.mesh import checks
+from fddlm.mesh.box_sides import is_number, on_box
 from fddlm.mesh.cells import CELL_TYPES
 from fddlm.mesh.curves import Curve
-from fddlm.mesh.grid import SIDES, Grid
+from fddlm.mesh.grid import Grid
+from fddlm.mesh.provenance import STEPS, Provenance, rounding_of, within_cells
 from fddlm.mesh.topology import Facets, boundary_facets, facet_vertices
 
 
@@ -28,21 +40,29 @@ class Mesh:
     curve: Curve | None  # the true boundary, if the mesh is of a built-in curved shape
     groups: dict[str, Facets]  # named parts of the boundary
     hanging: Integers  # rows (m, a, b): vertex m halves the edge ab of a coarser neighbour
+    provenance: Provenance
 
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
         coordinates, numbers = _as_arrays(points, cells)
+        rounding = within_cells(rounding_of(np.asarray(points)), coordinates, numbers)
+        self._check_and_store(coordinates, numbers, rounding)
+
+    def _check_and_store(self, coordinates: Floats, numbers: Integers, rounding: float) -> None:
         cell_type = CELL_TYPES[coordinates.shape[1], numbers.shape[1]]
         numbers = checks.oriented(coordinates, numbers, cell_type)
         rim = facet_vertices(numbers, cell_type, boundary_facets(numbers, cell_type))
-        numbers = checks.first_copies(coordinates, checks.ring_links(rim)).astype(np.int32)[numbers]
+        first = checks.first_copies(coordinates, checks.ring_links(rim), STEPS * rounding)
+        numbers = first.astype(np.int32)[numbers]
         checks.require_no_folds(numbers, cell_type)
         self._store(*checks.without_unused(coordinates, numbers))
+        self.provenance = Provenance(rounding)
 
     def _store(self, points: Floats, cells: Integers) -> None:
         self.points = np.array(points, dtype=float, order="C")
         self.cells = np.array(cells, dtype=np.int32, order="C")
         self.points.flags.writeable = self.cells.flags.writeable = False
         self.curve, self.groups, self.hanging = None, {}, np.empty((0, 3), dtype=np.int32)
+        self.provenance = Provenance()
         self.dim = self.points.shape[1]
         self.cell_count = len(self.cells)
         self.cell_type = CELL_TYPES[self.dim, self.cells.shape[1]]
@@ -68,7 +88,7 @@ class Mesh:
             return ((points - pivot) @ turn + pivot if angle else points) + shift
 
         curve = self.curve and self.curve.placed(move(np.array(self.curve.center)), angle)
-        return self._with_points(move(self.points), curve)
+        return self._with_points(move(self.points), curve, self.provenance)
 
     def deformed(self, points: ArrayLike) -> "Mesh":
         """A copy with the same cells on new `points`. A cell that tangles raises `InputError`."""
@@ -78,8 +98,11 @@ class Mesh:
         new = new.copy()
         new[self.hanging[:, 0]] = new[self.hanging[:, 1:]].mean(axis=1)
         cells = checks.oriented(new, self.cells, self.cell_type)
+        stretch = np.ptp(new, axis=0).max() / (self.upper - self.lower).max()
+        rounding = max(stretch * self.provenance.rounding, rounding_of(np.asarray(points)))
+        provenance = replace(self.provenance, rounding=within_cells(float(rounding), new, cells))
         if (cells == self.cells).all():
-            return self._with_points(new, None)
+            return self._with_points(new, None, provenance)
         checks.require_no_folds(cells, self.cell_type)  # else it is mirrored as a whole
         facets, order = [set(f) for f in self.cell_type.facets], self.cell_type.mirrored
         turned = np.array([facets.index({order.index(v) for v in facet}) for facet in facets])
@@ -87,10 +110,10 @@ class Mesh:
             name: Facets(own, np.where(cells[own, 1] == self.cells[own, 1], local, turned[local]))
             for name, (own, local) in self.groups.items()
         }
-        return trusted_mesh(new, cells, None, groups, self.hanging)
+        return trusted_mesh(new, cells, None, groups, self.hanging, provenance)
 
-    def _with_points(self, points: Floats, curve: Curve | None) -> "Mesh":
-        mesh = trusted_mesh(points, self.cells, curve, self.groups, self.hanging)
+    def _with_points(self, points: Floats, curve: Curve | None, provenance: Provenance) -> "Mesh":
+        mesh = trusted_mesh(points, self.cells, curve, self.groups, self.hanging, provenance)
         mesh.boundary = self.boundary
         return mesh
 
@@ -133,26 +156,39 @@ class Mesh:
         return self.points.max(axis=0)
 
     @cached_property
-    def tolerance(self) -> float:
-        """How far outside the mesh a point still counts as on its boundary."""
+    def resolution(self) -> float:
+        """The distance that our own arithmetic, in double precision, can account for."""
         return float(8 * EPS * abs(self.points).max() + 1e-12 * (self.upper - self.lower).max())
+
+    @property
+    def tolerance(self) -> float:
+        """How far outside the mesh a point still counts as on its boundary. It follows the
+        precision that the coordinates came in."""
+        return self.resolution + STEPS / 2 * self.provenance.rounding
 
     @cached_property
     def boundary(self) -> Facets:
         return boundary_facets(self.cells, self.cell_type, self.hanging)
 
     @cached_property
+    def on_box(self) -> dict[str, tuple[Mask, Mask]]:
+        """By side of the bounding box: the boundary facets on it, and those that just miss it."""
+        slack = self.resolution + 1e-6 * self.h  # some formats keep few digits
+        corners = self.points[self.boundary_vertices]
+        return on_box(corners, slack, STEPS * self.provenance.rounding)
+
+    @cached_property
     def box_sides(self) -> dict[str, Facets]:
-        """The facets on each side of the bounding box, unless the mesh has names of its own."""
-        if not all(name.isdigit() for name in self.groups):
+        """The facets on each side of the bounding box, where the mesh's own names allow."""
+        if not (self.provenance.keeps_box or all(map(is_number, self.groups))):
             return {}
-        corners, sides = self.points[self.boundary_vertices], {}
-        slack = self.tolerance + 1e-6 * self.h  # some formats keep few digits
-        for index, side in enumerate(SIDES[: 2 * self.dim]):
-            axis, is_upper = divmod(index, 2)
-            gaps = abs(corners[..., axis] - (self.lower, self.upper)[is_upper][axis])
-            if (on := (gaps <= slack).all(axis=1)).any():
-                sides[side] = self.boundary.select(on)
+        sides = {s: self.boundary.select(on) for s, (on, _) in self.on_box.items() if on.any()}
+        for name in self.provenance.unusable_sides:
+            sides.pop(name.lower(), None)
+        for name, own in self.groups.items():
+            boxed = sides.get(name.lower())
+            if boxed is not None and (name in sides or set(boxed.keys) != set(own.keys)):
+                del sides[name.lower()]
         return sides
 
     @property
@@ -161,7 +197,7 @@ class Mesh:
         return (*self.groups, *self.box_sides)
 
     def side_facets(self, side: str) -> Facets:
-        return (self.groups | self.box_sides)[side]
+        return self.groups[side] if side in self.groups else self.box_sides[side]
 
     @property
     def boundary_vertices(self) -> Integers:
@@ -187,6 +223,7 @@ def trusted_mesh(
     curve: Curve | None = None,
     groups: Mapping[str, Facets] | None = None,
     hanging: Integers | None = None,
+    provenance: Provenance | None = None,
 ) -> Mesh:
     """A mesh that is valid by construction, so is taken as it is."""
     mesh = Mesh.__new__(Mesh)
@@ -194,6 +231,14 @@ def trusted_mesh(
     mesh.curve, mesh.groups = curve, dict(groups or {})
     if hanging is not None:
         mesh.hanging = np.asarray(hanging, dtype=np.int32)
+    mesh.provenance = provenance or mesh.provenance
+    return mesh
+
+
+def checked_mesh(points: Floats, cells: Integers, rounding: float) -> Mesh:
+    """As `Mesh`, for coordinates whose `rounding` is known."""
+    mesh = Mesh.__new__(Mesh)
+    mesh._check_and_store(*_as_arrays(points, cells), rounding)
     return mesh
 
 
@@ -215,6 +260,7 @@ def side_by_side(meshes: Sequence[Mesh]) -> Mesh:
         np.concatenate([mesh.points for mesh in meshes]),
         np.concatenate([mesh.cells + start for mesh, start in shifted]),
         hanging=np.concatenate([mesh.hanging + start for mesh, start in shifted]),
+        provenance=Provenance(max(mesh.provenance.rounding for mesh in meshes)),
     )
 
 
@@ -234,6 +280,8 @@ def _as_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Floats, Integers]:
             f"cell {cell} names point {numbers[cell, corner]:g}: points are numbered from 0 to "
             f"{len(coordinates) - 1}"
         )
+    if abs(coordinates).max() > 1e75:  # volumes and their products would overflow
+        raise InputError("a coordinate is larger than 1e75: use larger units")
     if numbers.shape[1] == 4 and coordinates.shape[1] == 3 and np.ptp(coordinates[:, 2]) == 0:
         raise InputError("all points have the same z: for a 2D mesh, pass points[:, :2]")
     return coordinates, numbers.astype(np.int32)

@@ -41,6 +41,7 @@ def subdivided(
     used[cells] = True
     numbers = np.cumsum(used, dtype=np.int32) - 1
     child = trusted_mesh(points[used], numbers[cells], mesh.curve if curved else None)
+    child.provenance = mesh.provenance
     if len(hanging):
         _, edge_count, split = number_edges(cells, child.cell_type, hanging)
         child.hanging = numbers[hanging[split[:, 0] < edge_count]]

@@ -22,7 +22,7 @@ class Facets(NamedTuple):
         """A number for each that tells it from all other facets of its mesh."""
         return 8 * self.cells.astype(np.int64) + self.local
 
-    def select(self, which: Mask | np.bool_) -> "Facets":
+    def select(self, which: Mask | np.bool_ | Integers) -> "Facets":
         return Facets(self.cells[which], self.local[which])
 
 

@@ -1,1 +1,1 @@
-"""Mesh files, read and written through meshio."""
+"""Mesh files (docs/mesh-files.md)."""

@@ -1,83 +1,105 @@
-"""What a mesh file holds, whatever its format; and meshio's readers, tamed."""
+"""What a mesh file holds, whatever its format."""
 
-import contextlib
-import io
-import warnings
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.base.arrays import Integers
 from fddlm.base.exceptions import InputError
 
+# Dimension and number of corners, by the start of a kind. Corner nodes always come first.
+_SHAPES = {
+    "vertex": (0, 1),
+    "line": (1, 2),
+    "triangle": (2, 3),
+    "quad": (2, 4),
+    "tetra": (3, 4),
+    "hexahedron": (3, 8),
+}
+# Arrays on cells that hold groups: what meshers call them, in order of trust; then what people do.
 _GROUP_TAGS = ("gmsh:physical", "medit:ref", "CellEntityIds", "netgen:index", "su2:tag")
-# meshio only prints these, and returns what it has.
-_LOSSES = ("cannot handle", "not closed")
+_MATERIAL = re.compile(r"(?i)material|(?<![a-z])mat(?![a-z])|matid")
+_REGION = re.compile(r"(?i)region|domain|label|marker|attr|phase|block|zone|group|tag|:ref|grain")
+_BOOKKEEPING = re.compile(r"(?i)^vtk|global|pedigree|geometrical|rank|proc|partition|level")
 
 
 @dataclass
 class Block:
-    """Cells of one of meshio's types, and which of them each group holds."""
+    """Cells of one kind, with meshio's name and VTK's order of nodes, and each group's rows."""
 
     kind: str
     cells: Integers
-    groups: dict[str, Mask] = field(default_factory=dict)
+    groups: dict[str, Integers] = field(default_factory=dict)
+    tags: dict[str, Integers] = field(default_factory=dict)  # whole numbers by cell, by name
+
+    @property
+    def shape(self) -> tuple[int, int] | None:
+        """The dimension and the number of corners, or None for a kind that is not supported."""
+        if self.kind.startswith("polygon") and self.cells.ndim == 2:
+            return 2, max(3, self.cells.shape[1])
+        return _SHAPES.get(self.kind.rstrip("0123456789"))
 
 
 @dataclass
 class Contents:
-    points: Floats
+    points: np.ndarray  # in the file's own precision
     blocks: list[Block]
-
-
-@contextlib.contextmanager
-def silenced() -> Iterator[io.StringIO]:
-    """meshio reports by printing; collect that."""
-    output = io.StringIO()
-    with (
-        contextlib.redirect_stdout(output),
-        contextlib.redirect_stderr(output),
-        warnings.catch_warnings(action="ignore"),
-    ):
-        yield output
+    # Sides that are not cells of the file: facets, of which `exteriors` mean only the outer ones,
+    # and sets of nodes. Last, names that cannot be followed, with the reason.
+    surfaces: list[Block] = field(default_factory=list)
+    exteriors: list[Block] = field(default_factory=list)
+    node_sets: dict[str, Integers] = field(default_factory=dict)
+    unusable: dict[str, str] = field(default_factory=dict)
+    rounding: float | None = None  # given by a reader that has moved the points
+    any_case: bool = False  # whether the format ignores the letter case of names
 
 
 def damaged(reason: object) -> InputError:
     detail = " ".join(str(reason).split())[:200]
-    return InputError(
-        f"is cut short, damaged or in an unsupported form ({detail}): export it again"
+    return InputError(f"is cut short or damaged ({detail}): export it again")
+
+
+def rows_by_tag(tags: Integers) -> dict[str, Integers]:
+    """The rows that hold each number."""
+    if len(tags) == 0:
+        return {}
+    if (tags == tags[0]).all():
+        return {str(tags[0]): np.arange(len(tags))}
+    order = np.argsort(tags, kind="stable")
+    values, starts = np.unique(tags[order], return_index=True)
+    return dict(zip(map(str, values.tolist()), np.split(order, starts[1:]), strict=True))
+
+
+def as_tags(name: str, values: np.ndarray) -> Integers | None:
+    """An array on cells as whole numbers, if it may tell groups apart."""
+    if _BOOKKEEPING.search(name) or values.size != len(values):
+        return None
+    if values.dtype.kind == "f" and (_MATERIAL.search(name) or _REGION.search(name)):
+        whole = (abs(values) < 2**31).all() and (values == np.rint(values)).all()
+    else:
+        whole = values.dtype.kind in "iub" or name in _GROUP_TAGS
+    return np.ravel(values).astype(np.int64) if whole else None
+
+
+def group_by_tags(blocks: Sequence[Block]) -> None:
+    """Number the groups by the array that plainly holds them. With two that may, by neither."""
+    names = list(dict.fromkeys(name for block in blocks for name in block.tags))
+    choices = (
+        [name for name in _GROUP_TAGS if name in names][:1]
+        or [name for name in names if _MATERIAL.search(name)]
+        or [name for name in names if _REGION.search(name)]
+        or [name for name in names if not re.search(r"(?i)(cell|elem\w*?)_?(id|num)", name)]
     )
+    for block in blocks:
+        if len(choices) == 1 and choices[0] in block.tags:
+            block.groups = rows_by_tag(block.tags[choices[0]]) | block.groups
 
 
-def meshio_read(path: Path, file_format: str | None) -> Any:
-    import meshio
-
-    with silenced() as output:
-        try:
-            mesh = meshio.read(path, file_format)
-        except ImportError as error:
-            raise InputError(f"needs the package {error.name}: install it, or use msh") from error
-        except SystemExit:
-            raise damaged(output.getvalue().split("Error:")[0].strip() or "unreadable") from None
-        except Exception as error:  # a parser fed a broken file can raise anything
-            raise damaged(f"{type(error).__name__}: {error}") from error
-    printed = " ".join(output.getvalue().split())
-    if any(loss in printed for loss in _LOSSES):
-        raise damaged(printed)
-    return mesh
-
-
-def from_meshio(mesh: Any) -> Contents:
-    blocks = [Block(block.type, np.asarray(block.data)) for block in mesh.cells]
-    for name, members in mesh.cell_sets.items():
-        if name.startswith("gmsh:") or len(members) != len(blocks):
-            continue
-        for block, chosen in zip(blocks, members, strict=True):
-            block.groups[name] = np.isin(np.arange(len(block.cells)), chosen)
-    key = next((key for key in _GROUP_TAGS if key in mesh.cell_data), None)
-    for block, tags in zip(blocks, mesh.cell_data.get(key, ()), strict=False):
-        block.groups |= {str(int(tag)): np.ravel(tags) == tag for tag in np.unique(tags)}
-    return Contents(np.asarray(mesh.points, dtype=float), blocks)
+def runs(*keys: np.ndarray) -> list[slice]:
+    """The stretches of rows over which no key changes."""
+    changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
+    ends = [0, *changes.tolist(), len(keys[0])]
+    return [slice(a, b) for a, b in itertools.pairwise(ends) if b > a]

@@ -1,95 +1,104 @@
-"""Abaqus input files.
+"""Abaqus input files: flat ones, and assemblies of instances of parts.
 
 Read here because meshio knows few of the plane element types, confuses the sets that element
-blocks declare, and drops all node blocks but the last.
+blocks declare, drops all node blocks but the last, and does not place instances.
 """
 
-import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
 from fddlm.base.exceptions import InputError
-from fddlm.mesh.files.contents import Block, Contents, damaged
+from fddlm.base.memory import require_memory
+from fddlm.mesh.files.contents import Contents, damaged
+from fddlm.mesh.files.inp_body import Body
+from fddlm.mesh.files.inp_cards import Card, cards
+from fddlm.mesh.files.inp_sets import Sets
 
-_PLANE = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"}
-_SOLID = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"}
-_LINES = {2: "line", 3: "line3"}
-
-
-def _cards(text: str) -> Iterator[tuple[str, dict[str, str], list[str]]]:
-    """Each keyword with its parameters and data lines."""
-    text = re.sub(r"(?m)^\s*\*\*.*$", "", text)
-    for card in re.split(r"(?m)^[ \t]*\*", text)[1:]:
-        head, *lines = card.split("\n")
-        keyword, *parameters = (part.strip() for part in head.split(","))
-        pairs = (parameter.partition("=") for parameter in parameters)
-        named = {key.strip().upper(): value.strip().strip('"') for key, _, value in pairs}
-        yield keyword.upper(), named, [line.strip() for line in lines if line.strip()]
+# Keywords that make, move or remove nodes or elements in ways that are not followed here.
+_REFUSED = {
+    name.replace(" ", ""): name
+    for name in (
+        *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION", "INCLUDE"),
+        *("SYMMETRIC MODEL GENERATION", "PARAMETER SHAPE VARIATION", "EXTERNAL MESH", "ADJUST"),
+    )
+}
 
 
-def _words(lines: list[str]) -> list[str]:
-    return [word.strip() for line in lines for word in line.split(",") if word.strip()]
+def read_inp(text: str, folder: Path) -> Contents:
+    parts, instances, rest = _scopes(cards(text, folder))
+    if not instances:  # parts that no assembly places stand where they are
+        single = len(parts) == 1 and not any(card.keyword == "NODE" for card in rest)
+        if single:
+            rest = [*next(iter(parts.values())), *rest]
+        else:
+            for own in parts.values():
+                name = own[0].name("NAME")
+                instances.append([Card("INSTANCE", {"NAME": name, "PART": name}, "")])
+    scopes = {}
+    for head, *own in instances:
+        name, part = head.name("NAME"), head.parameters.get("PART", "")
+        if not part:
+            raise InputError(
+                f"imports the *INSTANCE {name} from another model: write its mesh here"
+            )
+        if part.upper() not in parts:
+            raise damaged(f"the part {part} is used but not defined")
+        scopes[name] = [head, *parts[part.upper()], *own]
+    if len({name.upper() for name in scopes}) < len(instances):
+        raise damaged("two instances have the same name")
+    scopes[""] = rest
+    size = sum(len(card.data) for own in scopes.values() for card in own)
+    require_memory(10 * size, "placing its instances", "use fewer cells")
+    bodies, nodes, elements = {}, 0, 0
+    for name, own in scopes.items():
+        body = bodies[name] = Body(own, nodes, elements)
+        if name:
+            body.place(own[0])
+        nodes += len(body.points)
+        elements += sum(len(block.cells) for block in body.blocks)
+    contents = Contents(
+        np.concatenate([body.points for body in bodies.values()]),
+        [block for body in bodies.values() for block in body.blocks],
+        rounding=max((body.rounding for body in bodies.values() if body.blocks), default=0.0),
+        any_case=True,
+    )
+    Sets(bodies, contents)
+    return contents
 
 
-def _cell_kind(name: str) -> tuple[str, int]:
-    for pattern, kinds in (
-        (r"D?C3D(\d+)", _SOLID),
-        (r"(?:T[23]D|DC1D|R2D)(\d)", _LINES),
-        (r"(?:CP[SE]G?|D?CAX|DC2D|M3D|R3D|D?S|STRI)(\d)", _PLANE),
-    ):
-        if (match := re.match(pattern, name)) and int(match[1]) in kinds:
-            return kinds[int(match[1])], int(match[1])
-    if re.match(r"B[23][13]", name):
-        return "line", 2
-    raise InputError(f"holds elements of the unsupported type {name!r}: use CPS3 or CPS4")
-
-
-def read_inp(text: str) -> Contents:
-    try:
-        return _parse(text)
-    except InputError:
-        raise
-    except (ValueError, LookupError) as error:
-        raise damaged(f"{type(error).__name__}: {error}") from error
-
-
-def _parse(text: str) -> Contents:
-    nodes: dict[int, list[float]] = {}
-    tables: list[tuple[str, np.ndarray]] = []
-    sets: dict[str, list[int]] = defaultdict(list)
-    for keyword, parameters, lines in _cards(text):
-        if keyword == "INCLUDE" or (keyword == "INSTANCE" and lines):
-            raise InputError(f"uses *{keyword} to place its mesh: write one flat input file")
-        if keyword == "NODE":
-            for line in lines:
-                label, *coordinates = _words([line])
-                if int(label) in nodes:
-                    raise InputError(f"defines node {label} twice: write one flat input file")
-                nodes[int(label)] = [*map(float, coordinates), 0.0][:3]
-        elif keyword == "ELEMENT":
-            kind, count = _cell_kind(parameters["TYPE"].upper())
-            table = np.array(_words(lines), dtype=int).reshape(-1, count + 1)
-            tables.append((kind, table))
-            if "ELSET" in parameters:
-                sets[parameters["ELSET"]] += table[:, 0].tolist()
-        elif keyword == "ELSET":
-            members = sets[parameters["ELSET"]]
-            for words in (_words([line]) for line in lines):
-                if "GENERATE" in parameters:
-                    first, last, step = [*map(int, words), 1][:3]
-                    labels = np.concatenate([table[:, 0] for _, table in tables])
-                    within = (labels >= first) & (labels <= last) & ((labels - first) % step == 0)
-                    members += labels[within].tolist()
-                else:
-                    for word in words:
-                        members += [int(word)] if word.isdigit() else dict(sets)[word]
-    index = np.vectorize({label: row for row, label in enumerate(nodes)}.__getitem__, otypes=[int])
-    blocks = [
-        Block(
-            kind, index(table[:, 1:]), {name: np.isin(table[:, 0], m) for name, m in sets.items()}
-        )
-        for kind, table in tables
-    ]
-    return Contents(np.array(list(nodes.values())).reshape(-1, 3), blocks)
+def _scopes(deck: Iterable[Card]) -> tuple[dict[str, list[Card]], list[list[Card]], list[Card]]:
+    """The cards of each part and of each instance, from the one that opens it; and the rest."""
+    parts: dict[str, list[Card]] = {}
+    instances: list[list[Card]] = []
+    rest: list[Card] = []
+    current, opened = rest, list[str]()
+    for card in deck:
+        keyword = card.keyword
+        if keyword in _REFUSED:
+            raise InputError(
+                f"uses *{_REFUSED[keyword]}, which is not read: list every node and element, as "
+                "Abaqus/CAE does when it imports this file and writes it again"
+            )
+        if keyword in ("NODE", "ELEMENT", "INSTANCE", "SYSTEM") and "<" in card.data:
+            raise InputError(f"uses a *PARAMETER in *{keyword}: write the number in its place")
+        if keyword in ("PART", "INSTANCE", "ASSEMBLY"):
+            if current is not rest:
+                raise damaged(f"*{opened[-1]} has no *END {opened[-1]}")
+            opened.append(keyword)
+        if keyword == "PART":
+            if card.name("NAME").upper() in parts:
+                raise damaged(f"the part {card.name('NAME')} is defined twice")
+            current = parts[card.name("NAME").upper()] = [card]
+        elif keyword == "INSTANCE":
+            instances.append(current := [card])
+        elif keyword in ("ENDPART", "ENDINSTANCE", "ENDASSEMBLY"):
+            if not opened or opened.pop() != keyword[3:]:
+                raise damaged(f"*END {keyword[3:]} ends no *{keyword[3:]}")
+            current = rest
+        else:
+            current.append(card)
+    if opened:
+        raise damaged(f"*{opened[-1]} has no *END {opened[-1]}")
+    return parts, instances, rest

@@ -2,43 +2,30 @@
 
 import itertools
 import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.base.arrays import Floats, Integers
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError, MeshNotice, unknown_name, warn
 from fddlm.mesh import checks
 from fddlm.mesh.cells import CELL_TYPES
-from fddlm.mesh.files.boundary_groups import boundary_groups
-from fddlm.mesh.files.contents import Block, Contents, damaged
+from fddlm.mesh.files.boundary_groups import corner_nodes, name_sides
+from fddlm.mesh.files.contents import Block, Contents
 from fddlm.mesh.files.formats import read_contents
-from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.mesh import Mesh, checked_mesh
+from fddlm.mesh.provenance import STEPS, rounding_of, within_cells
 from fddlm.mesh.refine import split_into_quads
 from fddlm.mesh.topology import number_rows
 
-# Dimension and corner nodes, by the start of meshio's name. Corner nodes always come first.
-_KINDS = {
-    "vertex": (0, [0]),
-    "line": (1, [0, 1]),
-    "curve": (1, [0, 1]),
-    "triangle": (2, [0, 1, 2]),
-    "quad": (2, [0, 1, 2, 3]),
-    "pixel": (2, [0, 1, 3, 2]),
-    "tetra": (3, [0, 1, 2, 3]),
-    "hexahedron": (3, list(range(8))),
-}
-
 
 def read_mesh(path: PathLike, group: str | int | None = None) -> Mesh:
-    """The cells of highest dimension in a mesh file, or in one physical group of it.
+    """The cells of highest dimension in a mesh file, or in one group of it.
 
-    Reads msh 2 and 4, vtu, vtk, inp, medit and meshio's other formats. `group` is a name or a
-    number. A change to the mesh, such as dropping second-order nodes, gives a `MeshNotice`.
-    The file's groups of boundary lines or faces become the mesh's `sides`.
+    Reads gmsh, VTK, Abaqus, Nastran and Medit files, and meshio's other formats. `group` is a name
+    or a number. A change to the mesh, such as dropping second-order nodes, gives a `MeshNotice`.
+    The file's named parts of the boundary become the mesh's `sides`.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {path!r}")
@@ -52,26 +39,40 @@ def read_mesh(path: PathLike, group: str | int | None = None) -> Mesh:
     return mesh
 
 
-def _shape(block: Block) -> tuple[int, list[int]]:
-    name = re.sub(r"^vtk_(lagrange|bezier)_", "", block.kind.lower())
-    if name.startswith("polygon") and block.cells.ndim == 2:
-        return 2, list(range(block.cells.shape[1]))
-    for start, shape in _KINDS.items():
-        if name.startswith(start):
-            return shape
-    raise InputError(f"holds {block.kind} cells: mesh with one of the supported cell types")
+def _shape(block: Block) -> tuple[int, int]:
+    """The dimension, and the number of corners."""
+    if block.shape is None:
+        raise InputError(
+            f"holds {block.kind.rstrip('0123456789')} cells: mesh with triangles, quadrilaterals, "
+            "tetrahedra or hexahedra"
+        )
+    return block.shape
 
 
 def _selected(contents: Contents, group: str | int | None) -> list[Block]:
     blocks = [block for block in contents.blocks if len(block.cells)]
     if group is None:
         return blocks
-    names = {name: None for b in blocks for name, members in b.groups.items() if members.any()}
-    if str(group) not in names:
+    names = {name: None for b in blocks for name, rows in b.groups.items() if len(rows)}
+    name = str(group)
+    if contents.any_case and name not in names:
+        name = next((own for own in names if own.upper() == name.upper()), name)
+    array, _, number = (part.strip() for part in name.rpartition("="))
+    arrays = list({array: None for block in blocks for array in block.tags})
+    if name in names:
+        chosen = [Block(b.kind, b.cells[b.groups[name]]) for b in blocks if name in b.groups]
+    elif array in arrays and number.removeprefix("-").isdecimal():
+        tagged = (block for block in blocks if array in block.tags)
+        chosen = [Block(b.kind, b.cells[b.tags[array] == int(number)]) for b in tagged]
+        if not any(len(block.cells) for block in chosen):
+            raise InputError(f"no cell has {array} = {number}: choose another group")
+    elif arrays and not names:
+        raise InputError(
+            f"the group {group!r} could be a value of {' or '.join(arrays)}: name the array, as "
+            f"in '{arrays[0]}={number}'"
+        )
+    else:
         raise unknown_name("group", group, names)
-    chosen = [
-        Block(b.kind, b.cells[b.groups[str(group)]]) for b in blocks if str(group) in b.groups
-    ]
     return [block for block in chosen if len(block.cells)]
 
 
@@ -84,64 +85,76 @@ def _as_mesh(contents: Contents, group: str | int | None, notices: list[str]) ->
             "cells with an area: mesh the surface too, and in gmsh put it in a physical group"
         )
     blocks = [block for block in blocks if _shape(block)[0] == dim]
-    if any(block.cells.shape[1] > len(_shape(block)[1]) for block in blocks):
+    if any(block.cells.shape[1] > _shape(block)[1] for block in blocks):
         notices.append("the cells are of higher order; only their corner nodes are used")
-    tables = [_corner_nodes(block, _shape(block)[1], len(contents.points)) for block in blocks]
-    used, numbers = np.unique(np.concatenate([t.ravel() for t in tables]), return_inverse=True)
-    points = _coordinates(contents.points[used], dim)
-    parts = np.split(numbers, np.cumsum([table.size for table in tables])[:-1])
-    tables = [part.reshape(table.shape) for part, table in zip(parts, tables, strict=True)]
-    first = checks.first_copies(points, np.concatenate([checks.ring_links(t) for t in tables]))
+    tables = [corner_nodes(block, len(contents.points)) for block in blocks]
+    used = np.zeros(len(contents.points), dtype=bool)
+    for table in tables:
+        used[table] = True
+    numbers = np.cumsum(used) - 1
+    tables = [numbers[table] for table in tables]
+    points, rounding = _coordinates(contents, used, tables, dim)
+    links = np.concatenate([checks.ring_links(table) for table in tables])
+    first = checks.first_copies(points, links, STEPS * rounding)
     tables = [first[table] for table in tables]
     if dim == 2:
         tables = [run for table in tables for run in _without_collapsed_edges(table)]
     tables = _without_repeats(tables)
     widths = {table.shape[1] for table in tables}
     if len(widths) == 1 and (dim, *widths) in CELL_TYPES:
-        mesh, halved = Mesh(points, np.concatenate(tables)), False
+        mesh, halved = checked_mesh(points, np.concatenate(tables), rounding), False
     elif dim == 3:
         raise InputError("mixes tetrahedra and hexahedra: mesh with one of them")
     else:
         notices.append("the cells are of mixed types, so every cell is split into quadrilaterals")
-        mesh, halved = _split(points, tables), True
-    facets = _named_facets(contents, dim)
-    mesh.groups = boundary_groups(mesh, contents.points[:, :dim], used, facets, halved)
+        mesh, halved = checked_mesh(*_split(points, tables), rounding), True
+    name_sides(mesh, contents, used, halved)
     return mesh
 
 
-def _named_facets(contents: Contents, dim: int) -> Iterator[tuple[Integers, dict[str, Mask]]]:
-    for block in contents.blocks:
-        try:
-            block_dim, corners = _shape(block)
-        except InputError:  # of a kind that was not asked for
-            continue
-        if block_dim == dim - 1 and block.groups and len(block.cells):
-            yield _corner_nodes(block, corners, len(contents.points)), block.groups
-
-
-def _corner_nodes(block: Block, corners: list[int], point_count: int) -> Integers:
-    if block.cells.shape[1] < len(corners):
-        raise damaged("its cells have too few nodes")
-    table = block.cells[:, corners].astype(np.int64)
-    if table.min() < 0 or table.max() >= point_count:
-        raise damaged("a cell names a node that is not there")
-    return table
-
-
-def _split(points: Floats, tables: list[Integers]) -> Mesh:
+def _split(points: Floats, tables: list[Integers]) -> tuple[Floats, Integers]:
     starts = np.cumsum([0, *map(len, tables)])
     tables = [
         checks.oriented_polygons(points, t, int(s)) for t, s in zip(tables, starts, strict=False)
     ]
-    return Mesh(*split_into_quads(points, tables))
+    return split_into_quads(points, tables)
 
 
-def _coordinates(points: Floats, dim: int) -> Floats:
-    if not np.isfinite(points).all():
-        raise InputError("a node has a coordinate that is not finite: export the mesh again")
-    if points.shape[1] > dim and np.ptp(points[:, 2]) > 1e-6 * np.ptp(points[:, :2], axis=0).max():
-        raise InputError("the cells do not lie in a plane z = constant: turn the mesh into one")
-    return points[:, :dim]
+def _coordinates(
+    contents: Contents, used: np.ndarray, tables: list[Integers], dim: int
+) -> tuple[Floats, float]:
+    """The points that are `used`, in `dim` dimensions, and the step of their precision."""
+    given = contents.points[used]
+    with np.errstate(invalid="ignore"):
+        points = given.astype(float)
+    if not (abs(points) <= 1e75).all():
+        raise InputError("a node has a coordinate that is huge or not finite: export it again")
+    if points.ndim != 2 or points.shape[1] < dim:
+        raise InputError(f"its {dim}D cells have nodes with too few coordinates: export it again")
+
+    def rounding(columns: slice) -> float:
+        step = contents.rounding
+        step = rounding_of(given[:, columns], text=True) if step is None else step
+        return within_cells(step, points, max(tables, key=len))
+
+    if points.shape[1] > dim:
+        extents = np.ptp(points[:, :3], axis=0)
+        if extents[2] > 1e-6 * extents[:2].max() + STEPS * rounding(slice(3)):
+            raise _not_plane(points, tables)
+    return points[:, :dim], rounding(slice(dim))
+
+
+def _not_plane(points: Floats, tables: list[Integers]) -> InputError:
+    spread = np.linalg.svd(points[:, :3] - points[:, :3].mean(axis=0), compute_uv=False)
+    if spread[-1] <= 1e-5 * spread[0]:
+        return InputError("the cells do not lie in a plane z = constant: turn the mesh into one")
+    links = np.concatenate([checks.ring_links(table) for table in tables])
+    closed = np.bincount(number_rows(checks.first_copies(points, links)[links])[0]).min() > 1
+    return InputError(
+        f"holds {'the closed surface of a solid' if closed else 'a curved surface'}, not cells "
+        "that fill a volume or lie in a plane z = constant: mesh the volume with tetrahedra, for "
+        "instance in gmsh, and save that as msh"
+    )
 
 
 def _without_collapsed_edges(table: Integers) -> list[Integers]:

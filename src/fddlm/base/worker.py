@@ -1,0 +1,87 @@
+"""A second process, for libraries that print, hang, crash or keep global state.
+
+It starts on first use and serves later calls too. The caller's process keeps its streams, its
+warning filters and its own use of the library, and can always be interrupted.
+"""
+
+import atexit
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class WorkerLost(RuntimeError):
+    """The worker crashed, or ran out of time."""
+
+    def __init__(self, timed_out: bool) -> None:
+        super().__init__("it ran out of time" if timed_out else "it crashed")
+        self.timed_out = timed_out
+
+
+class Worker:
+    """`without` names optional modules that the worker is to go without, to start sooner."""
+
+    def __init__(self, without: tuple[str, ...] = ()) -> None:
+        self._without, self._lock = without, threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+        self._inherited: list[object] = []
+        atexit.register(self._stop)
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._leave_to_parent)
+
+    def call(self, seconds: float, function: Callable[..., Result], *arguments: object) -> Result:
+        """`function(*arguments)` within `seconds`. Its module should be quick to import."""
+        with self._lock:
+            start = time.monotonic()
+            try:
+                if self._process is None or self._process.poll() is not None:
+                    self._start()
+                self._send((seconds, function, arguments))
+                assert self._process and self._process.stdout
+                result, error = pickle.load(self._process.stdout)
+            except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+                self._stop()
+                raise WorkerLost(time.monotonic() - start >= seconds) from None
+            except BaseException:  # such as Ctrl-C: the answer must not reach the next call
+                self._stop()
+                raise
+        if error is not None:
+            raise error
+        return result
+
+    def _start(self) -> None:
+        self._stop()
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("worker_loop.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            start_new_session=True,  # the terminal's Ctrl-C is for the caller to act on
+        )
+        blocked = [name for name, module in sys.modules.copy().items() if module is None]
+        self._send(([str(entry) for entry in sys.path], [*self._without, *blocked]))
+
+    def _send(self, message: Any) -> None:
+        assert self._process and self._process.stdin
+        self._process.stdin.write(pickle.dumps(message))
+        self._process.stdin.flush()
+
+    def _stop(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            with contextlib.suppress(BrokenPipeError), process:  # closes the pipes, and waits
+                process.kill()
+
+    def _leave_to_parent(self) -> None:
+        self._inherited.append(self._process)  # collecting it would warn that it still runs
+        self._process, self._lock = None, threading.Lock()
