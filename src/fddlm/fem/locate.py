@@ -34,18 +34,29 @@ def locate(mesh: AnyMesh, points: Floats) -> tuple[Integers, Floats]:
         index = np.clip(np.floor(position), 0, np.array(mesh.shape) - 1).astype(np.int64)
         cells = np.ravel_multi_index(tuple(index.T), mesh.shape, order="F")
         return np.where(mesh.contains(points), cells, -1), position - index
+    cells, result = _located(mesh, points, mesh.resolution)
+    # The slack of coarse coordinates is for points outside; inside, it would blur the cells.
+    if mesh.tolerance > mesh.resolution and (missed := cells < 0).any():
+        cells[missed], result[missed] = _located(mesh, points[missed], mesh.tolerance)
+    return cells, result
+
+
+def _located(mesh: Mesh, points: Floats, slack: float) -> tuple[Integers, Floats]:
     cells, result = np.full(len(points), -1), np.zeros_like(points)
     for part in chunks(len(points), 50_000):
-        owner, holders, reference = holding_cells(mesh, points[part])
+        owner, holders, reference = holding_cells(mesh, points[part], slack)
         overshoot = abs(reference - mesh.cell_type.clamp(reference)).max(axis=1)
         order = np.argsort(-overshoot, kind="stable")  # the best cell is written last
         cells[part][owner[order]], result[part][owner[order]] = holders[order], reference[order]
     return cells, result
 
 
-def holding_cells(mesh: Mesh, points: Floats) -> tuple[Integers, Integers, Floats]:
+def holding_cells(
+    mesh: Mesh, points: Floats, slack: float | None = None
+) -> tuple[Integers, Integers, Floats]:
     """The point, the cell and the reference coordinates of every point in every cell."""
-    owner, cells = cell_tree(mesh).pairs(points - mesh.tolerance, points + mesh.tolerance)
+    slack = mesh.tolerance if slack is None else slack
+    owner, cells = cell_tree(mesh).pairs(points - slack, points + slack)
     if len(cells) == 0:
         return owner, cells, points[:0]
     target = (points[owner] - mesh.origins(cells))[:, None]
@@ -54,5 +65,5 @@ def holding_cells(mesh: Mesh, points: Floats) -> tuple[Integers, Integers, Float
     clamped = mesh.cell_type.clamp(reference)
     reference = np.where(abs(reference - clamped) < 1e-7, reference, clamped)
     miss = target - CellPoints(mesh, cells, reference).displacements
-    inside = np.linalg.norm(miss[:, 0], axis=1) <= 2 * mesh.tolerance
+    inside = np.linalg.norm(miss[:, 0], axis=1) <= 2 * slack
     return owner[inside], cells[inside], reference[inside, 0]

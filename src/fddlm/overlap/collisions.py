@@ -9,7 +9,13 @@ from fddlm.base.threads import chunks
 from fddlm.fem.locate import holding_cells
 from fddlm.mesh import outline
 from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.provenance import STEPS
+from fddlm.mesh.topology import number_entities
 from fddlm.overlap.simplices import candidate_pairs, intersect
+
+# Of a facet's size. Coordinates of five digits leave gaps up to this wide on a mesh of 50 cells
+# across; and nobody models a layer so thin without cells to match.
+_HAIR = 2e-3
 
 
 def connected_parts(mesh: Mesh) -> Integers:
@@ -25,10 +31,49 @@ def seam_point(mesh: Mesh) -> Floats | None:
     return _shared_point(mesh, centres, mesh.boundary.cells)
 
 
+def gap_point(mesh: Mesh) -> Floats | None:
+    """A point where a boundary facet faces another cell across a gap that cannot be meant.
+
+    That is one within the precision of the coordinates, or a hair's width between pieces of the
+    mesh. A thin crack within one piece is taken as meant.
+    """
+    corners, own = mesh.points[mesh.boundary_vertices], mesh.boundary.cells
+    centres, along = corners.mean(axis=1), corners[:, 1] - corners[:, 0]
+    sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
+    normals = (
+        along[:, ::-1] * (1, -1)
+        if mesh.dim == 2
+        else np.cross(along, corners[:, 2] - corners[:, 0])
+    )
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    rounding = np.minimum(STEPS * mesh.provenance.rounding, 0.05 * sizes)
+    if mesh.provenance.rounding:
+        point = _shared_point(mesh, centres + rounding[:, None] * normals, own)
+        if point is not None:
+            return point
+    beyond, pieces = centres + (rounding + _HAIR * sizes)[:, None] * normals, None
+    for part in chunks(len(beyond), 20_000):
+        owners, holders, _ = holding_cells(mesh, beyond[part], mesh.resolution)
+        if len(owners):
+            pieces = _pieces(mesh) if pieces is None else pieces
+            if (apart := pieces[holders] != pieces[own[part][owners]]).any():
+                return centres[part][owners[apart.argmax()]]
+    return None
+
+
+def _pieces(mesh: Mesh) -> Integers:
+    """As `connected_parts`, but joined by whole facets: a shared vertex carries no flux."""
+    facets, count = number_entities(mesh.cells, mesh.cell_type.facets)
+    cells, size = np.repeat(np.arange(mesh.cell_count), facets.shape[1]), mesh.cell_count + count
+    links = cells, mesh.cell_count + facets.ravel()
+    graph = coo_array((np.ones(len(cells), dtype=bool), links), (size, size))
+    return connected_components(graph, directed=False)[1][: mesh.cell_count]
+
+
 def _shared_point(mesh: Mesh, points: Floats, cells: Integers) -> Floats | None:
     """One of the points that a cell other than its own holds too."""
     for part in chunks(len(points), 20_000):
-        owners, holders, _ = holding_cells(mesh, points[part])
+        owners, holders, _ = holding_cells(mesh, points[part], mesh.resolution)
         if (foreign := holders != cells[part][owners]).any():
             return points[part][owners[foreign.argmax()]]
     return None

@@ -3,15 +3,15 @@
 import numpy as np
 
 from fddlm.base.arrays import format_point
-from fddlm.base.exceptions import InputError, unknown_name
+from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Datum
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh
-from fddlm.overlap.collisions import connected_parts, seam_point
+from fddlm.overlap.collisions import connected_parts, gap_point, seam_point
 from fddlm.problem.placement import suited_background
 from fddlm.problem.room import require_room
 from fddlm.problem.schemes import Scheme
-from fddlm.problem.sides import boundary_sides
+from fddlm.problem.sides import boundary_sides, require_side
 from fddlm.problem.statement import Problem, boundary_data, named_sides
 
 
@@ -23,13 +23,7 @@ def require_arguments(problem: object, background: object) -> None:
             f"the background must be a Grid or a Mesh, not a {type(background).__name__}"
         )
     for side in named_sides(problem):
-        if not background.sides:
-            raise InputError(
-                f"unknown side {side!r}: the background has no named sides, so give dirichlet for "
-                "its whole boundary, or read it from a file with groups of boundary cells"
-            )
-        if side not in background.sides:
-            raise unknown_name("side", side, background.sides)
+        require_side(background, side)
 
 
 class Domain:
@@ -45,12 +39,17 @@ class Domain:
         self.dirichlet, self.neumann = boundary_data(problem, list(self.sides))
         self.dirichlet_facets = {side: self.sides[side] for side in self.dirichlet}
         if isinstance(given, Mesh):
-            self._require_anchored_parts()
             if (point := seam_point(given)) is not None:
                 raise InputError(
                     f"the background's cells overlap or do not match at {format_point(point)}, "
                     "which would act as a boundary: make the mesh conforming there"
                 )
+            if (point := gap_point(given)) is not None:
+                raise InputError(
+                    f"the background's cells do not match at {format_point(point)}, where a "
+                    "hair-thin gap would insulate them: merge the nodes there, or widen the gap"
+                )
+            self._require_anchored_parts()
 
     def _require_anchored_parts(self) -> None:
         mesh = as_mesh(self.mesh)
