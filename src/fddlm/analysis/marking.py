@@ -23,4 +23,4 @@ def bulk_count(ranked: Floats, wanted: float) -> int:
 def divisible(mesh: Mesh) -> Mask:
     """The cells that are still large beside rounding. At a jump in the boundary data the error
     does not fall, and halving would never end."""
-    return mesh.cell_measures > (1e4 * mesh.tolerance) ** mesh.dim
+    return mesh.cell_measures > (1e4 * mesh.resolution) ** mesh.dim

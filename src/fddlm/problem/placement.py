@@ -13,6 +13,7 @@ from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
 from fddlm.overlap.collisions import doubly_covered_point
 from fddlm.problem.schemes import Scheme
+from fddlm.problem.touching import snapped
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
 
 
 def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
-    meshes, dim = as_meshes(immersed), background.dim
+    meshes = tuple(snapped(mesh, background) for mesh in as_meshes(immersed))
+    dim = background.dim
     for index, mesh in enumerate(meshes):
         name = f"inclusion {index}" if len(meshes) > 1 else "the inclusion"
         if mesh.dim != dim:
