@@ -16,6 +16,7 @@ from fddlm.fem.spaces import Space
 from fddlm.mesh.curves import Curve, Ellipse, Flower, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
+from fddlm.mesh.provenance import Provenance
 from fddlm.mesh.topology import Facets
 from fddlm.problem.placement import domain_name, joined, suited_background
 from fddlm.problem.schemes import scheme_named
@@ -55,7 +56,8 @@ def _mesh(arrays: Mapping[str, np.ndarray], label: int | str, curve: dict[str, A
     for numbers in (cells, hanging):
         if ((numbers < 0) | (numbers >= len(points))).any():
             raise ValueError("a cell names a point that is not there")
-    return trusted_mesh(points, cells, _curve(curve), hanging=hanging.reshape(-1, 3))
+    provenance = Provenance(**json.loads(str(arrays.get(f"provenance_{label}", "{}"))))
+    return trusted_mesh(points, cells, _curve(curve), None, hanging.reshape(-1, 3), provenance)
 
 
 def _background(arrays: Mapping[str, np.ndarray], header: dict[str, Any]) -> AnyMesh:

@@ -53,4 +53,5 @@ def _described(curve: Curve | None) -> dict[str, Any] | None:
 
 
 def _mesh_arrays(mesh: Mesh, label: int | str) -> dict[str, np.ndarray]:
-    return {f"{name}_{label}": getattr(mesh, name) for name in ("points", "cells", "hanging")}
+    arrays = {f"{name}_{label}": getattr(mesh, name) for name in ("points", "cells", "hanging")}
+    return arrays | {f"provenance_{label}": np.array(json.dumps(vars(mesh.provenance)))}
