@@ -5,22 +5,29 @@ pools they are safe under fork and under callers that are threaded themselves.
 """
 
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from fddlm.base import cgroups
+
 Result = TypeVar("Result")
+
+
+_core_quota = functools.cache(cgroups.core_quota)
 
 
 def thread_count() -> int:
     """The cores that this process may use, capped by OMP_NUM_THREADS."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    cores = math.ceil(min(cores, _core_quota()))
     limit = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(cores, int(limit))) if limit.isdigit() else cores
 
@@ -42,17 +49,30 @@ def in_chunks(work: Callable[[int, int], Result], count: int, size: int) -> list
     if workers == 1 or len(ranges) <= 1:
         return [work(part.start, part.stop) for part in ranges]
     results: dict[int, Result] = {}
-    waiting = iter(enumerate(ranges))
+    waiting, stopped = iter(enumerate(ranges)), threading.Event()
 
     def drain() -> None:
-        for index, part in waiting:
-            results[index] = work(part.start, part.stop)
+        try:
+            for index, part in waiting:
+                if stopped.is_set():
+                    return
+                results[index] = work(part.start, part.stop)
+        except BaseException:
+            stopped.set()
+            raise
 
     # The caller works too, which saves waking one thread.
     pool = _pool(os.getpid(), workers - 1)
-    helpers = [pool.submit(drain) for _ in range(min(workers, len(ranges)) - 1)]
+    helpers = []
     try:
+        # A pool takes no work once the main thread has ended; the caller then does it all.
+        with suppress(RuntimeError):
+            for _ in range(min(workers, len(ranges)) - 1):
+                helpers.append(pool.submit(drain))
         drain()
+    except BaseException:
+        stopped.set()
+        raise
     finally:
         for helper in helpers:
             if not helper.cancel():
