@@ -9,6 +9,8 @@ import numpy as np
 from fddlm.analysis.exact import errors
 from fddlm.analysis.norms import NORMS
 from fddlm.base.arrays import format_point
+from fddlm.base.exceptions import InputError
+from fddlm.cli.terminal import OVERFLOW
 from fddlm.problem_file.reading import ProblemFile
 from fddlm.results.record import known_indicators
 from fddlm.results.solution import Solution
@@ -29,6 +31,9 @@ def summarize(
     points = stated.probes
     probes = zip(points, solution.u(points), solution.u.gradient(points), strict=True)
     measured = None if stated.exact is None else errors(solution, stated.exact, stated.exact_inside)
+    norms = [getattr(measured, name) for name in NORMS if measured]
+    if not np.isfinite([solution.energy, solution.load, *solution.fluxes.values(), *norms]).all():
+        raise InputError(OVERFLOW)
     summary = {
         "format": "fddlm-summary",
         "version": 1,

@@ -8,9 +8,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from fddlm.base.exceptions import InputError
 from fddlm.base.progress import log
 
 _INTERVAL, _HEARTBEAT = 2.0, 15.0  # seconds
+OVERFLOW = (
+    "the numbers overflow double precision: choose units in which lengths, coefficients and data "
+    "are nearer to 1"
+)
 
 
 def say(kind: str, message: object) -> None:
@@ -58,12 +63,18 @@ def notices() -> Iterator[list[str]]:
     collected: list[str] = []
 
     def collect(message: Warning | str, *arguments: object, **keywords: object) -> None:
+        if isinstance(message, RuntimeWarning) and str(message).startswith("overflow"):
+            raise InputError(OVERFLOW)  # what follows from it would be no result
         if str(message) not in collected:
             collected.append(str(message))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("always", "overflow", RuntimeWarning)
         warnings.showwarning = collect
-        yield collected
+        try:
+            yield collected
+        except OverflowError as error:
+            raise InputError(OVERFLOW) from error
     for message in collected:
         say("warning", message)

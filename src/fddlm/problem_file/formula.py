@@ -3,15 +3,39 @@
 import ast
 import functools
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from fddlm.base.arrays import format_point
 from fddlm.base.exceptions import InputError, unknown_name
+from fddlm.problem_file.spelling import as_python, mend_for
 
 LONGEST, DEEPEST = 2000, 60
+
+
+# A test of something that is not a number has no answer, and neither has what depends on it.
+def _undecided(result: Any, *operands: Any) -> Any:
+    return np.where(functools.reduce(np.logical_or, map(np.isnan, operands)), np.nan, result)
+
+
+def _where(test: Any, chosen: Any, other: Any) -> Any:
+    return _undecided(np.where(test, chosen, other), test)
+
+
+def _not(a: Any) -> Any:
+    return _undecided(a == 0, a)
+
+
+def _and(a: Any, b: Any) -> Any:
+    """One false side decides, so that `x > 1 and sqrt(x - 1) < 2` guards its root."""
+    return np.where((a == 0) | (b == 0), 0.0, _undecided(1.0, a, b))
+
+
+def _or(a: Any, b: Any) -> Any:
+    return _not(_and(_not(a), _not(b)))
+
 
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{
@@ -44,7 +68,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     "hypot": (np.hypot, 2),
     "min": (np.minimum, 2),
     "max": (np.maximum, 2),
-    "where": (np.where, 3),
+    "where": (_where, 3),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -55,9 +79,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Mod: np.mod,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
+    ast.Not: _not,
+    ast.And: _and,
+    ast.Or: _or,
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
@@ -66,8 +90,6 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotEq: np.not_equal,
 }
 _CONSTANTS = {"pi": np.pi, "e": np.e}
-# & and | become words, or `x > 0 & y > 0` would bind as Python binds it.
-_SPELLINGS = {"^": "**", "&&": "&", "||": "|", "&": " and ", "|": " or ", "\N{MINUS SIGN}": "-"}
 RESERVED = (*"xyz", *_CONSTANTS, *_FUNCTIONS, "and", "or", "not")
 
 Scope = Mapping[str, Any]
@@ -75,9 +97,18 @@ Node = Callable[[Scope], Any]
 
 
 class Formula:
-    """A function of the `coordinates`, which may use earlier formulas by their names."""
+    """A function of the `coordinates`, which may use earlier formulas by their names.
 
-    def __init__(self, text: str, coordinates: str, definitions: Mapping[str, "Formula"]) -> None:
+    An `angle` may be given in degrees. `place` starts the message of a failed evaluation."""
+
+    def __init__(
+        self,
+        text: str,
+        coordinates: str,
+        definitions: Mapping[str, "Formula"],
+        angle: bool = False,
+        place: str = "",
+    ) -> None:
         if len(text) > LONGEST:
             raise InputError(
                 f"the formula has {len(text)} characters and the limit is {LONGEST}: name its "
@@ -85,7 +116,8 @@ class Formula:
             )
         self._coordinates, self._definitions = coordinates, dict(definitions)
         self._used: set[str] = set()
-        self._root = self._compile(_parse(text), 1)
+        self._place, self._has_test = place or "a formula", False
+        self._root = self._compile(_parse(text, angle, {*RESERVED, *definitions}), 1)
 
     @property
     def is_constant(self) -> bool:
@@ -98,7 +130,16 @@ class Formula:
             for name, definition in self._definitions.items():
                 if name in self._used:
                     scope[name] = definition._root(scope)
-            return self._root(scope)
+            result = self._root(scope)
+        if self._has_test and np.isnan(result).any():
+            *places, values = np.broadcast_arrays(*position, result)
+            point = np.array([place.flat[np.isnan(values).argmax()] for place in places])
+            raise InputError(
+                f"{self._place}: a test, or the value that it picks, is not a "
+                f"number{f' at {format_point(point)}' if places else ''}: guard roots, logarithms "
+                "and quotients with a test of their own, as in x > 0 and log(x) < 1"
+            )
+        return result
 
     def _compile(self, node: ast.expr, depth: int) -> Node:
         if depth > DEEPEST:
@@ -109,6 +150,7 @@ class Formula:
             # Truth values count as 0 and 1 in arithmetic.
             return lambda scope: np.asarray(function(*(part(scope) for part in parts)), dtype=float)
 
+        self._has_test |= isinstance(node, ast.Compare)
         match node:
             case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
                 number = float(str(value))  # a huge integer becomes infinity, not an exception
@@ -124,16 +166,32 @@ class Formula:
             case ast.Compare(ops=ops) if all(type(op) in _OPERATORS for op in ops):
                 tests = [_OPERATORS[type(op)] for op in ops]
                 return applied(functools.partial(_chain, tests), node.left, *node.comparators)
+            case ast.IfExp():
+                return applied(_where, node.test, node.body, node.orelse)
+            case ast.Call(func=ast.Constant() | ast.BinOp() | ast.Call()):
+                raise InputError(
+                    "a bracket follows a value: write products with *, as in 2*(x + 1)"
+                )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
+                if name not in _FUNCTIONS and (name in RESERVED or name in self._definitions):
+                    raise InputError(
+                        f"{name} is no function: write products with *, as in {name}*(x + 1)"
+                    )
+                name = name.lower() if name.lower() in _FUNCTIONS else name
                 if name not in _FUNCTIONS:
                     raise unknown_name("function", name, _FUNCTIONS)
                 function, count = _FUNCTIONS[name]
                 if len(node.args) != count:
                     raise InputError(f"{name} takes {count} argument(s), not {len(node.args)}")
                 return applied(function, *node.args)
+            case ast.Subscript(value=ast.Constant()):
+                raise InputError(
+                    f"{ast.unparse(node)[:40]!r} is not allowed: numbers carry no units"
+                )
             case ast.Tuple():
                 raise InputError(
-                    "a comma is not allowed there: write decimals with a point, as 0.5"
+                    "a comma is not allowed there: write decimals with a point, as 0.5, and a list "
+                    "in square brackets"
                 )
         raise InputError(
             f"{ast.unparse(node)[:40]!r} is not allowed in a formula: use numbers, names, "
@@ -141,10 +199,13 @@ class Formula:
         )
 
     def _lookup(self, name: str) -> Node:
+        if name in ("Pi", "PI") and name not in self._definitions:
+            name = "pi"
         if name in _CONSTANTS:
             return lambda scope: _CONSTANTS[name]
         if name in self._definitions:
             self._used |= self._definitions[name]._used
+            self._has_test |= self._definitions[name]._has_test
         elif name not in tuple(self._coordinates):
             raise unknown_name("name", name, [*self._coordinates, *_CONSTANTS, *self._definitions])
         self._used.add(name)
@@ -152,8 +213,8 @@ class Formula:
 
 
 def _chain(tests: list[Callable[..., Any]], *values: Any) -> Any:
-    results = (test(values[k], values[k + 1]) for k, test in enumerate(tests))
-    return functools.reduce(np.logical_and, results)
+    pairs = zip(tests, values, values[1:], strict=False)
+    return functools.reduce(_and, (_undecided(test(a, b), a, b) for test, a, b in pairs))
 
 
 def _too_deep() -> InputError:
@@ -162,22 +223,17 @@ def _too_deep() -> InputError:
     )
 
 
-def _parse(text: str) -> ast.expr:
-    source = " ".join(text.split())
-    for spelling, meaning in _SPELLINGS.items():
-        source = source.replace(spelling, meaning)
+def _parse(text: str, angle: bool, names: set[str]) -> ast.expr:
+    source = as_python(text, angle)
     nesting = np.cumsum([0, *(1 if c == "(" else -1 for c in re.findall(r"[()]", source))])
     if nesting.max() > DEEPEST:
         raise _too_deep()
     try:
-        if "#" in source:
-            raise SyntaxError("a # in it")
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(source.strip(), mode="eval").body
+        if "#" in source or "\\" in source:  # Python would drop the one, and warn of the other
+            raise SyntaxError("a # or a backslash in it")
+        return ast.parse(source, mode="eval").body
     except (RecursionError, MemoryError) as error:
         raise _too_deep() from error
     except (SyntaxError, ValueError) as error:
-        mend = "write products with *, as in 2*x"
-        if nesting[-1]:
-            mend = "close its brackets; inside [...] or {...}, put a formula with commas in quotes"
+        mend = mend_for(text, names | {"if", "else"})
         raise InputError(f"cannot read the formula {text[:60]!r}: {mend}") from error

@@ -86,7 +86,11 @@ def read_source(
     keys = _SHAPE_KEYS[shape]
     needed = [key for key, p in keys.items() if p.default is p.empty and key != "h"]
     entry.mapping(["shape", *keys, *others], [*needed, *required])
-    arguments = {key: given[key].numbers() for key in keys if key in given}
+    arguments = {
+        key: given[key].angle() if key == "angle" else given[key].numbers()
+        for key in keys
+        if key in given
+    }
     if "h" in given:
         arguments["h"] = given["h"].number(positive=True)
     return MeshSource(entry.place, shape, arguments)

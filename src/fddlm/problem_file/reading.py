@@ -138,7 +138,7 @@ def _interpreted(root: Entry, path: Path) -> ProblemFile:
 def _box(entry: Entry) -> Grid:
     sizes = entry.mapping(("lower", "upper", "cells"), ("lower", "upper", "cells"))
     arguments = {key: size.numbers() for key, size in sizes.items()}
-    with about("box"):
+    with about(entry.place):
         return Grid(**arguments)
 
 
