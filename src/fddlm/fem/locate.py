@@ -11,6 +11,7 @@ from fddlm.fem.inverse_map import map_coefficients, reference_coordinates
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.mesh.provenance import STEPS, rounding_of, within_size
 
 _TREES: "weakref.WeakKeyDictionary[Mesh, BoxTree]" = weakref.WeakKeyDictionary()
 
@@ -29,22 +30,25 @@ def cell_boxes(mesh: Mesh, cells: Selection) -> tuple[Floats, Floats]:
 
 def locate(mesh: AnyMesh, points: Floats) -> tuple[Integers, Floats]:
     """For points `(n, d)`: a cell that holds each, or -1; and the reference coordinates."""
+    cells, result = _located(mesh, points, 0.0)
+    # The slack of single precision, in the mesh or in the points, is for points outside. Inside,
+    # it would blur the cells.
+    if (missed := cells < 0).any():
+        own = rounding_of(points[missed])
+        if rounding := max(mesh.provenance.rounding, own and within_size(own, mesh.h)):
+            cells[missed], result[missed] = _located(mesh, points[missed], STEPS / 2 * rounding)
+    return cells, result
+
+
+def _located(mesh: AnyMesh, points: Floats, slack: float) -> tuple[Integers, Floats]:
     if isinstance(mesh, Grid):
         position = (points - mesh.lower) / mesh.spacing
         index = np.clip(np.floor(position), 0, np.array(mesh.shape) - 1).astype(np.int64)
         cells = np.ravel_multi_index(tuple(index.T), mesh.shape, order="F")
-        return np.where(mesh.contains(points), cells, -1), position - index
-    cells, result = _located(mesh, points, mesh.resolution)
-    # The slack of coarse coordinates is for points outside; inside, it would blur the cells.
-    if mesh.tolerance > mesh.resolution and (missed := cells < 0).any():
-        cells[missed], result[missed] = _located(mesh, points[missed], mesh.tolerance)
-    return cells, result
-
-
-def _located(mesh: Mesh, points: Floats, slack: float) -> tuple[Integers, Floats]:
+        return np.where(mesh.contains(points, slack), cells, -1), position - index
     cells, result = np.full(len(points), -1), np.zeros_like(points)
     for part in chunks(len(points), 50_000):
-        owner, holders, reference = holding_cells(mesh, points[part], slack)
+        owner, holders, reference = holding_cells(mesh, points[part], mesh.resolution + slack)
         overshoot = abs(reference - mesh.cell_type.clamp(reference)).max(axis=1)
         order = np.argsort(-overshoot, kind="stable")  # the best cell is written last
         cells[part][owner[order]], result[part][owner[order]] = holders[order], reference[order]

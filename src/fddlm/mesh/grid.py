@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fddlm.base.arrays import EPS, Floats, Integers, Selection, real_array, real_vector
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import HEXAHEDRON, QUAD
+from fddlm.mesh.provenance import STEPS, Provenance, rounding_of, within_size
 from fddlm.mesh.topology import Facets
 
 # Two to an axis, the lower one first.
@@ -34,6 +35,8 @@ class Grid:
             )
         self.shape = tuple(int(n) for n in np.broadcast_to(counts, self.lower.shape))
         self.spacing = (self.upper - self.lower) / counts
+        rounding = rounding_of(np.array([self.lower, self.upper]))
+        self.provenance = Provenance(within_size(rounding, float(self.spacing.min())))
         self.dim = len(self.shape)
         self.cell_type = QUAD if self.dim == 2 else HEXAHEDRON
         self.cell_count = math.prod(self.shape)
@@ -66,7 +69,8 @@ class Grid:
     @property
     def tolerance(self) -> Floats:
         """By axis, how far outside the box a point still counts as on its boundary."""
-        return self.resolution + 1e-12 * (self.upper - self.lower)
+        slack = self.resolution + 1e-12 * (self.upper - self.lower)
+        return slack + STEPS / 2 * self.provenance.rounding
 
     @property
     def sides(self) -> tuple[str, ...]:
@@ -116,6 +120,7 @@ class Grid:
         position = (self.lower, self.upper)[is_upper][axis]
         return np.asarray(abs(points[..., axis] - position) <= self.tolerance[axis])
 
-    def contains(self, points: Floats) -> np.ndarray:
-        within = (points >= self.lower - self.tolerance) & (points <= self.upper + self.tolerance)
+    def contains(self, points: Floats, slack: float = 0.0) -> np.ndarray:
+        reach = self.tolerance + slack
+        within = (points >= self.lower - reach) & (points <= self.upper + reach)
         return np.asarray(within.all(axis=-1))

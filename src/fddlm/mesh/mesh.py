@@ -247,7 +247,7 @@ def as_mesh(mesh: AnyMesh) -> Mesh:
     if isinstance(mesh, Mesh):
         return mesh
     sides = {side: mesh.side_facets(side) for side in mesh.sides}
-    return trusted_mesh(mesh.points, mesh.cells, groups=sides)
+    return trusted_mesh(mesh.points, mesh.cells, groups=sides, provenance=mesh.provenance)
 
 
 def side_by_side(meshes: Sequence[Mesh]) -> Mesh:

@@ -1,61 +1,53 @@
-"""A user's polygon: its checks, and its mesh."""
+"""The mesh of a polygon."""
 
 from itertools import pairwise
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 
-from fddlm.base.arrays import Floats, real_array
-from fddlm.base.exceptions import InputError
+from fddlm.base.arrays import Floats
 from fddlm.mesh.checks import without_unused
+from fddlm.mesh.gmsh_model import GmshUnavailable
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh, trusted_mesh
-from fddlm.mesh.quad_mesher import mesh_region
+from fddlm.mesh.quad_mesher import Rings, mesh_graded, mesh_region
 
-
-def _ring(vertices: ArrayLike, name: str) -> Floats:
-    ring = real_array(vertices, name)
-    if ring.ndim != 2 or ring.shape[1] != 2 or len(np.unique(ring, axis=0)) < 3:
-        raise InputError(f"{name} must be three or more different points (x, y)")
-    return ring
-
-
-def valid_polygons(outline: object, holes: object) -> list[shapely.Polygon]:
-    """The parts of a shapely polygon, or the polygon with these vertices and holes."""
-    if not isinstance(holes, list | tuple | np.ndarray):
-        raise InputError("holes must be a list, with one list of vertices for each hole")
-    if isinstance(outline, shapely.Geometry):
-        if outline.geom_type not in ("Polygon", "MultiPolygon") or outline.is_empty:
-            raise InputError(f"the shape must be a polygon with an area, not {outline.wkt[:40]}")
-        if len(holes):
-            raise InputError("holes go with a list of vertices: cut them from the shapely polygon")
-        region = shapely.force_2d(outline)
-    else:
-        shell = _ring(np.asarray(outline, dtype=object).tolist(), "vertices")
-        region = shapely.Polygon(shell, [_ring(hole, "each hole") for hole in holes])
-    if not region.is_valid:
-        raise InputError(
-            f"the polygon is not valid ({shapely.is_valid_reason(region)}): list the vertices in "
-            "order so that no edges cross, and keep holes inside and apart"
-        )
-    size = np.ptp(shapely.get_coordinates(region), axis=0).max()
-    region = shapely.orient_polygons(shapely.remove_repeated_points(region, 1e-12 * size))
-    return list(shapely.get_parts(region))
+# An edge shorter than this many h cannot be halved into cells of size h, and gmsh spreads its
+# size inwards. A few such edges cost little; an outline with more gets a graded mesh.
+_SHORT, _FEW = 1.4, 24
+CELLS_PER_VERTEX = 10  # that a graded mesh spends on its way from short edges to h
 
 
 def mesh_polygon(region: shapely.Polygon, h: float) -> Mesh:
-    corners = [shapely.get_coordinates(ring) for ring in shapely.get_rings(region)]
-    if (mesh := _tensor_mesh(region, corners, h)) is not None:
+    corners, edges = _outline(region)
+    if (edges < _SHORT * h).sum() <= _FEW:
+        return _tensor_mesh(region, corners, h, np.inf) or _even_mesh(region, h)
+    graded_count = region.area / h**2 + CELLS_PER_VERTEX * len(edges)
+    if (mesh := _tensor_mesh(region, corners, h, 1.5 * graded_count)) is not None:
+        return mesh
+    try:
+        return mesh_graded(_rings(corners), region.area, h, CELLS_PER_VERTEX * len(edges))
+    except GmshUnavailable:
+        if (mesh := _tensor_mesh(region, corners, h, np.inf)) is None:
+            raise
         return mesh
 
-    def rings(size: float) -> list[Floats]:
-        return [_divided(ring, size) for ring in corners]
 
+def _outline(region: shapely.Polygon) -> tuple[list[Floats], Floats]:
+    """The corners of each ring, and the lengths of all edges."""
+    corners = [shapely.get_coordinates(ring) for ring in shapely.get_rings(region)]
+    return corners, np.concatenate([np.linalg.norm(np.diff(c, axis=0), axis=1) for c in corners])
+
+
+def _rings(corners: list[Floats]) -> Rings:
+    return lambda size: [_divided(ring, size) for ring in corners]
+
+
+def _even_mesh(region: shapely.Polygon, h: float) -> Mesh:
+    corners, edges = _outline(region)
     # Short edges fix the coarse mesh's size; splitting it many times would overshoot `h`.
-    edges = np.concatenate([np.linalg.norm(np.diff(ring, axis=0), axis=1) for ring in corners])
     feature = min(float(np.median(edges)), region.area / region.length)
-    return mesh_region(rings, region.area, h, feature)
+    return mesh_region(_rings(corners), region.area, h, feature)
 
 
 def _divided(path: Floats, size: float) -> Floats:
@@ -67,8 +59,10 @@ def _divided(path: Floats, size: float) -> Floats:
     return np.concatenate(parts)
 
 
-def _tensor_mesh(region: shapely.Polygon, corners: list[Floats], h: float) -> Mesh | None:
-    """Rectangles, if every edge runs along an axis and they come out well shaped."""
+def _tensor_mesh(
+    region: shapely.Polygon, corners: list[Floats], h: float, most: float
+) -> Mesh | None:
+    """At `most` so many rectangles, if every edge runs along an axis and they are well shaped."""
     if not all((np.diff(ring, axis=0) == 0).any(axis=1).all() for ring in corners):
         return None
     breaks = [np.unique(np.concatenate(corners)[:, axis]) for axis in (0, 1)]
@@ -76,6 +70,8 @@ def _tensor_mesh(region: shapely.Polygon, corners: list[Floats], h: float) -> Me
     steps = np.concatenate([np.diff(x), np.diff(y)])
     bounding_area = (x[-1] - x[0]) * (y[-1] - y[0])
     if steps.max() > 2.5 * steps.min() or bounding_area > 20 * region.area:
+        return None
+    if (len(x) - 1) * (len(y) - 1) * region.area / bounding_area > most:
         return None
     points = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
     cells = Grid((0, 0), (1, 1), (len(x) - 1, len(y) - 1)).cells

@@ -66,9 +66,14 @@ def _decimal_step(values: Floats, largest: float) -> float:
     return max(float(units.max()), _SINGLE * largest if was_single else 0.0)
 
 
-def within_cells(rounding: float, points: Floats, cells: np.ndarray) -> float:
+def within_size(rounding: float, edge: float) -> float:
     """`rounding`, held to so small a part of an edge that `STEPS` of it cannot span a cell."""
+    return min(rounding, 0.02 * edge)
+
+
+def within_cells(rounding: float, points: Floats, cells: np.ndarray) -> float:
+    """As `within_size`, for the usual edge of these cells."""
     if rounding == 0:
         return 0.0
     ends = points[cells[:: len(cells) // _SAMPLE + 1, :2]]
-    return min(rounding, 0.02 * float(np.median(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))))
+    return within_size(rounding, float(np.median(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))))

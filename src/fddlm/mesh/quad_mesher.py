@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.checks import scaled_jacobians, without_unused
+from fddlm.mesh.coarse_cells import coarse_cells
 from fddlm.mesh.curves import StarCurve
-from fddlm.mesh.gmsh_model import gmsh_model
 from fddlm.mesh.mesh import Mesh, trusted_mesh
 from fddlm.mesh.refine import refined, split_into_quads
 from fddlm.mesh.smoothing import smoothed
@@ -36,6 +36,8 @@ class _Recipe(NamedTuple):
     algorithm: int
     split: bool = True
     collar: bool = False  # a ring of cells along the curve, with gmsh's mesh inside it
+    graded: bool = False
+    recombine: bool = True  # triangles alone are slower to solve on, but always split well
 
 
 def mesh_region(
@@ -49,6 +51,35 @@ def mesh_region(
     for _ in range(splits - 1):
         mesh = refined(mesh)
     return mesh
+
+
+def mesh_graded(rings: Rings, area: float, h: float, boundary_cells: int) -> Mesh:
+    """Cells that grow from the boundary's short edges to the size `h`, which takes about
+    `boundary_cells` more than the area alone."""
+    splits = 0  # beyond the first; each multiplies those cells by 4
+    while 4 ** (splits + 2) * boundary_cells <= area / h**2:
+        splits += 1
+    mesh = _graded_attempt(rings, area, 2**splits * h)
+    for _ in range(splits):
+        mesh = refined(mesh)
+    return mesh
+
+
+def _graded_attempt(rings: Rings, area: float, h: float) -> Mesh:
+    for recombine, algorithm in itertools.product((True, False), (_DELAUNAY, _FRONTAL)):
+        mesh = _attempt(rings, h, None, _Recipe(algorithm, graded=True, recombine=recombine))
+        if mesh is not None and _quality(mesh) > 0 and _fills(mesh, area):
+            return mesh
+    raise InputError(
+        "gmsh found no valid mesh of this shape: widen its narrowest gaps and spikes, or use a "
+        "smaller h"
+    )
+
+
+def _fills(mesh: Mesh, area: float) -> bool:
+    """gmsh may mesh over a hole, or leave out a part, and say nothing."""
+    rim = np.linalg.norm(np.diff(mesh.points[mesh.boundary_vertices], axis=1), axis=2).sum()
+    return bool(abs(mesh.measure - area) <= 1e-10 * area + mesh.resolution * rim)
 
 
 def _best_attempt(rings: Rings, area: float, h: float, curve: StarCurve | None) -> Mesh:
@@ -69,11 +100,13 @@ def _best_attempt(rings: Rings, area: float, h: float, curve: StarCurve | None) 
         quality, size_ratio = _quality(mesh), np.sqrt(area / mesh.cell_count) / h
         calibration[recipe] = np.clip(factor / size_ratio, 0.7, 1.7)
         score = min(quality, _GOOD_QUALITY) - max(abs(np.log(size_ratio)) - _GOOD_SIZE_ERROR, 0)
-        if quality > 0 and score > best_score + 1e-6:
+        if quality > 0 and score > best_score + 1e-6 and (curve or _fills(mesh, area)):
             best, best_score = mesh, score
         cells_made += mesh.cell_count
         if score == _GOOD_QUALITY or (best is not None and cells_made > _SEARCH_BUDGET):
             break
+    if best is None and curve is None:
+        return _graded_attempt(rings, area, h)
     if best is None:
         raise InputError("gmsh found no valid mesh of this shape: use a smaller h")
     return best
@@ -93,7 +126,9 @@ def _attempt(rings: Rings, h: float, curve: StarCurve | None, recipe: _Recipe) -
         rays = outline[0] - curve.center
         depth = np.minimum(0.55, 0.8 * size / np.linalg.norm(rays, axis=1, keepdims=True))
         boundary = [outline[0] - depth * rays]
-    if (coarse := _gmsh_cells(boundary, size, recipe.algorithm)) is None:
+    if (
+        coarse := coarse_cells(boundary, size, recipe.algorithm, recipe.graded, recipe.recombine)
+    ) is None:
         return None
     points, blocks = coarse
     if recipe.collar:
@@ -109,53 +144,3 @@ def _attempt(rings: Rings, h: float, curve: StarCurve | None, recipe: _Recipe) -
         return None
     points, cells = without_unused(points, cells)
     return trusted_mesh(smoothed(points, cells), cells, curve)
-
-
-def _gmsh_cells(
-    rings: Sequence[Floats], size: float, algorithm: int
-) -> tuple[Floats, list[Integers]] | None:
-    """Counter-clockwise triangles and quadrilaterals with exactly the boundary points given."""
-    origin, scale = rings[0].min(axis=0), np.ptp(rings[0], axis=0).max()
-    options = {
-        "Mesh.Algorithm": algorithm,
-        "Mesh.RecombineAll": 1,
-        "Mesh.RecombinationAlgorithm": 1,
-        "Mesh.SubdivisionAlgorithm": 0,
-        "Mesh.ElementOrder": 1,
-        "Mesh.Smoothing": 5,
-        "Mesh.RandomSeed": 1,
-        "Mesh.MeshSizeFactor": 1,
-        "Mesh.MeshSizeMin": 0,
-        "Mesh.MeshSizeMax": size / scale,
-    }
-    # gmsh has absolute tolerances. Rounding gives a shape one mesh in all units.
-    scaled = np.round((np.concatenate(rings) - origin) / scale, 9)
-    scaled, first, ring_index = np.unique(scaled, axis=0, return_index=True, return_inverse=True)
-    boundary = np.concatenate(rings)[first]
-    with gmsh_model(options) as gmsh:
-        geo = gmsh.model.geo
-        for tag, (x, y) in enumerate(scaled, start=1):
-            geo.addPoint(x, y, 0, tag=tag)
-        loops = []
-        for tags in np.split(ring_index + 1, np.cumsum([len(ring) for ring in rings])[:-1]):
-            lines = [geo.addLine(a, b) for a, b in zip(tags, np.roll(tags, -1), strict=True)]
-            for line in lines:
-                geo.mesh.setTransfiniteCurve(line, 2)
-            loops.append(geo.addCurveLoop(lines))
-        geo.addPlaneSurface(loops)
-        geo.synchronize()
-        try:
-            gmsh.model.mesh.generate(2)
-        except Exception:  # gmsh raises nothing more specific
-            return None
-        tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        points = np.zeros((int(tags.max()) + 1, 2))
-        points[tags] = origin + scale * coordinates.reshape(-1, 3)[:, :2]
-        for tag, point in enumerate(boundary, start=1):
-            points[gmsh.model.mesh.getNodes(0, tag)[0]] = point
-        blocks = [
-            gmsh.model.mesh.getElementsByType(kind)[1].astype(np.int32).reshape(-1, corners)
-            for kind, corners in ((2, 3), (3, 4))
-        ]
-    blocks = [block for block in blocks if len(block)]
-    return (points, blocks) if blocks else None

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 
 from fddlm.base.arrays import Floats, real_number, real_vector
@@ -12,7 +13,9 @@ from fddlm.mesh.ball_mesher import unit_ball
 from fddlm.mesh.curves import Ellipse, Flower, Sphere, StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh, side_by_side, trusted_mesh
-from fddlm.mesh.polygons import mesh_polygon, valid_polygons
+from fddlm.mesh.polygon_checks import valid_polygons
+from fddlm.mesh.polygons import CELLS_PER_VERTEX, mesh_polygon
+from fddlm.mesh.provenance import Provenance, within_cells
 from fddlm.mesh.quad_mesher import mesh_region
 
 __all__ = ["ball", "box", "disk", "ellipse", "flower", "polygon", "rectangle"]
@@ -42,9 +45,12 @@ def ball(center: ArrayLike, radius: float, h: float) -> Mesh:
 
 def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh:
     """A polygon from its vertices in order, or a shapely `Polygon` or `MultiPolygon`."""
-    parts = valid_polygons(vertices, holes)
+    parts, rounding = valid_polygons(vertices, holes)
     h = _cell_size(h, sum(part.area for part in parts), sum(part.length for part in parts))
-    return side_by_side([mesh_polygon(part, h) for part in parts])
+    _require_room(CELLS_PER_VERTEX * int(shapely.get_num_coordinates(parts).sum()))
+    mesh = side_by_side([mesh_polygon(part, h) for part in parts])
+    mesh.provenance = Provenance(within_cells(rounding, mesh.points, mesh.cells))
+    return mesh
 
 
 def disk(center: ArrayLike, radius: float, h: float) -> Mesh:
@@ -100,7 +106,7 @@ def _equal_cells(whole: Grid, h: float) -> Mesh:
     ]
     _require_room(float(np.prod(counts)))
     grid = Grid(whole.lower, whole.upper, counts)
-    return trusted_mesh(grid.points, grid.cells)
+    return trusted_mesh(grid.points, grid.cells, provenance=grid.provenance)
 
 
 def _curved(curve: StarCurve, h: float) -> Mesh:

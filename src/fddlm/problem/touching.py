@@ -13,9 +13,7 @@ from fddlm.mesh.provenance import STEPS
 def snapped(mesh: Mesh, background: AnyMesh) -> Mesh:
     """With points moved onto the boundary where they miss it by no more than the rounding of
     either mesh. In single precision 0.1 lies outside a box that ends at 0.1, and 0.7 inside."""
-    rounding = mesh.provenance.rounding
-    if isinstance(background, Mesh):
-        rounding = max(rounding, background.provenance.rounding)
+    rounding = max(mesh.provenance.rounding, background.provenance.rounding)
     if rounding == 0 or mesh.dim != background.dim:
         return mesh
     rim = np.unique(mesh.boundary_vertices)
