@@ -12,8 +12,9 @@ from fddlm.mesh import gmsh_call
 _GMSH = Worker(without=("numpy",))
 # gmsh takes about 0.1 ms for a cell, and a graded mesh has some three to a boundary point.
 _SECONDS, _SECONDS_PER_CELL = 20.0, 3e-3
-# Of a cell's size with its distance from short edges. At 0.5 neighbours differ by a factor of 1.5.
-_GROWTH = 0.5
+# Of a cell's size with its distance from short edges. Neighbours then differ by a factor
+# of 1.7 before they are split; at 0.5, a disk of 300 edges never reached an h of 0.2.
+_GROWTH = 0.7
 
 
 def coarse_cells(

@@ -1,5 +1,6 @@
 """The mesh of a polygon."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,13 +16,19 @@ from fddlm.mesh.quad_mesher import Rings, mesh_graded, mesh_region
 # An edge shorter than this many h cannot be halved into cells of size h, and gmsh spreads its
 # size inwards. A few such edges cost little; an outline with more gets a graded mesh.
 _SHORT, _FEW = 1.4, 24
+_MANY = 200  # edges, past which the search for the best even mesh takes tens of seconds
 CELLS_PER_VERTEX = 10  # that a graded mesh spends on its way from short edges to h
 
 
-def mesh_polygon(region: shapely.Polygon, h: float) -> Mesh:
+def mesh_polygons(parts: Sequence[shapely.Polygon], h: float) -> list[Mesh]:
+    edges = np.concatenate([_outline(part)[1] for part in parts])
+    if len(edges) > _MANY or (edges < _SHORT * h).sum() > _FEW:
+        return [_graded_mesh(part, h) for part in parts]
+    return [_even_mesh(part, h) for part in parts]
+
+
+def _graded_mesh(region: shapely.Polygon, h: float) -> Mesh:
     corners, edges = _outline(region)
-    if (edges < _SHORT * h).sum() <= _FEW:
-        return _tensor_mesh(region, corners, h, np.inf) or _even_mesh(region, h)
     graded_count = region.area / h**2 + CELLS_PER_VERTEX * len(edges)
     if (mesh := _tensor_mesh(region, corners, h, 1.5 * graded_count)) is not None:
         return mesh
@@ -45,6 +52,8 @@ def _rings(corners: list[Floats]) -> Rings:
 
 def _even_mesh(region: shapely.Polygon, h: float) -> Mesh:
     corners, edges = _outline(region)
+    if (mesh := _tensor_mesh(region, corners, h, np.inf)) is not None:
+        return mesh
     # Short edges fix the coarse mesh's size; splitting it many times would overshoot `h`.
     feature = min(float(np.median(edges)), region.area / region.length)
     return mesh_region(_rings(corners), region.area, h, feature)

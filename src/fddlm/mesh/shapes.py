@@ -14,7 +14,7 @@ from fddlm.mesh.curves import Ellipse, Flower, Sphere, StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh, side_by_side, trusted_mesh
 from fddlm.mesh.polygon_checks import valid_polygons
-from fddlm.mesh.polygons import CELLS_PER_VERTEX, mesh_polygon
+from fddlm.mesh.polygons import CELLS_PER_VERTEX, mesh_polygons
 from fddlm.mesh.provenance import Provenance, within_cells
 from fddlm.mesh.quad_mesher import mesh_region
 
@@ -48,7 +48,7 @@ def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh
     parts, rounding = valid_polygons(vertices, holes)
     h = _cell_size(h, sum(part.area for part in parts), sum(part.length for part in parts))
     _require_room(CELLS_PER_VERTEX * int(shapely.get_num_coordinates(parts).sum()))
-    mesh = side_by_side([mesh_polygon(part, h) for part in parts])
+    mesh = side_by_side(mesh_polygons(parts, h))
     mesh.provenance = Provenance(within_cells(rounding, mesh.points, mesh.cells))
     return mesh
 
