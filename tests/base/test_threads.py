@@ -1,5 +1,9 @@
+import threading
+import time
+
 import pytest
 
+from fddlm.base import threads
 from fddlm.base.threads import in_chunks, thread_count
 
 
@@ -15,3 +19,19 @@ def test_an_error_in_any_chunk_reaches_the_caller():
 def test_a_job_keeps_to_its_threads(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     assert thread_count() == 1
+
+
+@pytest.mark.parametrize("in_caller", [True, False])
+def test_an_error_or_ctrl_c_stops_the_other_chunks(monkeypatch, in_caller):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    caller, done = threading.current_thread(), []
+
+    def work(start, stop):
+        time.sleep(0.005)
+        if (threading.current_thread() is caller) == in_caller:
+            raise KeyboardInterrupt
+        done.append(start)
+
+    with pytest.raises(KeyboardInterrupt):
+        in_chunks(work, 1000, 1)
+    assert len(done) < 500
