@@ -5,7 +5,7 @@ VENV := .venv
 READY := $(VENV)/.ready
 RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 
-.PHONY: paper smoke test lint wheel-test bench test-cluster setup pins
+.PHONY: paper smoke test lint wheel-test lowest-test bench test-cluster setup pins
 
 paper: setup
 	$(RUN) snakemake --cores $(CORES) $(ARGS)
@@ -25,6 +25,9 @@ lint: setup
 
 wheel-test: setup
 	$(RUN) sh .ci/check-wheel
+
+lowest-test: setup
+	$(RUN) sh .ci/check-lowest
 
 bench: setup $(VENV)/.bench
 	$(RUN) python -m benchmarks $(ARGS)
