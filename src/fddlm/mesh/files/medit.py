@@ -47,7 +47,7 @@ def read_medit(content: bytes) -> Contents:
         shape = re.sub(r"[pq]\d$", "", keyword.lower())
         order = keyword[len(shape) + 1 :]
         if shape == "vertices":
-            points = _table(keyword, floats(body), (2, 3))[:, :-1]
+            points = _table(keyword, floats(body), (1, 2, 3))[:, :-1]
         elif shape in _KINDS:
             kind, counts = _KINDS[shape]
             widths = {"": counts, "1": counts[:1], "2": counts[1:]}.get(
@@ -85,7 +85,12 @@ def _require_whole(point_count: int, blocks: list[Block], text: bytes) -> None:
     for block in blocks:
         if (block.shape or (3, 0))[0] == top:
             used[np.clip(block.cells, -1, point_count)] = True
-    if top < 2 or not used[:-1].all():
+    if top < 2:
+        raise InputError(
+            "holds only lines or points, and has no End, so it may be cut short: export a mesh "
+            "with cells that have an area"
+        )
+    if not used[:-1].all():
         raise InputError(
             "has no End, and has vertices that are in no cell, so it may be cut short: export it "
             "again, or add the line End if it is whole"
