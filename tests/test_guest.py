@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import psutil
 import pytest
 
 from fddlm import read_mesh, shapes
+from fddlm.base.worker import Worker
 from fddlm.mesh.coarse_cells import coarse_cells
 from fddlm.mesh.gmsh_model import gmsh_model
 from fddlm.problem_file.formula import Formula
@@ -82,6 +84,12 @@ def test_forked_children_mesh_on_their_own():
     with multiprocessing.get_context("fork").Pool(2) as pool:
         meshes = pool.starmap(shapes.disk, 4 * [((0, 0), 1, 0.2)])
     assert {len(mesh.points) for mesh in meshes} == {expected} == {len(disk_points())}
+
+
+def test_a_worker_that_cannot_start_says_so(monkeypatch):
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    with pytest.raises(OSError, match="did not start a second Python process"):
+        Worker().call(10, abs, -1)
 
 
 def test_work_in_a_thread_that_outlives_the_main_one():

@@ -191,3 +191,14 @@ def test_a_reader_of_meshio_that_loops_is_stopped(tmp_path, monkeypatch):
     monkeypatch.setattr(other_formats, "_SECONDS", 0.5)
     with pytest.raises(InputError, match="cut short.*ran out of time"):
         read_mesh(tmp_path / "a.off")
+
+
+@pytest.mark.filterwarnings("ignore::fddlm.MeshNotice")
+def test_cells_that_alternate_in_kind(tmp_path):
+    points = [(x, y, 0.0) for x in range(161) for y in (0, 1)]
+    cells = []
+    for k in range(0, 320, 4):
+        cells += [("quad", [[k, k + 2, k + 3, k + 1]])]
+        cells += [("triangle", [[k + 2, k + 4, k + 5], [k + 2, k + 5, k + 3]])]
+    meshio.vtk.write(tmp_path / "a.vtk", meshio.Mesh(points, cells), fmt_version="4.2")
+    assert read_mesh(tmp_path / "a.vtk").measure == pytest.approx(160)

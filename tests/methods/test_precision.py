@@ -3,6 +3,7 @@
 import meshio
 import numpy as np
 import pytest
+import shapely
 
 import fddlm
 from fddlm import Grid, InputError, Mesh, Problem, read_mesh, shapes, solve
@@ -84,7 +85,7 @@ def test_a_seam_in_a_file_of_six_digits(tmp_path):
     assert across(read_mesh(tmp_path / "a.vtu")).fluxes["right"] == pytest.approx(0.5, rel=1e-4)
 
 
-@pytest.mark.parametrize("gap", [1e-9, 1e-6, 1e-4])
+@pytest.mark.parametrize("gap", [1e-9, 1e-6, 1e-3])
 @pytest.mark.parametrize("make", [shapes.rectangle, shapes.box])
 def test_pieces_across_a_thin_gap_are_never_insulated(gap, make):
     dim = 2 if make is shapes.rectangle else 3
@@ -100,9 +101,15 @@ def test_a_thin_crack_in_one_piece_is_kept():
     assert 0.5 < across(background).fluxes["right"] < 0.8
 
 
-def test_a_side_that_is_partly_found_is_refused():
+def test_a_rounded_corner_ends_a_side():
+    background = shapes.polygon(shapely.box(0, 0, 1, 1).buffer(0.2, quad_segs=60), 0.1)
+    assert 0.9 < across(background).fluxes["right"] < 1
+
+
+@pytest.mark.parametrize("miss", [1e-6, 1e-3])
+def test_a_side_that_is_partly_found_is_refused(miss):
     mesh = shapes.rectangle((0, 0), (1, 1), 0.1)
     points = mesh.points.copy()
-    points[(points == (1, 0.5)).all(axis=1), 0] -= 1e-5
+    points[(points == (1, 0.5)).all(axis=1), 0] -= miss
     with pytest.raises(InputError, match="'right' is only partly found"):
         across(mesh.deformed(points))

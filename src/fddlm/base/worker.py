@@ -69,6 +69,14 @@ class Worker:
             start_new_session=True,  # the terminal's Ctrl-C is for the caller to act on
         )
         blocked = [name for name, module in sys.modules.copy().items() if module is None]
+        assert self._process.stdout
+        # Anything before the mark was printed by the interpreter's own start-up files.
+        if not any(line.endswith(b"ready\n") for line in self._process.stdout):
+            raise OSError(
+                f"{sys.executable} did not start a second Python process, which gmsh and meshio "
+                "need: set sys.executable to a Python interpreter"
+            )
+        # Only now: where SIGPIPE is not ignored, writing to a dead process would end this one.
         self._send(([str(entry) for entry in sys.path], [*self._without, *blocked]))
 
     def _send(self, message: Any) -> None:

@@ -19,6 +19,8 @@ def _serve() -> None:
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints is discarded
     threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    replies.write(b"ready\n")
+    replies.flush()
     sys.path[:], blocked = pickle.load(requests)
     sys.modules.update(dict.fromkeys(blocked))
     # The package without its __init__, which would import every layer.

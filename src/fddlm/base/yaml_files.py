@@ -62,7 +62,7 @@ def read_yaml(path: PathLike) -> Any:
     try:
         root = yaml.compose(text.replace("\t", " "), yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
-        if tabs and not text.lstrip().startswith("{"):
+        if tabs and not re.search(r"(?m)^\{", text):
             raise _indented_by_tab(text, tabs[0]) from error
         raise _not_yaml(text, error) from error
     except (yaml.YAMLError, RecursionError) as error:

@@ -9,6 +9,7 @@ from fddlm.base.exceptions import InputError
 from fddlm.base.worker import Worker, WorkerLost
 from fddlm.mesh import gmsh_call
 
+FRONTAL, FRONTAL_QUADS, DELAUNAY = 6, 8, 5  # gmsh's numbers for its algorithms
 _GMSH = Worker(without=("numpy",))
 # gmsh takes about 0.1 ms for a cell, and a graded mesh has some three to a boundary point.
 _SECONDS, _SECONDS_PER_CELL = 20.0, 3e-3
@@ -37,6 +38,8 @@ def coarse_cells(
     }
     if graded:  # matching triangles in pairs at best takes time that grows far faster than them
         quick = {"RecombinationAlgorithm": 0, "RecombineOptimizeTopology": 0, "Smoothing": 1}
+        # Divide and conquer, three times as fast at 20,000 points. A second try goes without it.
+        quick["OldInitialDelaunay2D"] = int(algorithm == DELAUNAY)
         options |= {f"Mesh.{name}": value for name, value in quick.items()}
     # gmsh has absolute tolerances. Rounding gives a shape one mesh in all units.
     scaled = np.round((given - origin) / scale, 9)

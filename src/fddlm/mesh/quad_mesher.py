@@ -15,7 +15,7 @@ from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.checks import scaled_jacobians, without_unused
-from fddlm.mesh.coarse_cells import coarse_cells
+from fddlm.mesh.coarse_cells import DELAUNAY, FRONTAL, FRONTAL_QUADS, coarse_cells
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.mesh import Mesh, trusted_mesh
 from fddlm.mesh.refine import refined, split_into_quads
@@ -29,7 +29,6 @@ _GOOD_QUALITY = 0.6  # least scaled Jacobian: angles between 37 and 143 degrees
 _GOOD_SIZE_ERROR = 0.03
 _SEARCH_BUDGET = 50_000  # cells made, past which any valid mesh will do
 _FEW_CELLS = 300  # below which a split mesh comes in too few sizes
-_FRONTAL, _FRONTAL_QUADS, _DELAUNAY = 6, 8, 5
 
 
 class _Recipe(NamedTuple):
@@ -66,7 +65,7 @@ def mesh_graded(rings: Rings, area: float, h: float, boundary_cells: int) -> Mes
 
 
 def _graded_attempt(rings: Rings, area: float, h: float) -> Mesh:
-    for recombine, algorithm in itertools.product((True, False), (_DELAUNAY, _FRONTAL)):
+    for recombine, algorithm in itertools.product((True, False), (DELAUNAY, FRONTAL)):
         mesh = _attempt(rings, h, None, _Recipe(algorithm, graded=True, recombine=recombine))
         if mesh is not None and _quality(mesh) > 0 and _fills(mesh, area):
             return mesh
@@ -84,11 +83,11 @@ def _fills(mesh: Mesh, area: float) -> bool:
 
 def _best_attempt(rings: Rings, area: float, h: float, curve: StarCurve | None) -> Mesh:
     """The first mesh that is well shaped and of the right size, or else the best."""
-    recipes = [_Recipe(algorithm) for algorithm in (_FRONTAL, _FRONTAL_QUADS, _DELAUNAY)]
+    recipes = [_Recipe(algorithm) for algorithm in (FRONTAL, FRONTAL_QUADS, DELAUNAY)]
     if curve is not None:
-        recipes.append(_Recipe(_FRONTAL, collar=True))
+        recipes.append(_Recipe(FRONTAL, collar=True))
     if curve is not None and area / h**2 < _FEW_CELLS:
-        recipes.append(_Recipe(_FRONTAL, split=False, collar=True))
+        recipes.append(_Recipe(FRONTAL, split=False, collar=True))
     calibration = dict.fromkeys(recipes, 1.0)
     best, best_score, cells_made = None, -np.inf, 0
     for stretch, recipe in itertools.product((1, 1, 1, 0.98, 1.02, 0.96, 1.04, 0.7, 0.4), recipes):

@@ -13,9 +13,9 @@ from fddlm.mesh.provenance import STEPS
 from fddlm.mesh.topology import number_entities
 from fddlm.overlap.simplices import candidate_pairs, intersect
 
-# Of a facet's size. Coordinates of five digits leave gaps up to this wide on a mesh of 50 cells
+# Of a facet's size. Coordinates of four digits leave gaps up to this wide on a mesh of 200 cells
 # across; and nobody models a layer so thin without cells to match.
-_HAIR = 2e-3
+_HAIR = 0.02
 
 
 def connected_parts(mesh: Mesh) -> Integers:

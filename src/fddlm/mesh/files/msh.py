@@ -14,7 +14,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 from fddlm.base.text import decode
 from fddlm.mesh.files.contents import Block, Contents, damaged, rows_by_tag
-from fddlm.mesh.files.scanning import Labels, floats, integers, whole
+from fddlm.mesh.files.scanning import Labels, floats, integers, repeats, whole
 
 # By shape: its dimension, and the number of nodes of each of gmsh's element types.
 _TYPES = {
@@ -194,16 +194,6 @@ def _element(code: int) -> tuple[str, int, int]:
     return _ELEMENTS[code]
 
 
-def _repeats(data: np.ndarray, width: int, columns: slice) -> int:
-    """How many records at the start of `data` agree with the first in these columns."""
-    table, count = data[: len(data) // width * width].reshape(-1, width)[:, columns], 1
-    while count < len(table):  # in growing steps, so that many short runs cost little
-        if (differs := (table[count : 8 * count] != table[0]).any(axis=1)).any():
-            return count + int(differs.argmax())
-        count *= 8
-    return max(1, len(table))
-
-
 def _elements_2(stream: _Stream, binary: bool) -> Tagged:
     left = stream.count_line()
     while left > 0:
@@ -216,7 +206,7 @@ def _elements_2(stream: _Stream, binary: bool) -> Tagged:
             raise damaged("$Elements has a wrong count")
         # Text has label, type, tag count, tags, nodes. Binary has a header for `count` elements.
         width = 3 + count * (1 + tags + nodes) if binary else 3 + tags + nodes
-        records = _repeats(data, width, slice(0 if binary else 1, 3))
+        records = repeats(data, width, slice(0 if binary else 1, 3))
         table = stream.take("i", records, width)[:, 3:].reshape(records * count, -1)
         groups = rows_by_tag(table[:, -nodes - tags]) if tags else {}
         yield dim, Block(kind, table[:, -nodes:], groups)

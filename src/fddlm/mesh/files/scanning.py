@@ -8,6 +8,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.mesh.files.contents import damaged
 
 _CHUNK = 2**20  # bytes parsed at a time, which bounds the parser's own memory
+_MOST_RUNS = 100  # of records of one length; past that they alternate, and a plain loop is quicker
 _SPACE = re.compile(rb"\s|\Z")
 _ONE_LINE = bytes.maketrans(
     b"\n\r\t\v\f\x1c\x1d\x1e\x1fDd", 9 * b" " + b"ee"
@@ -55,18 +56,31 @@ def end_of_words(text: bytes, start: int, count: int) -> int:
     return start if count == 0 else len(text) + 1
 
 
+def repeats(data: np.ndarray, width: int, columns: slice) -> int:
+    """How many records at the start of `data` agree with the first in these columns."""
+    table, count = data[: len(data) // width * width].reshape(-1, width)[:, columns], 1
+    while count < len(table):  # in growing steps, so that many short runs cost little
+        if (differs := (table[count : 8 * count] != table[0]).any(axis=1)).any():
+            return count + int(differs.argmax())
+        count *= 8
+    return max(1, len(table))
+
+
 def record_starts(data: Integers, count: int) -> Integers:
     """Where each of `count` records starts, when each is its length and then that many numbers."""
-    width = int(data[0]) + 1 if len(data) else 1
-    if count * width == len(data) and width > 0 and (data[::width] == width - 1).all():
-        return np.arange(count) * width
-    values, starts, place = data.tolist(), list[int](), 0
-    while place < len(values) and values[place] >= 0:
-        starts.append(place)
-        place += values[place] + 1
-    if place != len(values) or len(starts) != count:
+    runs, place = list[Integers](), 0
+    while place < len(data) and 0 <= data[place] < len(data) and len(runs) < _MOST_RUNS:
+        width = int(data[place]) + 1
+        runs.append(place + width * np.arange(repeats(data[place:], width, slice(1))))
+        place += width * len(runs[-1])
+    values, starts, step = data[place:].tolist(), list[int](), 0
+    while step < len(values) and values[step] >= 0:
+        starts.append(place + step)
+        step += values[step] + 1
+    result = np.concatenate([*runs, np.array(starts, dtype=np.int64)])
+    if place + step != len(data) or len(result) != count:
         raise damaged("the cells do not match their count")
-    return np.array(starts, dtype=np.int64)
+    return result
 
 
 class Labels:
