@@ -121,9 +121,15 @@ def accuracy(large: bool) -> str:
     return table(["Code", "Unknowns", "H1 error", "Time (s)", "Steps", "Time over ngsxfem's"], rows)
 
 
+def inputs(large: bool) -> str:
+    from benchmarks.inputs import growth
+
+    return table(["Input", "Time (s)", "Time over a tenth's", "Memory over a tenth's"], growth())
+
+
 def main() -> None:
     parts = {"peers": beside_peers, "scaling": scaling, "moving": moving}
-    parts |= {"solid": solid, "accuracy": accuracy}
+    parts |= {"solid": solid, "accuracy": accuracy, "inputs": inputs}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--large", action="store_true", help="go up to 16 million unknowns (12 GB)")
