@@ -60,5 +60,10 @@ def sums_by(labels: Integers, values: Floats, count: int) -> Floats:
     return np.asarray(np.bincount(labels, values, count), dtype=float)
 
 
+def ragged_range(firsts: Integers, counts: Integers) -> Integers:
+    """The ranges from each of `firsts`, of the lengths `counts`, end to end."""
+    return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+
+
 def format_point(point: Floats) -> str:
     return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"

@@ -38,12 +38,12 @@ class Element:
 
     def values(self, reference: Floats) -> Floats:
         """Shape `(..., basis functions)` at reference points `(..., d)`."""
-        return _monomials(reference, self.exponents) @ self.coefficients
+        return monomials(reference, self.exponents) @ self.coefficients
 
     def gradients(self, reference: Floats) -> Floats:
         """Shape `(..., d, basis functions)`, with respect to the reference coordinates."""
         by_axis = [
-            _monomials(reference, np.maximum(self.exponents - step, 0))
+            monomials(reference, np.maximum(self.exponents - step, 0))
             @ ((self.exponents @ step)[:, None] * self.coefficients)
             for step in np.eye(self.cell_type.dim, dtype=int)
         ]
@@ -59,7 +59,7 @@ class Element:
         )
 
 
-def _monomials(points: Floats, exponents: Integers) -> Floats:
+def monomials(points: Floats, exponents: Integers) -> Floats:
     result = np.ones((len(exponents), *points.shape[:-1]))
     for row, powers in enumerate(exponents):
         for axis in np.repeat(np.arange(len(powers)), powers):
@@ -87,10 +87,10 @@ def lagrange(cell_type: CellType, degree: int, bubble: bool = False) -> Element:
     if bubble:
         entities.append(cell_type.interior)
         span.append(_bubble(cell_type))
-    monomials = sorted({powers for polynomial in span for powers in polynomial})
-    spanning = np.array([[polynomial.get(m, 0.0) for polynomial in span] for m in monomials])
+    terms = sorted({powers for polynomial in span for powers in polynomial})
+    spanning = np.array([[polynomial.get(m, 0.0) for polynomial in span] for m in terms])
     nodes = cell_type.centres(entities)
-    exponents = np.array(monomials)
-    coefficients = spanning @ np.linalg.inv(_monomials(nodes, exponents) @ spanning)
+    exponents = np.array(terms)
+    coefficients = spanning @ np.linalg.inv(monomials(nodes, exponents) @ spanning)
     # They are whole numbers; rounding removes the error of the inversion.
     return Element(cell_type, degree, tuple(entities), nodes, exponents, np.rint(coefficients))

@@ -10,6 +10,7 @@ from fddlm.base.compiled import compiled
 from fddlm.base.threads import chunks
 from fddlm.fem.elements import lagrange
 from fddlm.fem.quadrature import gauss_rule
+from fddlm.mesh.curved import CurvedMesh
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets
 
@@ -75,11 +76,12 @@ class CellPoints:
         self, mesh: AnyMesh, cells: Selection, reference: Floats, rule: Floats | float = 1.0
     ) -> None:
         self.mesh, self.cells, self.reference, self._rule = mesh, cells, reference, rule
-        self._map = lagrange(mesh.cell_type, 1)
+        self._map = lagrange(mesh.cell_type, 2 if isinstance(mesh, CurvedMesh) else 1)
 
     @cached_property
     def _offsets(self) -> Floats:
-        return self.mesh.offsets(self.cells)
+        mesh = self.mesh
+        return (mesh.node_offsets if isinstance(mesh, CurvedMesh) else mesh.offsets)(self.cells)
 
     @cached_property
     def displacements(self) -> Floats:
@@ -93,7 +95,7 @@ class CellPoints:
 
     @cached_property
     def _jacobians(self) -> tuple[Floats, Floats]:
-        if not self.mesh.cell_type.is_simplex:
+        if self._map.degree == 2 or not self.mesh.cell_type.is_simplex:
             return _invert_jacobians(self._offsets, self._map.gradients(self.reference))
         slopes = self._map.gradients(self.reference[:1, :1])  # the map is affine
         inverse, determinant = _invert_jacobians(self._offsets, slopes)
@@ -109,6 +111,11 @@ class CellPoints:
     def weights(self) -> Floats:
         return self._jacobians[1] * self._rule
 
+    def area_vectors(self, reference_areas: Floats) -> Floats:
+        """The images of area vectors of the reference cell, one for each cell."""
+        inverse, determinant = self._jacobians
+        return np.einsum("ca,cqai,cq->cqi", reference_areas, inverse, determinant)
+
 
 class FacetPoints(CellPoints):
     """Gauss points on facets, with surface weights and outward normals."""
@@ -122,8 +129,7 @@ class FacetPoints(CellPoints):
         super().__init__(mesh, facets.cells, reference[facets.local], weights)
         first, last = corners[:, 1] - corners[:, 0], corners[:, -1] - corners[:, 0]
         normals = np.cross(first, last) if mesh.dim == 3 else first[:, ::-1] * (1, -1)
-        inverse, determinant = self._jacobians
-        areas = np.einsum("ca,cqai,cq->cqi", normals[facets.local], inverse, determinant)
+        areas = self.area_vectors(normals[facets.local])
         lengths = np.linalg.norm(areas, axis=-1)
         self.normals = areas / lengths[..., None]
         self.weights = lengths * weights

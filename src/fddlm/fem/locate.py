@@ -4,7 +4,7 @@ import weakref
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Selection
+from fddlm.base.arrays import Floats, Integers, Selection, ragged_range
 from fddlm.base.threads import chunks
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.inverse_map import map_coefficients, reference_coordinates
@@ -26,6 +26,32 @@ def cell_tree(mesh: Mesh) -> BoxTree:
 def cell_boxes(mesh: Mesh, cells: Selection) -> tuple[Floats, Floats]:
     corners = np.take(mesh.points, mesh.cells[cells].T, axis=0)
     return corners.min(axis=0), corners.max(axis=0)
+
+
+def cells_near(mesh: AnyMesh, lower: Floats, upper: Floats) -> tuple[Integers, Integers]:
+    """Each of some boxes, in order, with each cell whose bounding box it meets."""
+    if not isinstance(mesh, Grid):
+        return cell_tree(mesh).pairs(lower, upper)
+    first, last = (
+        np.clip(np.floor((x - mesh.lower) / mesh.spacing), 0, np.array(mesh.shape) - 1).astype(int)
+        for x in (lower, upper)
+    )
+    counts, strides = last - first + 1, np.cumprod([1, *mesh.shape[:-1]])
+    boxes, cells = np.arange(len(lower)), first @ strides
+    for along, stride in zip(counts.T, strides, strict=True):
+        steps = along[boxes]
+        cells = np.repeat(cells, steps) + stride * ragged_range(np.zeros_like(steps), steps)
+        boxes = np.repeat(boxes, steps)
+    return boxes, cells
+
+
+def reference_in(mesh: AnyMesh, cells: Integers, displacements: Floats) -> Floats:
+    """The reference coordinates of points `(n, q, d)` in or near their straight cells, given
+    from the first vertex."""
+    if isinstance(mesh, Grid):
+        return displacements / mesh.spacing
+    distinct, rows = np.unique(cells, return_inverse=True)
+    return reference_coordinates(map_coefficients(mesh, distinct), rows, displacements)
 
 
 def locate(mesh: AnyMesh, points: Floats) -> tuple[Integers, Floats]:

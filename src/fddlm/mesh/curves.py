@@ -38,6 +38,10 @@ class StarCurve(ABC):
     def angles(self, points: Floats) -> Floats:
         return np.arctan2(points[..., 1] - self.center[1], points[..., 0] - self.center[0])
 
+    def gaps(self, points: Floats) -> Floats:
+        """How far points lie outside, along the ray from the centre."""
+        return np.linalg.norm(points - self.center, axis=-1) - self.radius(self.angles(points))
+
     def middles(self, corners: Floats) -> Floats:
         """The points that halve boundary edges `(n, 2, 2)`."""
         return self.between(corners[:, 0], corners[:, 1])
@@ -58,6 +62,11 @@ class StarCurve(ABC):
 class Ellipse(StarCurve):
     a: float
     b: float
+
+    def middles(self, corners: Floats) -> Floats:
+        if self.a == self.b:  # no search is needed
+            return Sphere(self.center, self.a).middles(corners)
+        return super().middles(corners)
 
     def radius(self, theta: Floats) -> Floats:
         phi = theta - self.angle
@@ -89,6 +98,9 @@ class Sphere:
 
     def placed(self, center: Floats, turn: float) -> Self:
         return replace(self, center=tuple(center.tolist()))
+
+    def gaps(self, points: Floats) -> Floats:
+        return np.linalg.norm(points - self.center, axis=-1) - self.radius
 
     def middles(self, corners: Floats) -> Floats:
         """The points that halve boundary edges or faces `(n, k, 3)`."""

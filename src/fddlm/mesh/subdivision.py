@@ -1,5 +1,7 @@
 """Cells replaced by the children of a pattern, with boundary, groups and hanging vertices kept."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
@@ -21,7 +23,9 @@ def subdivided(
     needed = np.bincount(pattern.ravel(), minlength=256) > 0
     entities = [e for e in cell_type.entities if needed[mask_of(e)]]
     nodes, count = number_nodes(mesh.cells, len(mesh.points), entities)
-    points = _node_points(mesh, entities, nodes, count, curved)
+    points = node_points(mesh, entities, nodes, count)
+    if curved and (curve := mesh.curve) is not None:
+        points += node_shifts(mesh, entities, nodes, points, lambda _, ends: curve.middles(ends))
     hanging = mesh.hanging
     if cell_type.edges[0] in entities and (len(hanging) or marked is not None):
         hanging = _halved_edges(mesh, nodes, count, marked)
@@ -50,14 +54,22 @@ def subdivided(
     return child
 
 
-def _node_points(
-    mesh: Mesh, entities: list[Entity], nodes: Integers, count: int, curved: bool
-) -> Floats:
+def node_points(mesh: Mesh, entities: list[Entity], nodes: Integers, count: int) -> Floats:
     points = np.empty((count, mesh.dim))
     for column, entity in enumerate(entities):
         points[nodes[:, column]] = sum(mesh.points[mesh.cells[:, v]] for v in entity) / len(entity)
-    if mesh.curve is None or not curved:
-        return points
+    return points
+
+
+def node_shifts(
+    mesh: Mesh,
+    entities: list[Entity],
+    nodes: Integers,
+    points: Floats,
+    middles: Callable[[Integers, Floats], Floats],
+) -> Floats:
+    """What takes the nodes onto a curve. `middles` gives the curve's point for the corners of
+    boundary edges or faces of some cells, which are in order."""
     shifts, (rim, local) = np.zeros_like(points), mesh.boundary
     for size in sorted({len(entity) for entity in entities} - {1}):
         columns = [(k, entity) for k, entity in enumerate(entities) if len(entity) == size]
@@ -72,8 +84,8 @@ def _node_points(
             holders = np.array([set(entity) <= set(facet) for facet in mesh.cell_type.facets])
             cells = rim[holders[local]]
             own, corners = nodes[cells, column], mesh.points[mesh.cells[cells][:, entity]]
-            shifts[own] = mesh.curve.middles(corners) - points[own]
-    return points + shifts
+            shifts[own] = middles(cells, corners) - points[own]
+    return shifts
 
 
 def _halved_edges(mesh: Mesh, nodes: Integers, count: int, marked: Mask | None) -> Integers:

@@ -37,7 +37,7 @@ def overlap_points(
 
 
 @compiled
-def _add_moments(pairs: Integers, reference: Floats, weights: Floats, moments: Floats) -> None:
+def add_moments(pairs: Integers, reference: Floats, weights: Floats, moments: Floats) -> None:
     """To `moments[pair, a, b, c]`, the integral of x^a y^b z^c."""
     solid = reference.shape[2] == 3
     for n in range(len(pairs)):
@@ -56,6 +56,13 @@ def _add_moments(pairs: Integers, reference: Floats, weights: Floats, moments: F
                 by_x *= x
 
 
+def extra_points(distortion: Floats, dim: int) -> Integers:
+    """How many more Gauss points to an axis a cell that is not affine needs."""
+    bend = np.clip(distortion, 1e-300, 1)
+    extra = np.ceil(np.log(_ACCURACY) / np.log(bend / 4) / 2 - 0.5)
+    return extra.clip(0, _MOST_EXTRA[dim]).astype(int)
+
+
 def mesh_integrals(background: Mesh, immersed: Mesh, overlap: Overlap, element: Element) -> Floats:
     """For each pair, the integrals of the background cell's basis functions over its simplices.
 
@@ -64,9 +71,7 @@ def mesh_integrals(background: Mesh, immersed: Mesh, overlap: Overlap, element: 
     dim, size = background.dim, element.degree + 1
     cells, rows = np.unique(overlap.background, return_inverse=True)
     maps = map_coefficients(background, cells)
-    bend = np.clip(distortions(maps), 1e-300, 1)
-    extra = np.ceil(np.log(_ACCURACY) / np.log(bend / 4) / 2 - 0.5).clip(0, _MOST_EXTRA[dim])
-    counts = element.total_degree // 2 + 1 + extra.astype(int)
+    counts = element.total_degree // 2 + 1 + extra_points(distortions(maps), dim)
     counts[warped(background, cells)] = size  # the flat parts are the greater error
     counts = counts[rows][overlap.pair]
     shifts = immersed.origins(overlap.immersed) - background.origins(overlap.background)
@@ -76,6 +81,6 @@ def mesh_integrals(background: Mesh, immersed: Mesh, overlap: Overlap, element: 
             overlap, np.flatnonzero(counts == count), count
         ):
             reference = reference_coordinates(maps, rows[pairs], points + shifts[pairs, None])
-            _add_moments(pairs, reference, weights, moments)
+            add_moments(pairs, reference, weights, moments)
     a, b, c = np.pad(element.exponents, ((0, 0), (0, 3 - dim))).T
     return moments[:, a, b, c] @ element.coefficients

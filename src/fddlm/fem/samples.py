@@ -1,0 +1,84 @@
+"""A user's datum, kept as its values at the Gauss points of every cell.
+
+A solution holds these and no function, so it can be saved, and cannot change with the function.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fddlm.base.arrays import Floats, Integers
+from fddlm.fem.elements import monomials
+from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.quadrature import gauss_rule
+from fddlm.mesh.cells import CellType
+from fddlm.mesh.mesh import AnyMesh
+
+
+@functools.cache
+def interpolation(cell_type: CellType, count: int) -> tuple[Integers, Floats]:
+    """The exponents of the polynomials that `count` Gauss points to an axis determine, and the
+    matrix from values there to coefficients. The variables are `centred` coordinates."""
+    powers = np.array(list(itertools.product(range(count), repeat=cell_type.dim)))
+    if cell_type.is_simplex:
+        powers = powers[powers.sum(axis=1) < count]
+    points, weights = gauss_rule(cell_type, count)
+    roots = np.sqrt(weights)
+    return powers, np.linalg.pinv(roots[:, None] * monomials(centred(points), powers)) * roots
+
+
+def centred(reference: Floats) -> Floats:
+    return 2 * reference - 1
+
+
+@functools.cache
+def differentiation(cell_type: CellType, count: int) -> Floats:
+    """By reference axis, the matrix from values at the Gauss points to derivatives there."""
+    powers, to_coefficients = interpolation(cell_type, count)
+    points = centred(gauss_rule(cell_type, count)[0])
+    return np.array(
+        [
+            2 * monomials(points, np.maximum(powers - step, 0)) * (powers @ step) @ to_coefficients
+            for step in np.eye(cell_type.dim, dtype=int)
+        ]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`values` has the axes (cell, point), and length 1 on one along which it is constant."""
+
+    cell_type: CellType
+    values: Floats
+
+    @classmethod
+    def of(cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, count: int) -> "Samples":
+        parts = []
+        for at in gauss_points(mesh, count):
+            assert isinstance(at.cells, slice)
+            parts.append(datum(at))
+            if len(parts[0]) < at.cells.stop == at.cells.stop - at.cells.start:
+                break  # one row stands for all cells
+        return cls(mesh.cell_type, np.concatenate(parts))
+
+    def rows(self, cells: Integers | slice) -> Floats:
+        return self.values if len(self.values) == 1 else self.values[cells]
+
+    def on(self, at: CellPoints) -> Floats:
+        """At the Gauss points of some cells."""
+        return self.rows(at.cells)
+
+    def coefficient_at(self, cells: Integers, reference: Floats) -> Floats:
+        """A positive datum at any reference points `(n, q, d)`. Where it jumps within a cell its
+        interpolant would swing, so that is held near the samples."""
+        rows = self.rows(cells)
+        if rows.shape[1] == 1:
+            return np.broadcast_to(rows, reference.shape[:2])
+        count = round(rows.shape[1] ** (1 / self.cell_type.dim))
+        powers, to_coefficients = interpolation(self.cell_type, count)
+        table, coefficients = monomials(centred(reference), powers), rows @ to_coefficients.T
+        values = np.einsum("cqm,cm->cq", table, coefficients)
+        return np.clip(values, rows.min(axis=1)[:, None] / 2, 2 * rows.max(axis=1)[:, None])

@@ -1,0 +1,140 @@
+"""Quadrature on the pieces of cut cells.
+
+The many Gauss points of a piece's simplices are condensed into weights at the Gauss points of its
+whole cell. So a piece is assembled as any cell is, with other weights.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fddlm.base.arrays import Floats, Integers
+from fddlm.base.threads import chunks, in_chunks, single_threaded_blas
+from fddlm.fem.elements import Element, lagrange, monomials
+from fddlm.fem.geometry import CellPoints
+from fddlm.fem.inverse_map import distortions, map_coefficients
+from fddlm.fem.locate import reference_in
+from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.samples import Samples, centred, interpolation
+from fddlm.mesh.cells import TETRA, TRIANGLE
+from fddlm.mesh.mesh import Mesh
+from fddlm.overlap.cut import Cut
+from fddlm.overlap.quadrature import add_moments, extra_points
+from fddlm.overlap.skin import FLAT
+
+_POINTS_PER_CHUNK = 50_000
+
+
+def piece_count(element: Element) -> int:
+    """Points to an axis of the condensed rule: it is exact for the products of two functions."""
+    return 2 * element.degree + 1
+
+
+def surface_count(cut: Cut, element: Element) -> int:
+    """Points to an axis on the interface: enough for a linear solution to come out exactly."""
+    curved = cut.mesh.dim == 3 and (cut.skin.kinds != FLAT).any()
+    count = element.degree + 1 if curved else element.total_degree // 2 + 1
+    return count + (element.degree if cut.mesh.dim == 2 else 0) + _extra(cut)
+
+
+def _extra(cut: Cut) -> int:
+    """On a distorted cell the functions are no polynomials of position."""
+    if not isinstance(cut.mesh, Mesh) or cut.count == 0:
+        return 0
+    return int(extra_points(distortions(map_coefficients(cut.mesh, cut.cells)), cut.mesh.dim).max())
+
+
+def piece_reference(cut: Cut, rows: Integers, points: Floats) -> Floats:
+    """The coordinates of points `(n, q, d)` in the cells of these rows of `cut.cells`."""
+    cells = cut.cells[rows]
+    return reference_in(cut.mesh, cells, points - (cut.mesh.origins(cells) - cut.origin)[:, None])
+
+
+def _simplex_rule(dim: int, count: int) -> tuple[Floats, Floats]:
+    """The vertices' shares of each point, and weights that add up to 1."""
+    simplex = TRIANGLE if dim == 2 else TETRA
+    nodes, weights = gauss_rule(simplex, count)
+    return lagrange(simplex, 1).values(nodes), weights / weights.sum()
+
+
+def piece_weights(cut: Cut, element: Element) -> Floats:
+    """For each piece, the weights at the `piece_count` Gauss points of its cell."""
+    mesh, dim, size = cut.mesh, cut.mesh.dim, piece_count(element)
+    nodes, extra = gauss_rule(mesh.cell_type, size)[0], _extra(cut)
+    # In 3D the points are many, so they go no further than the stiffness of a quadratic needs.
+    table, rule = _simplex_rule(dim, (size if dim == 2 else element.degree + 2) + extra)
+    at = CellPoints(mesh, cut.cells[: cut.count], nodes[None])
+    jacobians = np.broadcast_to(at.weights, (cut.count, len(nodes)))
+    moments = np.zeros((cut.count, size, size, size if dim == 3 else 1))
+
+    def add(pieces: Integers, reference: Floats, weights: Floats) -> None:
+        if extra:
+            weights = weights / CellPoints(mesh, cut.cells[pieces], reference).weights
+        else:
+            weights = weights / jacobians[pieces, :1]
+        add_moments(pieces, centred(reference), weights, moments)
+
+    def add_pieces(first: int, stop: int) -> None:
+        begin, end = np.searchsorted(cut.simplex_pieces, (first, stop))
+        for part in chunks(end - begin, max(1, _POINTS_PER_CHUNK // len(rule))):
+            own = slice(begin + part.start, begin + part.stop)
+            pieces, corners = cut.simplex_pieces[own], cut.simplices[own]
+            if extra:
+                reference = piece_reference(cut, pieces, table @ corners)
+            else:
+                reference = table @ piece_reference(cut, pieces, corners)
+            add(pieces, reference, cut.simplex_volumes[own, None] * rule)
+
+    with single_threaded_blas():
+        in_chunks(add_pieces, cut.count, 500)
+    # What lies between the flat facets and the true surface is taken off.
+    polygons, facets, pieces = cut.interface.take(cut.skin.kinds[cut.interface.behind] != FLAT)
+    owners, corners = polygons.simplices()
+    for part in chunks(len(owners), _POINTS_PER_CHUNK // 10):
+        own = owners[part]
+        on = cut.skin.gauss_points(facets[own], corners[part], surface_count(cut, element))
+        add(pieces[own], piece_reference(cut, pieces[own], on.points - on.bulges / 2), -on.swept)
+    powers, to_coefficients = interpolation(mesh.cell_type, size)
+    return moments[:, *np.pad(powers, ((0, 0), (0, 3 - dim))).T] @ to_coefficients * jacobians
+
+
+def outer_points(cut: Cut, count: int, least: float = 0.0) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """Batches of Gauss points of the pieces' simplices: the pieces, the points and the weights.
+
+    The true surface may lie a little in front of a flat facet. Points near one are moved off it,
+    by `least` too, so that a function which jumps there is asked on the outer side alone.
+    """
+    table, rule = _simplex_rule(cut.mesh.dim, count)
+    polygons, facets, _ = cut.interface
+    tree = KDTree(np.mean(polygons.boxes(), axis=0)) if len(facets) else None
+    for part in chunks(len(cut.simplices), max(1, _POINTS_PER_CHUNK // len(rule))):
+        points = table @ cut.simplices[part]
+        if tree is not None:
+            nearest = facets[tree.query(cut.simplices[part].mean(axis=1))[1]]
+            heights, margins = cut.skin.heights(nearest, points), cut.margins[nearest, None] + least
+            lift = np.where(abs(heights) < 2 * margins, margins - heights / 2, 0)
+            points += lift[..., None] * cut.skin.normals[nearest, None]
+        yield cut.simplex_pieces[part], points, cut.simplex_volumes[part, None] * rule
+
+
+def fitted(cut: Cut, datum: Callable[[Floats], Floats], count: int, positive: bool) -> Samples:
+    """A quadratic through the datum's values in each piece, at the Gauss points of its cell."""
+    cell_type, dim = cut.mesh.cell_type, cut.mesh.dim
+    powers = lagrange(TRIANGLE if dim == 2 else TETRA, 2).exponents
+    centres = piece_reference(cut, np.arange(cut.count), cut.centroids[:, None])
+    sums = np.zeros((cut.count, len(powers), len(powers) + 1))
+    for pieces, points, weights in outer_points(cut, 5 - dim):
+        table = monomials(piece_reference(cut, pieces, points) - centres[pieces], powers)
+        columns = np.concatenate([table, datum(points + cut.origin)[..., None]], axis=2)
+        own, firsts = np.unique(pieces, return_index=True)
+        sums[own] += np.add.reduceat((table * weights[..., None]).swapaxes(1, 2) @ columns, firsts)
+    sums /= sums[:, :1, :1]
+    gram, mean = sums[..., :-1], sums[:, 0, -1:]
+    # A sliver says nothing about some of the terms, and those are left out.
+    inverse = np.linalg.pinv(gram, rcond=1e-10, hermitian=True)
+    coefficients = inverse @ (sums[..., -1] - gram[:, 0] * mean)[..., None]
+    swing = (monomials(gauss_rule(cell_type, count)[0] - centres, powers) @ coefficients)[..., 0]
+    if positive:  # it jumps within the piece, where no polynomial would help
+        swing[((swing < -0.9 * mean) | (swing > 9 * mean)).any(axis=1)] = 0
+    return Samples(cell_type, mean + swing)
