@@ -8,20 +8,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fddlm.analysis.marking import bulk_count, divisible
-from fddlm.base.arrays import Floats, Integers, real_number
+from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
-from fddlm.fem.data import Datum
-from fddlm.fem.geometry import CellPoints
-from fddlm.fem.spaces import Space
-from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
-from fddlm.methods.multiplier.proportion import RatioKeeper
+from fddlm.methods.refining import adaptive_scheme, cell_costs, forced_marks, unknowns_on
 from fddlm.methods.solve import Solver, solve
 from fddlm.problem.placement import as_meshes, suited_to
 from fddlm.problem.schemes import Scheme, scheme_named
-from fddlm.problem.statement import InclusionData, Problem
+from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
 
 MAX_UNKNOWNS = 1_000_000
@@ -41,18 +37,15 @@ def adapt(
     """Refine both meshes where the error is, and yield the solution of each step.
 
     It stops once `.estimate` is at most `tolerance`, or before a step would have more than
-    `max_unknowns`. The last solution says which in `.info.stop`. For 2D problems, with
-    "Q1-Q1B-P0" (the default) or "Q2-Q2-P0".
+    `max_unknowns`. The last solution says which in `.info.stop`. For 2D problems, with a
+    Nitsche element, "Q1-Q1B-P0" or "Q2-Q2-P0"; the default is as for `solve`.
     """
-    scheme = scheme_named("Q1-Q1B-P0" if element is None else element)
     meshes = as_meshes(immersed)
-    Solver(problem, background, scheme.name, solver)  # its checks, now and not at the first step
+    Solver(problem, background, element, solver)  # its checks, now and not at the first step
     if background.dim != 2:
         raise InputError("adaptive refinement is for 2D problems: use `converge` in 3D")
-    if scheme.simplex or not scheme.immersed_element(QUAD).has_bubble:
-        raise InputError(
-            f"adaptive refinement cannot use {scheme.name}: use 'Q1-Q1B-P0' or 'Q2-Q2-P0'"
-        )
+    scheme = adaptive_scheme(element, problem, background, meshes)
+    Solver(problem, background, scheme.name, solver)
     budget = real_number(max_unknowns, "max_unknowns", positive=True)
     target = 0.0 if tolerance is None else real_number(tolerance, "tolerance", positive=True)
     return _steps(problem, [background, *meshes], scheme, budget, target, solver)
@@ -100,32 +93,17 @@ def _next_meshes(
         return None
     squares = np.concatenate(solution.indicators) ** 2 * np.concatenate([*map(divisible, meshes)])
     # Cells are ranked by error for each unknown that halving them adds.
-    outer, inner = scheme.degree**2, scheme.degree**2 + 1 + scheme.added_bubble
-    costs = np.where(np.arange(len(squares)) < meshes[0].cell_count, outer, inner)
+    costs = np.where(np.arange(len(squares)) < meshes[0].cell_count, *cell_costs(scheme))
     order = np.argsort(-squares / costs, kind="stable")
     count = bulk_count(squares[order], tolerance / solution.estimate)
     starts = np.cumsum([mesh.cell_count for mesh in meshes])
-    in_proportion = RatioKeeper(solution, _contrast(problem, solution, starts - starts[0]))
+    in_proportion = forced_marks(problem, solution)
     while count > 0:
         marked = np.zeros(len(squares), dtype=bool)
         marked[order[:count]] = True
         marks = zip(meshes, np.split(in_proportion(marked), starts[:-1]), strict=True)
         finer = [refined(mesh, own) if own.any() else mesh for mesh, own in marks]
-        if (unknowns := _unknowns(finer, scheme)) <= budget:
+        if (unknowns := unknowns_on(finer, scheme, budget)) <= budget:
             return finer
         count = int(0.95 * count * (budget - now) / (unknowns - now))
     return None
-
-
-def _contrast(problem: Problem, solution: Solution, starts: Integers) -> Floats:
-    mesh = solution.u2.space.mesh
-    at = CellPoints(mesh, slice(None), np.full((1, 1, 2), 0.5))
-    beta, beta2 = Datum(problem.beta, "beta"), InclusionData(problem.beta2, "beta2", starts)
-    return np.broadcast_to((beta2.on(at) / beta.on(at))[:, 0], mesh.cell_count)
-
-
-def _unknowns(meshes: list[Mesh], scheme: Scheme) -> int:
-    inner = (
-        Space(mesh, scheme.immersed_element(QUAD)).size + mesh.cell_count for mesh in meshes[1:]
-    )
-    return Space(meshes[0], scheme.background_element(QUAD)).size + sum(inner)

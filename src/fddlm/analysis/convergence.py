@@ -2,15 +2,18 @@
 
 import csv
 import dataclasses
+import functools
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fddlm.analysis.exact import errors, exact_inside
 from fddlm.analysis.finer import distance
 from fddlm.analysis.norms import NORMS
+from fddlm.analysis.quantities import quantities, with_error_bars
 from fddlm.analysis.rates import fitted_rate, step_rates
 from fddlm.base.atomic import PathLike, write_text
 from fddlm.base.exceptions import InputError
@@ -19,12 +22,13 @@ from fddlm.fem.data import Data
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
-from fddlm.methods.background import Background
-from fddlm.methods.solve import solve
-from fddlm.problem.placement import as_meshes
+from fddlm.methods.choice import chosen_scheme
+from fddlm.methods.solve import Solver, solve
+from fddlm.problem.placement import as_meshes, points_within
 from fddlm.problem.room import require_room
-from fddlm.problem.schemes import scheme_for
+from fddlm.problem.schemes import nitsche_scheme
 from fddlm.problem.statement import Problem
+from fddlm.results.solution import Solution
 
 EXACT, FINER = "exact", "finer solve"
 
@@ -32,10 +36,15 @@ EXACT, FINER = "exact", "finer solve"
 @dataclass(frozen=True)
 class Convergence:
     """`rows` has one dict for each level: h, h2, unknowns, the errors and their rates from the
-    level before. `reference` is "exact" or "finer solve". Print it for a table."""
+    level before. `reference` is "exact" or "finer solve". Print it for a table.
+
+    Against a finer solve the rows also have the `quantities`: `energy`, `flux_SIDE` and `probe_K`,
+    each with an error bar, as in `energy_error`.
+    """
 
     rows: list[dict[str, float]]
     reference: str
+    quantities: tuple[str, ...] = ()
 
     @property
     def rates(self) -> dict[str, float]:
@@ -54,9 +63,15 @@ class Convergence:
         lines.append(f"{'fitted':>20}" + "".join(" " * 11 + rate(r) for r in self.rates.values()))
         if self.reference == FINER:
             lines.append(
-                "These are distances from a finer solve, not true errors: the last rows are too "
-                "small, and their rates too high."
+                "These are distances from a finer solve with a second-order Nitsche element, not "
+                "true errors."
             )
+        width = max(map(len, self.quantities), default=0)
+        if self.quantities:
+            lines += ["", f"{'h':<{width}}" + "".join(f"{row['h']:26.4g}" for row in self.rows)]
+        for name in self.quantities:
+            bars = (f"{row[name]:15.8g} +- {row[name + '_error']:7.1e}" for row in self.rows)
+            lines.append(f"{name:<{width}}" + "".join(bars))
         return "\n".join(lines)
 
     def write_csv(self, path: PathLike) -> None:
@@ -82,11 +97,12 @@ def converge(
     levels: int = 4,
     element: str | None = None,
     solver: str = "auto",
+    probes: ArrayLike = (),
 ) -> Convergence:
     """Solve on the given meshes and on `levels` - 1 halvings of both, and measure the errors.
 
-    `u` and `u2` are the exact solution, as for `errors`. Without them, one more level is solved
-    and stands in for it.
+    `u` and `u2` are the exact solution, as for `errors`. Without them a second-order Nitsche solve
+    stands in, and the energy, the fluxes and u at the `probes` are listed with error bars.
     """
     if (
         isinstance(levels, bool)
@@ -97,26 +113,42 @@ def converge(
     if u is None and u2 is not None:
         raise InputError("the exact u2 needs the exact u beside it")
     meshes = list(as_meshes(immersed))
-    scheme = scheme_for(element, background, meshes)
-    Background(problem, background, scheme)  # its checks, before the first solve
+    Solver(problem, background, element, solver)  # its checks, before the first solve
+    scheme = chosen_scheme(element, problem, background, meshes)
+    points = points_within(background, probes, "probes")
     if u is not None:
         exact_inside(u, u2, len(meshes))
-    count = int(levels) + (u is None)
-    require_room([background, *meshes], scheme, count - 1)
-    solutions = []
-    for level in range(count):
-        if level:
-            background, meshes = _halved(background), [refined(mesh) for mesh in meshes]
-        log.info("level %d of %d", level + 1, count)
-        solutions.append(solve(problem, background, meshes, scheme.name, solver))
+    best = nitsche_scheme(scheme.simplex, 2)
+    count = int(levels) + (u is None and scheme == best)
+    require_room([background, *meshes], scheme if u is not None else best, count - 1)
+    ladder = [(background, meshes)]
+    while len(ladder) < count:
+        ladder.append((_halved(ladder[-1][0]), [refined(mesh) for mesh in ladder[-1][1]]))
+
+    @functools.cache
+    def solved(level: int, name: str) -> Solution:
+        log.info("level %d of %d, %s", level + 1, count, name)
+        return solve(problem, *ladder[level], name, solver if name == scheme.name else "auto")
+
     rows: list[dict[str, float]] = []
-    for solution in solutions[:levels]:
+    for solution in [solved(level, scheme.name) for level in range(levels)]:
         log.info("errors on level %d", len(rows) + 1)
-        measured = distance(solution, solutions[-1]) if u is None else errors(solution, u, u2)
+        measured = (
+            distance(solution, solved(count - 1, best.name))
+            if u is None
+            else errors(solution, u, u2)
+        )
         sizes = {"h": solution.u.space.mesh.h, "h2": solution.u2.space.mesh.h}
         rows.append({**sizes, "unknowns": solution.unknowns, **dataclasses.asdict(measured)})
     for name in NORMS:
         steps = step_rates([row["h"] for row in rows], [row[name] for row in rows])
         for row, step in zip(rows, steps.tolist(), strict=True):
             row[f"{name}_rate"] = step
-    return Convergence(rows, FINER if u is None else EXACT)
+    if u is not None:
+        return Convergence(rows, EXACT)
+    before, last = (
+        quantities(solved(level, best.name), points) for level in (count - 2, count - 1)
+    )
+    for level, row in enumerate(rows):
+        row |= with_error_bars(quantities(solved(level, scheme.name), points), before, last)
+    return Convergence(rows, FINER, tuple(last))

@@ -8,11 +8,13 @@ import shapely
 
 from fddlm.analysis.norms import Errors, Truth, curve_region, finest_size, measure_errors
 from fddlm.analysis.regions import Level, solid_level, union
+from fddlm.analysis.rules import CLEARANCE
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Data, Datum
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.outline import covered_region
+from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
 
 _STEP = 1e-3  # of a cell: the differences' own error is then a millionth of a Q2 element's
@@ -34,7 +36,8 @@ def errors(solution: Solution, u: Data, u2: Data | Sequence[Data] | None = None)
     else:
         levels = [solid_level(mesh) for mesh in meshes]
         region, owners = union(levels), partial(_solid_owners, levels, h)
-    step = _STEP * min(h, finest_size(solution.u2.space.mesh))
+    share = CLEARANCE / 3 if isinstance(solution.u, ComposedField) else _STEP
+    step = share * min(h, finest_size(solution.u2.space.mesh))
     truth = _truth(Datum(u, "the exact u"), exact_inside(u, u2, len(meshes)), owners, step)
     return measure_errors([solution], truth, region)[0]
 

@@ -1,31 +1,33 @@
 """Distances from a finer solution, where no exact one is known."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from fddlm.analysis.norms import Errors, as_errors
+from fddlm.analysis.norms import Errors, as_errors, compared, finest_size
+from fddlm.analysis.rules import Batch, outer_batches, whole_batches
 from fddlm.base.arrays import Floats
-from fddlm.fem.fields import Field, gradients_on, values_on
-from fddlm.fem.geometry import CellPoints, gauss_points
-from fddlm.fem.locate import locate
+from fddlm.fem.fields import Field
+from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
 
 
 def distance(solution: Solution, finer: Solution) -> Errors:
-    """The norms of `Errors`, with `finer` in the place of the truth."""
-    return as_errors(_squares(solution.u, finer.u), _squares(solution.u2, finer.u2))[0]
+    """The norms of `Errors`, with `finer` in the place of the truth.
 
+    They are taken on its cells, where both are smooth. Slivers that only one covers are left out.
+    """
+    u, none = finer.u, np.empty((0, finer.background.dim))
 
-def _squares(coarse: Field, fine: Field) -> Floats:
-    """On the fine cells, where both are smooth. Slivers that only one mesh covers are left out."""
-    sums = np.zeros((2, 2))
-    mesh = fine.space.mesh
-    for at in gauss_points(mesh, 3):
-        cells, reference = locate(coarse.space.mesh, at.points.reshape(-1, mesh.dim))
-        there = CellPoints(coarse.space.mesh, np.maximum(cells, 0), reference[:, None])
-        weights = at.weights * (cells >= 0).reshape(at.points.shape[:2])
-        values, gradients = values_on(fine, at), gradients_on(fine, at)
-        value_gap = values - values_on(coarse, there).reshape(values.shape)
-        gradient_gap = gradients - gradients_on(coarse, there).reshape(gradients.shape)
-        for row, (value, gradient) in enumerate([(value_gap, gradient_gap), (values, gradients)]):
-            sums[row] += np.sum(weights * value**2), np.sum(weights[..., None] * gradient**2)
-    return sums
+    def squares(coarse: Field, batches: Iterable[Batch]) -> Floats:
+        return compared(batches, lambda x: (coarse.sample(x, False)[:, 0], coarse.sample(x, True)))[
+            ::2
+        ]
+
+    inner = squares(solution.u2, whole_batches(finer.u2, none, 3))
+    if not isinstance(u, ComposedField):
+        return as_errors(squares(solution.u, whole_batches(u, none, 3)), inner)[0]
+    outer = squares(solution.u, outer_batches(u, none, 3, finest_size(u.space.mesh)))
+    is_same = isinstance(solution.u, ComposedField)
+    inside = inner if is_same else squares(solution.u, whole_batches(finer.u2, none, 3))
+    return as_errors(outer + inside, inner)[0]

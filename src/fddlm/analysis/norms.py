@@ -9,12 +9,14 @@ import shapely
 from fddlm.analysis.cut_rules import box_rule, cell_rule, sharp_corners
 from fddlm.analysis.level_rule import level_rule
 from fddlm.analysis.regions import Level, plane_level
+from fddlm.analysis.rules import Batch, outer_batches, whole_batches
 from fddlm.base.arrays import Floats
 from fddlm.fem.fields import Field, gradients_on, values_on
 from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
+from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
 
 # Values and gradients at points (n, d) of one material: an inclusion's (True) or the outer one.
@@ -66,6 +68,14 @@ def measure_errors(
     edge sticks out of a curved inclusion.
     """
     background, mesh = solutions[0].u.space.mesh, solutions[0].u2.space.mesh
+    if any(isinstance(solution.u, ComposedField) for solution in solutions):
+        corners = sharp_corners(region) if mesh.dim == 2 else np.empty((0, 3))
+        return [
+            composed_errors(s.u, truth, corners)
+            if isinstance(s.u, ComposedField)
+            else measure_errors([s], truth, region, gauss_count)[0]
+            for s in solutions
+        ]
     if mesh.dim == 3:
         corners, count = np.empty((0, 3)), max(s.u.space.element.degree for s in solutions) + 2
         outer_rule = level_rule(background, region, corners, count)
@@ -79,6 +89,28 @@ def measure_errors(
     u = squared_norms([s.u for s in solutions], truth, outer_rule)
     u2 = squared_norms([s.u2 for s in solutions], truth, ((at, True) for at in immersed_rule))
     return as_errors(u, u2)
+
+
+def composed_errors(u: ComposedField, truth: Truth, corners: Floats) -> Errors:
+    """Each side is compared with its own true solution, up to the discrete interface."""
+    count = u.space.element.degree + 2
+    outer = outer_batches(u, corners, count, finest_size(u.space.mesh))
+    inner = compared(whole_batches(u.inside, corners, count), lambda x: truth(x, True))
+    return as_errors((compared(outer, lambda x: truth(x, False)) + inner)[:2], inner[:2])[0]
+
+
+def compared(batches: Iterable[Batch], other: Callable[[Floats], tuple[Floats, Floats]]) -> Floats:
+    """The squared L2 norm and H1 seminorm of the difference, of the other function and of the
+    batches' own. Points where the other is NaN are left out."""
+    sums = np.zeros((3, 2))
+    for points, weights, *own in batches:
+        theirs = other(points)
+        known = ~np.isnan(theirs[0])
+        for row, (value, gradient) in enumerate([map(np.subtract, own, theirs), theirs, own]):
+            sums[row] += (
+                weights[known] @ np.column_stack([value**2, (gradient**2).sum(axis=1)])[known]
+            )
+    return sums
 
 
 def as_errors(u: Floats, u2: Floats) -> list[Errors]:

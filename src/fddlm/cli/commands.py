@@ -98,9 +98,8 @@ def converge_command(path: Path, output: Path | None, levels: int) -> None:
         stated, folder = read_problem_file(path), _results_folder(path, output)
         with about(path):
             exact = stated.exact, stated.exact_inside
-            table = converge(
-                stated.problem, *stated.meshes(), *exact, levels, stated.element, stated.solver
-            )
+            choices = levels, stated.element, stated.solver, stated.probes
+            table = converge(stated.problem, *stated.meshes(), *exact, *choices)
         table.write_csv(folder / "convergence.csv")
         print(table, f"The table is in {folder / 'convergence.csv'}", sep="\n", flush=True)
 

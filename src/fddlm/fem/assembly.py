@@ -78,20 +78,24 @@ def _reference_points(space: Space, extra: int = 0) -> Floats:
     return gauss_rule(space.mesh.cell_type, gauss_count(space) + extra)[0]
 
 
-def _matrix(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> csr_array:
+def _cell_matrices(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> Floats:
     size = space.cell_dofs.shape[1]
-    local = _cell_integrals(space, factors, table, extra).reshape(-1, size, size)
-    return scatter_matrix(space.cell_dofs, local, space.size)
+    return _cell_integrals(space, factors, table, extra).reshape(-1, size, size)
 
 
-def stiffness_matrix(space: Space, coefficient: Integrand = one) -> csr_array:
-    """(coefficient grad u, grad v)."""
+def cell_stiffness(space: Space, coefficient: Integrand = one) -> Floats:
+    """(coefficient grad u, grad v) on each cell; a single matrix if all are equal."""
 
     def metrics(at: CellPoints) -> Floats:
         return weighted_metrics(at.inverse_jacobians, at.weights * coefficient(at))
 
     gradients = space.element.gradients(_reference_points(space))
-    return _matrix(space, metrics, gradient_products(gradients))
+    return _cell_matrices(space, metrics, gradient_products(gradients))
+
+
+def stiffness_matrix(space: Space, coefficient: Integrand = one) -> csr_array:
+    """(coefficient grad u, grad v)."""
+    return scatter_matrix(space.cell_dofs, cell_stiffness(space, coefficient), space.size)
 
 
 def mass_matrix(space: Space) -> csr_array:
@@ -99,7 +103,8 @@ def mass_matrix(space: Space) -> csr_array:
     extra = int(space.mesh.cell_type is TETRA and space.element.has_bubble)  # it is quartic
     values = space.element.values(_reference_points(space, extra))
     table = (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
-    return _matrix(space, lambda at: at.weights, table, extra)
+    local = _cell_matrices(space, lambda at: at.weights, table, extra)
+    return scatter_matrix(space.cell_dofs, local, space.size)
 
 
 def cell_loads(space: Space, density: Integrand = one) -> Floats:

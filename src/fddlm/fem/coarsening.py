@@ -1,14 +1,14 @@
 """Coarser spaces, for multigrid."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, kron
 
 from fddlm.base.arrays import Floats, Integers, Mask
-from fddlm.fem.elements import lagrange
-from fddlm.fem.spaces import Constraints, Space
-from fddlm.mesh.mesh import Mesh
+from fddlm.fem.elements import Element, lagrange
+from fddlm.fem.spaces import Constraints
 
 
 def _halved(line: Floats) -> tuple[Integers, csr_array]:
@@ -50,19 +50,28 @@ def lattice_prolongations(lines: list[Floats], free: Mask, coarsest: int) -> lis
     return prolongations
 
 
-def degree_prolongation(space: Space, constraints: Constraints) -> csr_array:
-    """On an unstructured mesh, from the free vertices to the free unknowns of a quadratic space."""
-    mesh = space.mesh
-    assert isinstance(mesh, Mesh)
-    linear = Space(mesh, lagrange(mesh.cell_type, 1))
-    place = np.empty(space.size, dtype=np.int64)
-    place[space.cell_dofs.ravel()] = np.arange(space.cell_dofs.size)
-    cells, nodes = np.divmod(place[constraints.free], space.cell_dofs.shape[1])
-    weights = linear.element.values(space.element.nodes)[nodes]
-    starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=np.int32)
-    entries = weights.ravel(), mesh.cells[cells].flatten(), starts
-    matrix = csr_array(entries, shape=(len(cells), linear.size))
-    matrix.eliminate_zeros()
-    kept = constraints.free[: linear.size].copy()
-    kept[mesh.hanging[:, 0]] = True  # tied, not fixed
-    return matrix @ Constraints.prescribing(np.where(kept, np.nan, 0), linear.ties).basis
+def linear_part(tables: Sequence[tuple[Element, Integers]], size: int) -> csr_array:
+    """From the values at the vertices of quadratic cells to all of theirs, as a square matrix.
+    Each table has the unknowns of some cells."""
+    matrix, known = csr_array((size, size)), np.zeros(size, dtype=bool)
+    for element, dofs in tables:
+        place = np.full(size, -1)
+        place[dofs.ravel()] = np.arange(dofs.size)
+        rows = (place >= 0) & ~known
+        cells, nodes = np.divmod(place[rows], dofs.shape[1])
+        weights = lagrange(element.cell_type, 1).values(element.nodes)[nodes]
+        starts = np.append(0, np.cumsum(rows) * weights.shape[1]).astype(np.int32)
+        matrix += csr_array(
+            (weights.ravel(), dofs[cells, : weights.shape[1]].ravel(), starts), (size, size)
+        )
+        known |= rows
+    return matrix
+
+
+def degree_prolongation(linear: csr_array, constraints: Constraints) -> csr_array:
+    """From the free vertices to the free unknowns of a quadratic space, given its `linear_part`."""
+    rows = linear[constraints.free]
+    direct = rows[:, constraints.free & (linear.diagonal() == 1)]
+    # A hanging vertex follows the middle of an edge, and that follows the edge's ends.
+    is_tied = constraints.basis.nnz > constraints.basis.shape[1]
+    return rows @ (constraints.basis @ direct) if is_tied else direct

@@ -30,6 +30,15 @@ class Datum:
         """Values with the axes (cell, point); a constant has length 1 on both."""
         return np.full((1, 1), self.constant) if self.function is None else self(at.points)
 
+    def where_valid(self, at: CellPoints) -> Floats:
+        """As `on`, with NaN in the place of a value that would be refused."""
+        if self.function is None:
+            return self.on(at)
+        flat = at.points.reshape(-1, at.mesh.dim)
+        values = _one_for_each(call_at(self.function, flat, self.name), flat, self.name)
+        valid = np.isfinite(values) & ((values > 0) | (not self._positive))
+        return np.where(valid, values, np.nan).reshape(at.points.shape[:2])
+
     def __call__(self, points: Floats) -> Floats:
         if self.function is None:
             return np.full(points.shape[:-1], self.constant)
@@ -62,15 +71,19 @@ def call_at(function: Callable[..., object], points: Floats, name: str) -> objec
         raise InputError(f"the function for {name} failed ({error}): {mend}") from error
 
 
-def checked_values(result: object, points: Floats, name: str) -> Floats:
-    """What a user's function returned, as one finite float for each point."""
+def _one_for_each(result: object, points: Floats, name: str) -> Floats:
     values = np.asarray(result)
     if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),)):
         raise InputError(
             f"the function for {name} must return one real number for each point, not "
             f"{values.dtype} values of shape {values.shape} for {len(points)} points"
         )
-    values = np.broadcast_to(values.astype(float), len(points))
+    return np.broadcast_to(values.astype(float), len(points))
+
+
+def checked_values(result: object, points: Floats, name: str) -> Floats:
+    """What a user's function returned, as one finite float for each point."""
+    values = _one_for_each(result, points, name)
     if not (finite := np.isfinite(values)).all():
         worst = finite.argmin()
         raise InputError(

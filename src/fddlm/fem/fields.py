@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.base.arrays import Floats, format_point, real_array
+from fddlm.base.arrays import Floats, Integers, format_point, real_array
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import load_vector
@@ -22,50 +22,70 @@ class Field:
     """
 
     def __init__(self, space: Space, values: Floats, domain: str = "the mesh") -> None:
-        self.space, self.values, self._domain = space, values, domain
+        self.space, self.values, self.domain = space, values, domain
 
     def __repr__(self) -> str:
-        return f"<Field on {self._domain}: {len(self.values)} nodal values>"
+        return f"<Field on {self.domain}: {len(self.values)} nodal values>"
 
     def __call__(self, points: ArrayLike) -> Floats:
         """The value at each point."""
-        return self._at_points(points, lambda at: values_on(self, at), ())
+        return at_points(points, self, lambda part: self.sample(part, gradient=False), vector=False)
 
     def gradient(self, points: ArrayLike) -> Floats:
         """The gradient at each point; on an edge, that of one of the cells which meet there."""
-        return self._at_points(points, lambda at: gradients_on(self, at), (self.space.mesh.dim,))
+        return at_points(points, self, lambda part: self.sample(part, gradient=True), vector=True)
 
     def integral(self) -> float:
         """The integral over the field's whole mesh."""
         return float(load_vector(self.space) @ self.values)
 
-    def _at_points(
-        self, points: ArrayLike, evaluate: Callable[[CellPoints], Floats], shape: tuple[int, ...]
+    def locate(self, points: Floats) -> tuple[Integers, Floats]:
+        return locate(self.space.mesh, points)
+
+    def sample(self, points: Floats, gradient: bool) -> Floats:
+        """Rows of one value or of the gradient at points `(n, d)`, with NaN outside the mesh."""
+        cells, reference = self.locate(points)
+        result = np.full((len(points), points.shape[1] if gradient else 1), np.nan)
+        found = cells >= 0
+        result[found] = self.in_cells(cells[found], reference[found], gradient)
+        return result
+
+    def in_cells(
+        self, cells: Integers, reference: Floats, gradient: bool, nodal: Floats | None = None
     ) -> Floats:
-        mesh = self.space.mesh
-        array = real_array(points, "points")
-        if array.shape[-1:] != (mesh.dim,):
-            raise InputError(f"points must have the shape (n, {mesh.dim}), not {array.shape}")
-        flat = array.reshape(-1, mesh.dim)
-        result = np.empty((len(flat), *shape))
-        for part in chunks(len(flat), 50_000):
-            cells, reference = locate(mesh, flat[part])
-            if (cells < 0).any():
-                raise InputError(
-                    f"the point {format_point(flat[part][cells.argmin()])} is outside "
-                    f"{self._domain}: give points within it"
-                )
-            result[part] = evaluate(CellPoints(mesh, cells, reference[:, None]))[:, 0]
-        return result.reshape(array.shape[:-1] + shape)[()]
+        """As `sample`, with one point in each cell. `nodal` stands in for the cells' values."""
+        if len(cells) == 0:
+            return np.empty((0, reference.shape[1] if gradient else 1))
+        at = CellPoints(self.space.mesh, cells, reference[:, None])
+        return gradients_on(self, at, nodal)[:, 0] if gradient else values_on(self, at, nodal)
 
 
-def values_on(field: Field, at: CellPoints) -> Floats:
-    nodal = field.values[field.space.cell_dofs[at.cells]]
+def at_points(
+    points: ArrayLike, field: Field, sample: Callable[[Floats], Floats], vector: bool
+) -> Floats:
+    """`sample` at a user's points, which must lie in the field's domain."""
+    dim, array = field.space.mesh.dim, real_array(points, "points")
+    if array.shape[-1:] != (dim,):
+        raise InputError(f"points must have the shape (n, {dim}), not {array.shape}")
+    flat = array.reshape(-1, dim)
+    result = np.empty((len(flat), dim if vector else 1))
+    for part in chunks(len(flat), 50_000):
+        result[part] = sample(flat[part])
+        if (outside := np.isnan(result[part, 0])).any():
+            raise InputError(
+                f"the point {format_point(flat[part][outside.argmax()])} is outside "
+                f"{field.domain}: give points within it"
+            )
+    return result.reshape(array.shape if vector else array.shape[:-1])[()]
+
+
+def values_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floats:
+    nodal = field.values[field.space.cell_dofs[at.cells]] if nodal is None else nodal
     return combine(field.space.element.values(at.reference), nodal)
 
 
-def gradients_on(field: Field, at: CellPoints) -> Floats:
-    nodal = field.values[field.space.cell_dofs[at.cells]]
+def gradients_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floats:
+    nodal = field.values[field.space.cell_dofs[at.cells]] if nodal is None else nodal
     # Differences, so that a small gradient on a large value is not lost to rounding.
     slopes = combine(field.space.element.gradients(at.reference), nodal - nodal[:, :1])
     inverse = at.inverse_jacobians

@@ -52,12 +52,17 @@ def nearest_cells(mesh: Mesh, points: Floats) -> tuple[Integers, Floats, Floats]
         own = points[part][owner, None]
         target = own - mesh.origins(near)[:, None]
         reference = reference_in(mesh, near, target)
-        if isinstance(mesh, CurvedMesh) and (bent := mesh.shifts[mesh.nodes[near]].any((1, 2))).any():
+        if (
+            isinstance(mesh, CurvedMesh)
+            and (bent := mesh.shifts[mesh.nodes[near]].any((1, 2))).any()
+        ):
             reference[bent] = corrected(mesh, near[bent], reference[bent], own[bent], 8)
         # Near a flat corner, rounding alone puts the result a little outside.
         clamped = mesh.cell_type.clamp(reference)
         clamped = np.where(abs(reference - clamped) < 1e-7, reference, clamped)
-        miss = np.linalg.norm((target - CellPoints(mesh, near, clamped).displacements)[:, 0], axis=1)
+        miss = np.linalg.norm(
+            (target - CellPoints(mesh, near, clamped).displacements)[:, 0], axis=1
+        )
         overshoot = abs(reference - mesh.cell_type.clamp(reference)).max(axis=(1, 2))
         # The best is written last.
         order = np.lexsort((-overshoot, -np.maximum(miss, mesh.tolerance)))

@@ -40,6 +40,13 @@ class Space:
         points[self.cell_dofs] = CellPoints(self.mesh, slice(None), self.element.nodes[None]).points
         return points
 
+    def points_of(self, nodes: Integers) -> Floats:
+        if isinstance(self.mesh, Grid):
+            degree = self.element.degree
+            index = np.unravel_index(nodes, [degree * n + 1 for n in self.mesh.shape], order="F")
+            return self.mesh.lower + np.column_stack(index) * (self.mesh.spacing / degree)
+        return self.node_points()[nodes]
+
     def facet_nodes(self, facets: Facets) -> tuple[Integers, Floats]:
         """The unknowns on some facets, each once, and their points."""
         local = self.element.facet_nodes()[facets.local]

@@ -19,7 +19,7 @@ class CurvedMesh(Mesh):
 
     def __init__(self, straight: Mesh, curves: Sequence[Curve | None], starts: Integers) -> None:
         self.__dict__.update(straight.__dict__)
-        cell_type = self.cell_type
+        self.straight, cell_type = straight, self.cell_type
         entities = [e for e in cell_type.entities if len(e) <= 2 or not cell_type.is_simplex]
         self.nodes, count = number_nodes(self.cells, len(self.points), entities)
 
@@ -44,3 +44,7 @@ class CurvedMesh(Mesh):
     def node_offsets(self, cells: Selection) -> Floats:
         """All nodes of each cell, less its first vertex."""
         return self._averages @ self.offsets(cells) + self.shifts[self.nodes[cells]]
+
+
+def straight(mesh: Mesh) -> Mesh:
+    return mesh.straight if isinstance(mesh, CurvedMesh) else mesh

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from fddlm.base.arrays import Floats
+from fddlm.mesh.arcs import Arcs
 
 
 @dataclass(frozen=True)
@@ -108,4 +109,4 @@ class Sphere:
         return self.center + self.radius * directions / np.linalg.norm(directions, axis=1)[:, None]
 
 
-Curve = StarCurve | Sphere
+Curve = StarCurve | Sphere | Arcs

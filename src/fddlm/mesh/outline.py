@@ -28,11 +28,11 @@ def covered_region(mesh: Mesh) -> shapely.Geometry:
     return shapely.union_all(faces[winding > 0])
 
 
-def doubly_covered_point(mesh: Mesh) -> Floats | None:
+def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
     """A point that more than one cell covers, or None. Touching does not count."""
     origin = mesh.lower
     faces, winding = _faces(mesh.points[mesh.boundary_vertices] - origin)
-    thick = shapely.area(faces) > 4 * mesh.tolerance * shapely.length(faces)
+    thick = shapely.area(faces) > (4 * mesh.tolerance + depth / 3) * shapely.length(faces)
     overlaps = faces[(winding > 1) & thick]
     if len(overlaps) == 0:
         return None

@@ -16,7 +16,9 @@ def sagittas(mesh: Mesh) -> Floats:
     if mesh.dim == 2:
         normals = corners[:, 1, ::-1] * (1, -1)
     else:
-        normals = np.cross(corners[:, 2], corners[:, -1 if rings.shape[1] == 4 else 0] - corners[:, 1])
+        normals = np.cross(
+            corners[:, 2], corners[:, -1 if rings.shape[1] == 4 else 0] - corners[:, 1]
+        )
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     at_vertices = np.zeros_like(mesh.points)
     np.add.at(at_vertices, rings, normals[:, None])

@@ -112,3 +112,20 @@ def boundary_facets(
 
 def facet_vertices(cells: Integers, cell_type: CellType, facets: Facets) -> Integers:
     return cells[facets.cells[:, None], np.array(cell_type.facets)[facets.local]]
+
+
+def inner_facets(
+    cells: Integers, cell_type: CellType, hanging: Integers
+) -> tuple[Facets, Integers]:
+    """Each facet between two cells once, and the cell beyond it. Beside a hanging vertex these
+    are the two short edges."""
+    if len(hanging):
+        numbers, count, split = number_edges(cells, cell_type, hanging)
+    else:
+        (numbers, count), split = number_entities(cells, cell_type.facets), np.empty((0, 3), int)
+    owners = np.repeat(np.arange(len(cells)), numbers.shape[1]).reshape(numbers.shape)
+    beyond = np.empty(count, dtype=np.int64)
+    beyond[numbers] = owners
+    beyond[split[:, 1:]] = beyond[split[:, :1]]
+    facets = Facets(*np.nonzero(beyond[numbers] != owners))
+    return facets, beyond[numbers[facets]]

@@ -1,13 +1,23 @@
 """All that depends on the background alone, computed once however the inclusions move."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import gauss_count, load_at, load_vector, stiffness_matrix
+from fddlm.fem.assembly import (
+    cell_loads,
+    cell_stiffness,
+    gauss_count,
+    load_at,
+    load_vector,
+    stiffness_matrix,
+)
+from fddlm.fem.data import Datum
 from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.topology import Facets
 from fddlm.problem.domain import Domain
@@ -19,12 +29,55 @@ class Background(Domain):
         return Space(self.mesh, self.scheme.background_element(self.mesh.cell_type))
 
     @cached_property
+    def beta_samples(self) -> Samples:
+        return self._sampled(self.beta)
+
+    @cached_property
+    def f_samples(self) -> Samples:
+        return self._sampled(self.f)
+
+    def _sampled(self, datum: Datum) -> Samples:
+        """Where the inclusions are cut out, a datum need not be valid within them."""
+        evaluate = datum.where_valid if self.scheme.cuts else datum.on
+        return Samples.of(evaluate, self.mesh, gauss_count(self.V))
+
+    def refresh(self) -> None:
+        """Ask the user's functions again, and forget what came of other values."""
+        known = self.__dict__
+        for name, results in (
+            ("beta_samples", ("A1", "cell_matrices")),
+            ("f_samples", ("volume_load", "cell_loads")),
+        ):
+            old = known.pop(name, None)
+            if old and not np.array_equal(old.values, getattr(self, name).values, equal_nan=True):
+                for result in results:
+                    known.pop(result, None)
+        for result in ("side_loads", "constraints"):
+            known.pop(result, None)
+
+    @cached_property
     def A1(self) -> csr_array:
-        return stiffness_matrix(self.V, self.beta.on)
+        return stiffness_matrix(self.V, self.beta_samples.on)
+
+    @cached_property
+    def cell_matrices(self) -> Floats:
+        return cell_stiffness(self.V, self.beta_samples.on)
 
     @cached_property
     def volume_load(self) -> Floats:
-        return load_vector(self.V, self.f.on)
+        return load_vector(self.V, self.f_samples.on)
+
+    @cached_property
+    def cell_loads(self) -> Floats:
+        return cell_loads(self.V, self.f_samples.on)
+
+    def side_values(self, sides: Mapping[str, Facets]) -> dict[str, Floats]:
+        """The data of those sides that have any, at the Gauss points of these facets."""
+        return {
+            side: datum.on(FacetPoints(self.mesh, sides[side], gauss_count(self.V)))
+            for side, datum in (self.dirichlet | self.neumann).items()
+            if side in sides
+        }
 
     @cached_property
     def side_loads(self) -> dict[str, Floats]:

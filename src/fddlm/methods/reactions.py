@@ -12,14 +12,14 @@ from fddlm.mesh.topology import Facets
 def reaction_fluxes(
     field: Field, coefficient: Integrand, reactions: Floats, sides: dict[str, Facets]
 ) -> dict[str, float]:
-    """The reactions, summed by side.
+    """The reactions, summed by side. Those of hanging nodes must have been handed on.
 
     A corner node carries flux of two sides. Each takes what the gradient says is its own, and
     half of what is left, so the total is kept and a linear solution comes out exactly.
     """
     space = field.space
     nodes = {side: space.facet_nodes(facets)[0] for side, facets in sides.items()}
-    own, left_over, sharers = {}, space.gathered(reactions).copy(), np.zeros(space.size)
+    own, left_over, sharers = {}, reactions.copy(), np.zeros(space.size)
     for side, facets in sides.items():
         at = FacetPoints(space.mesh, facets, gauss_count(space))
         normal_flux = coefficient(at) * (gradients_on(field, at) * at.normals).sum(axis=-1)

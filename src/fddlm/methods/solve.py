@@ -1,17 +1,35 @@
 """From a problem and its meshes to a solution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import chain
+from typing import Protocol
 
 from fddlm.base.exceptions import unknown_name
+from fddlm.fem.data import Datum
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.multiplier.continuous import ContinuousMethod
 from fddlm.methods.multiplier.method import MultiplierMethod
+from fddlm.methods.nitsche.method import NitscheMethod
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
-from fddlm.problem.schemes import SOLVERS, Scheme, scheme_for, scheme_named
-from fddlm.problem.statement import Problem
+from fddlm.problem.schemes import SOLVERS, Scheme, scheme_named
+from fddlm.problem.statement import Problem, boundary_data, named_sides
 from fddlm.results.solution import Solution
+
+
+class Method(Protocol):
+    def solve(self, immersed: object) -> Solution: ...
+
+
+# By the scheme's multiplier.
+_METHODS: dict[str | None, Callable[[Background, str], Method]] = {
+    "P0": MultiplierMethod,
+    "L2": ContinuousMethod,
+    "H1": ContinuousMethod,
+    None: NitscheMethod,
+}
 
 
 def solve(
@@ -23,9 +41,10 @@ def solve(
 ) -> Solution:
     """Solve `problem` on the background, with one immersed mesh for each inclusion.
 
-    `element` is "Q1-Q1B-P0", "Q2-Q2-P0", the unstable "Q1-Q1-P0", "P1-P1B-P0" or "P2-P2B-P0". By
-    default it is the first-order one for the cells that are given. `solver` is "auto", "direct"
-    or "iterative".
+    `element` is "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or their "P" kin on simplices; or
+    one of the paper's, such as "Q1-Q1B-P0" and "Q2-Q2-P0" (docs/interface.md). By default it is the
+    paper's first-order one for the cells that are given, or Nitsche's where that cannot serve, as
+    for beta2 < beta. `solver` is "auto", "direct" or "iterative".
 
     Raises `InputError` for bad input and `SolverError` for a
     system that is singular or whose solution fails its check. Gives a `StabilityWarning` with a
@@ -38,7 +57,7 @@ class Solver:
     """Solves one problem for inclusions that move or deform.
 
     The work on the background is done once, and each solve starts from the last solution. The
-    arguments are those of `solve`. Functions in `problem` must not change between solves.
+    arguments are those of `solve`. The problem's functions are asked again at each solve.
     """
 
     def __init__(
@@ -53,18 +72,29 @@ class Solver:
         require_arguments(problem, background)
         self._problem, self._background = problem, background
         self._element, self._solver = element, solver
-        self._methods: dict[Scheme, MultiplierMethod | ContinuousMethod] = {}
+        self._methods: dict[Scheme, tuple[Background, Method]] = {}
+        self._stated = _stated(problem)
         if element is not None:
             self._method(scheme_named(element))  # its checks
 
-    def _method(self, scheme: Scheme) -> MultiplierMethod | ContinuousMethod:
+    def _method(self, scheme: Scheme) -> tuple[Background, Method]:
+        if (stated := _stated(self._problem)) != self._stated:
+            self._methods, self._stated = {}, stated
         if scheme not in self._methods:
             outer = Background(self._problem, self._background, scheme)
-            method = ContinuousMethod if scheme.continuous_multiplier else MultiplierMethod
-            self._methods[scheme] = method(outer, self._solver)
+            self._methods[scheme] = outer, _METHODS[scheme.multiplier](outer, self._solver)
         return self._methods[scheme]
 
     def solve(self, immersed: Mesh | Sequence[Mesh]) -> Solution:
         """The solution with the inclusions where `immersed` has them."""
-        scheme = scheme_for(self._element, self._background, as_meshes(immersed))
-        return self._method(scheme).solve(immersed)
+        scheme = chosen_scheme(self._element, self._problem, self._background, as_meshes(immersed))
+        outer, method = self._method(scheme)
+        outer.refresh()
+        return method.solve(immersed)
+
+
+def _stated(problem: Problem) -> list[object]:
+    """What a background is made from. A caller may change a dict or an array in place."""
+    by_side = boundary_data(problem, [*named_sides(problem), ""])
+    data = Datum(problem.beta, "beta"), Datum(problem.f, "f")
+    return [(d.name, d.function, d.constant) for d in chain(data, *map(dict.values, by_side))]

@@ -79,14 +79,15 @@ def _shared_point(mesh: Mesh, points: Floats, cells: Integers) -> Floats | None:
     return None
 
 
-def doubly_covered_point(mesh: Mesh) -> Floats | None:
-    """A point that more than one cell covers, or None. Touching does not count.
+def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
+    """A point that more than one cell covers, or None. Touching does not count, nor does an
+    overlap within `depth`.
 
     Wherever cells overlap, a boundary cell is among them. In 3D, separate parts are intersected;
     a part that bends back into itself is found by the centres of its boundary cells.
     """
     if mesh.dim == 2:
-        return outline.doubly_covered_point(mesh)
+        return outline.doubly_covered_point(mesh, depth)
     rim, parts = np.unique(mesh.boundary.cells), connected_parts(mesh)
     point = _shared_point(mesh, mesh.points[mesh.cells[rim]].mean(axis=1), rim)
     if point is not None or parts.max() == 0:
@@ -97,7 +98,7 @@ def doubly_covered_point(mesh: Mesh) -> Floats | None:
         overlap = intersect(mesh, mesh, (first[apart], second[apart]))
         own = overlap.immersed[overlap.pair]
         sizes = abs(mesh.offsets(own)).max(axis=(1, 2))
-        if (thick := overlap.jacobians > 24 * mesh.tolerance * sizes**2).any():
+        if (thick := overlap.jacobians > (24 * mesh.tolerance + depth) * sizes**2).any():
             simplex = np.where(thick, overlap.jacobians, 0).argmax()
             return mesh.origins(own)[simplex] + overlap.vertices[simplex].mean(axis=0)
     return None

@@ -76,7 +76,9 @@ class Cut:
         self.covered = sums_by(sources, clipped.areas(), len(skin.areas))
         wide = clipped.widths() > np.minimum(self.snap / 2, 1e-3 * facets.widths()[sources])
         clipped, sources, holders = clipped.take(wide), sources[wide], holders[wide]
-        fragments = Patches(*distribute(clipped, (np.arange(len(sources)), holders), parts.walls, trees))
+        fragments = Patches(
+            *distribute(clipped, (np.arange(len(sources)), holders), parts.walls, trees)
+        )
 
         touched = np.union1d(parts.cells[np.diff(trees.tops) > 1], parts.cells[holders])
         self.whole = self._outer_cells(near)
@@ -174,9 +176,13 @@ class Cut:
             np.concatenate([largest[intact], ahead[split]]),
         )
         outer = np.flatnonzero(patches.front >= 0)
-        self.interface = patches.take(outer[np.lexsort((patches.behind[outer], patches.front[outer]))])
+        self.interface = patches.take(
+            outer[np.lexsort((patches.behind[outer], patches.front[outer]))]
+        )
         polygons, own, holders = patches.take(patches.front < -1)
-        reach = 4 * self.shift + 8 * self._sagittas.max(initial=0) * (self.owners[own] != -2 - holders)
+        reach = 4 * self.shift + 8 * self._sagittas.max(initial=0) * (
+            self.owners[own] != -2 - holders
+        )
         parts, pair, other = self.skin.facing(polygons, -self.skin.normals[own], reach, 0 * reach)
         # Each contact is seen from both sides, and taken from one.
         wanted = (self.owners[other] == -2 - holders[pair]) & (own[pair] < other)
@@ -192,6 +198,11 @@ class Cut:
         """For each simplex of the skin, a distance beyond which the true surface cannot lie."""
         chords = np.where(self.skin.kinds == CURVED, CHORDS[self.mesh.dim], 1)
         return 2 * self._sagittas / chords**2 + self.shift
+
+    @cached_property
+    def reach(self) -> float:
+        """How far a curve may stick out of the background, or into a neighbour."""
+        return 4 * self.shift + 2 * float(self._sagittas.max())
 
     def against(self, wall: Skin) -> tuple[Patches, Patches]:
         """Where the pieces, and where the simplices of the skin, lie against a wall."""

@@ -17,9 +17,10 @@ from fddlm.fem.inverse_map import distortions, map_coefficients
 from fddlm.fem.locate import reference_in
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import Samples, centred, interpolation
-from fddlm.mesh.cells import TETRA, TRIANGLE
+from fddlm.mesh.cells import LINE, TETRA, TRIANGLE
 from fddlm.mesh.mesh import Mesh
 from fddlm.overlap.cut import Cut
+from fddlm.overlap.polygons import area_vectors, lengths
 from fddlm.overlap.quadrature import add_moments, extra_points
 from fddlm.overlap.skin import FLAT
 
@@ -51,9 +52,15 @@ def piece_reference(cut: Cut, rows: Integers, points: Floats) -> Floats:
     return reference_in(cut.mesh, cells, points - (cut.mesh.origins(cells) - cut.origin)[:, None])
 
 
+def flat_rule(corners: Floats, count: int) -> tuple[Floats, Floats]:
+    """Gauss points and weights on segments or triangles `(n, d, d)`."""
+    table, rule = _simplex_rule(corners.shape[2] - 1, count)
+    return table @ corners, lengths(area_vectors(corners))[:, None] * rule
+
+
 def _simplex_rule(dim: int, count: int) -> tuple[Floats, Floats]:
     """The vertices' shares of each point, and weights that add up to 1."""
-    simplex = TRIANGLE if dim == 2 else TETRA
+    simplex = (LINE, TRIANGLE, TETRA)[dim - 1]
     nodes, weights = gauss_rule(simplex, count)
     return lagrange(simplex, 1).values(nodes), weights / weights.sum()
 
@@ -99,7 +106,9 @@ def piece_weights(cut: Cut, element: Element) -> Floats:
     return moments[:, *np.pad(powers, ((0, 0), (0, 3 - dim))).T] @ to_coefficients * jacobians
 
 
-def outer_points(cut: Cut, count: int, least: float = 0.0) -> Iterator[tuple[Integers, Floats, Floats]]:
+def outer_points(
+    cut: Cut, count: int, least: float = 0.0
+) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Batches of Gauss points of the pieces' simplices: the pieces, the points and the weights.
 
     The true surface may lie a little in front of a flat facet. Points near one are moved off it,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask, sums_by
+from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.elements import lagrange
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.locate import reference_in
@@ -79,7 +79,9 @@ class Skin:
             own = np.flatnonzero(kinds == kind)
             table = lagrange(cell_type.facet_type, 1).values(_pattern(cell_type.facet_type, kind))
             sources.append(np.repeat(own, len(table)))
-            references.append((table @ rings[:, None])[facets.local[own]].reshape(-1, *[mesh.dim] * 2))
+            references.append(
+                (table @ rings[:, None])[facets.local[own]].reshape(-1, *[mesh.dim] * 2)
+            )
         order = np.argsort(np.concatenate(sources), kind="stable")
         self.source = np.concatenate(sources)[order]
         self.reference = np.concatenate(references)[order]

@@ -1,16 +1,22 @@
 """The immersed meshes as one, checked against the background and each other."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, format_point
+from fddlm.base.arrays import Floats, Integers, format_point, real_array
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.fem.locate import locate
+from fddlm.fem.nearest import nearest_cells
+from fddlm.fem.unfolding import unfold
+from fddlm.mesh.arcs import Arcs
+from fddlm.mesh.curved import CurvedMesh, straight
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
+from fddlm.mesh.sagittas import sagittas
 from fddlm.overlap.collisions import doubly_covered_point
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.touching import snapped
@@ -27,6 +33,20 @@ class Inclusions:
         """For each cell as given, how many cells of `mesh` it became."""
         counts = [mesh.cell_count for mesh in self.given]
         return np.repeat(np.diff(self.starts) // counts, counts)
+
+    def owners(self, cells: Integers) -> Integers:
+        return np.searchsorted(self.starts, cells, side="right") - 1
+
+    def locate(self, points: Floats) -> tuple[Integers, Floats]:
+        """As `fem.locate`. A point between the cells and the true curve gets the nearest cell."""
+        cells, reference, distances = nearest_cells(self.mesh, points)
+        slack = 2 * self.mesh.tolerance
+        doubtful = np.flatnonzero((cells >= 0) & (distances > slack))
+        owners = self.owners(cells[doubtful])
+        for owner in np.unique(owners):
+            own, curve = doubtful[owners == owner], self.given[owner].curve
+            cells[own if curve is None else own[curve.gaps(points[own]) > slack]] = -1
+        return cells, reference
 
     def means_by_given_cell(self, values: Floats) -> Floats:
         """Values by cell of `mesh`, averaged over each cell that was split."""
@@ -51,7 +71,11 @@ def suited_to(mesh: AnyMesh, scheme: Scheme) -> Mesh:
     """The mesh in cells of the scheme's kind."""
     if mesh.cell_type.is_simplex == scheme.simplex:
         return as_mesh(mesh)
-    return (as_simplices if scheme.simplex else as_tensor_cells)(as_mesh(mesh))
+    mesh = as_mesh(mesh)
+    if isinstance(mesh.curve, Arcs) and not scheme.cuts:  # the paper's elements take the corners
+        mesh = copy.copy(mesh)
+        mesh.curve = None
+    return (as_simplices if scheme.simplex else as_tensor_cells)(mesh)
 
 
 def suited_background(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
@@ -62,7 +86,10 @@ def suited_background(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
 def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
     suited = [suited_to(mesh, scheme) for mesh in meshes]
     starts = np.cumsum([0, *(mesh.cell_count for mesh in suited)])
-    return Inclusions(tuple(meshes), side_by_side(suited), starts)
+    mesh, curves = side_by_side(suited), [mesh.curve for mesh in suited]
+    if scheme.is_curved and any(curves):
+        mesh = CurvedMesh(mesh, curves, starts)
+    return Inclusions(tuple(meshes), mesh, starts)
 
 
 def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
@@ -89,7 +116,11 @@ def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
         )
         warn(f"{scheme.name} needs {change}", MeshNotice)
     inclusions = joined(meshes, scheme)
-    if (point := doubly_covered_point(inclusions.mesh)) is not None:
+    mesh = straight(inclusions.mesh)
+    point = doubly_covered_point(mesh)
+    if point is not None and scheme.cuts:
+        point = doubly_covered_point(mesh, _mismatch(mesh))
+    if point is not None:
         owners = [i for i, mesh in enumerate(meshes) if locate(mesh, point[None])[0][0] >= 0]
         if len(owners) < 2:
             raise InputError(
@@ -99,8 +130,35 @@ def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
             f"inclusions {owners[0]} and {owners[1]} (counted from 0) overlap at "
             f"{format_point(point)}: move them apart, or cut one out of the other"
         )
+    if isinstance(inclusions.mesh, CurvedMesh) and (place := unfold(inclusions.mesh)) is not None:
+        warn(
+            f"the cells near {format_point(place)} are too coarse to follow their curve, so it is "
+            "flattened there: use smaller cells",
+            MeshNotice,
+        )
     return inclusions
+
+
+def _mismatch(mesh: Mesh) -> float:
+    """By how much separate meshes of one curve may overlap: their sagittas, within a thin share
+    of the cells."""
+    rim = mesh.boundary.cells
+    extents = np.ptp(mesh.offsets(rim), axis=1).max(axis=1)
+    depths = mesh.cell_measures[rim] / extents ** (mesh.dim - 1)
+    return float(min(4 * sagittas(mesh).max(), depths.min() / 2))
 
 
 def domain_name(background: AnyMesh) -> str:
     return "the box" if isinstance(background, Grid) else "the background"
+
+
+def points_within(background: AnyMesh, points: object, name: str) -> Floats:
+    array = real_array(points, name)
+    if array.size == 0:
+        return np.empty((0, background.dim))
+    if array.ndim != 2 or array.shape[1] != background.dim:
+        raise InputError(f"{name} must have the shape (n, {background.dim}), not {array.shape}")
+    if (outside := locate(background, array)[0] < 0).any():
+        place = f"{format_point(array[outside.argmax()])} is outside {domain_name(background)}"
+        raise InputError(f"{name}: the point {place}: move it inside")
+    return array

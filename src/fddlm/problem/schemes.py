@@ -18,7 +18,18 @@ class Scheme:
     simplex: bool
     degree: int
     added_bubble: bool
-    multiplier: str = "P0"  # or continuous, and then the product that couples it: "L2" or "H1"
+    # "P0"; or continuous, and then the product that couples it: "L2" or "H1". Without one, u lives
+    # outside the inclusions alone.
+    multiplier: str | None = "P0"
+
+    @property
+    def cuts(self) -> bool:
+        """Whether the inclusions are cut out of the background."""
+        return self.multiplier is None
+
+    @property
+    def is_curved(self) -> bool:
+        return self.cuts and self.degree == 2
 
     @property
     def continuous_multiplier(self) -> bool:
@@ -39,6 +50,11 @@ class Scheme:
         return lagrange(cell_type, self.degree, self.added_bubble)
 
 
+def nitsche_scheme(simplex: bool, degree: int) -> Scheme:
+    space = f"{'P' if simplex else 'Q'}{degree}"
+    return Scheme(f"{space}-{space}-Nitsche", simplex, degree, added_bubble=False, multiplier=None)
+
+
 SCHEMES = {
     scheme.name: scheme
     for scheme in (
@@ -49,6 +65,7 @@ SCHEMES = {
         Scheme("Q1-Q1-Q1-H1", simplex=False, degree=1, added_bubble=False, multiplier="H1"),
         Scheme("P1-P1B-P0", simplex=True, degree=1, added_bubble=True),
         Scheme("P2-P2B-P0", simplex=True, degree=2, added_bubble=True),
+        *(nitsche_scheme(simplex, degree) for simplex in (False, True) for degree in (1, 2)),
     )
 }
 
@@ -62,9 +79,17 @@ def scheme_named(element: object) -> Scheme:
 
 
 def scheme_for(element: object, background: AnyMesh | None, immersed: Sequence[Mesh]) -> Scheme:
-    """The scheme of that name, or with None the first-order one for the cells at hand."""
+    """The scheme of that name, or with None the paper's first-order one for the cells at hand."""
     if element is not None:
         return scheme_named(element)
     simplex = all(mesh.cell_type.is_simplex for mesh in immersed)
     simplex |= isinstance(background, Mesh) and background.cell_type.is_simplex
     return SCHEMES["P1-P1B-P0" if simplex else "Q1-Q1B-P0"]
+
+
+def paper_scheme(element: object, background: AnyMesh | None, immersed: Sequence[Mesh]) -> Scheme:
+    """As `scheme_for`, for what only the elements with a multiplier have."""
+    scheme = scheme_for(element, background, immersed)
+    if scheme.cuts:
+        raise InputError(f"{scheme.name} has no multiplier: use an element such as 'Q1-Q1B-P0'")
+    return scheme

@@ -45,16 +45,22 @@ def _listed(value: object, name: str, positive: bool = False) -> list[Datum] | D
     return Datum(value, name, positive)
 
 
+def by_inclusion(value: object, name: str, count: int, positive: bool = False) -> list[Datum]:
+    data = _listed(value, name, positive)
+    if isinstance(data, list) and len(data) != count:
+        raise InputError(
+            f"{name} has {len(data)} entries for {count} immersed mesh(es): give one for each"
+        )
+    return data if isinstance(data, list) else [data] * count
+
+
 class InclusionData:
     """One datum for each inclusion, on the mesh that holds their cells from `starts` on."""
 
     def __init__(self, value: object, name: str, starts: Integers, positive: bool = False) -> None:
-        data, count = _listed(value, name, positive), len(starts) - 1
-        if isinstance(data, list) and len(data) != count:
-            raise InputError(
-                f"{name} has {len(data)} entries for {count} immersed mesh(es): give one for each"
-            )
-        self._data, self._starts = data if isinstance(data, list) else [data], starts
+        data = by_inclusion(value, name, len(starts) - 1, positive)
+        self._data, self._starts = data[:1] if data[0] is data[-1] else data, starts
+        self._constants = np.array([datum.constant for datum in self._data], dtype=float)
 
     def on(self, at: CellPoints) -> Floats:
         if len(self._data) == 1:
@@ -64,10 +70,12 @@ class InclusionData:
             np.arange(*cells.indices(at.mesh.cell_count)) if isinstance(cells, slice) else cells
         )
         inclusions = np.searchsorted(self._starts, numbers, side="right") - 1
-        values = np.empty(at.points.shape[:2])
-        for inclusion in np.unique(inclusions):
-            own = inclusions == inclusion
-            values[own] = self._data[inclusion](at.points[own])
+        values = self._constants[inclusions, None]
+        if np.isnan(self._constants).any():  # some are functions
+            values = values.repeat(at.points.shape[1], axis=1)
+            for inclusion in np.unique(inclusions[np.isnan(values[:, 0])]):
+                own = inclusions == inclusion
+                values[own] = self._data[inclusion](at.points[own])
         return values
 
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from fddlm.base.arrays import Floats, Integers, Selection
 from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field
 from fddlm.fem.geometry import CellPoints
-from fddlm.mesh.files.writing import write_vtu
+from fddlm.mesh.checks import without_unused
+from fddlm.mesh.files.writing import write_blocks
 from fddlm.mesh.topology import number_nodes
-from fddlm.problem.placement import joined
-from fddlm.problem.schemes import scheme_named
+from fddlm.results.cut_cells import piece_simplices
+from fddlm.results.fields import ComposedField
 from fddlm.results.record import Record, known_indicators
 
 # By cell, VTK's cells that hold a quadratic field, and one with a bubble too.
@@ -23,7 +26,14 @@ _QUADRATIC = {
 }
 
 
-def write_field(field: Field, name: str, path: Path, cell_data: Mapping[str, np.ndarray]) -> None:
+class _Part(NamedTuple):
+    kind: str
+    points: Floats
+    cells: Integers
+    values: Floats
+
+
+def _part(field: Field, chosen: Selection = slice(None)) -> _Part:
     """In the first of VTK's cells that holds the field whole."""
     mesh, element = field.space.mesh, field.space.element
     cell_type, entities = mesh.cell_type, element.entities
@@ -38,19 +48,36 @@ def write_field(field: Field, name: str, path: Path, cell_data: Mapping[str, np.
     points, values = np.empty((count, mesh.dim)), np.empty(count)
     points[nodes] = CellPoints(mesh, slice(None), reference[None]).points
     values[nodes] = field.values[field.space.cell_dofs] @ element.values(reference).T
-    write_vtu(path, points, kind, nodes, {name: values}, cell_data)
+    points, nodes, values = *without_unused(points, nodes[chosen]), values[np.unique(nodes[chosen])]
+    return _Part(kind, points, nodes, values)
+
+
+def _write(path: Path, name: str, parts: list[_Part], cell_data: Mapping[str, np.ndarray]) -> None:
+    starts = np.cumsum([0, *(len(part.points) for part in parts)])
+    blocks = [(part.kind, part.cells + start) for part, start in zip(parts, starts, strict=False)]
+    points, values = (np.concatenate([getattr(p, a) for p in parts]) for a in ("points", "values"))
+    write_blocks(path, points, blocks, {name: values}, cell_data)
 
 
 def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
-    inclusions = joined(solution.immersed, scheme_named(solution.element))
+    u, inclusions, indicators = solution.u, solution.u2.inclusions, known_indicators(solution)
     paths = Path(folder, "u.vtu"), Path(folder, "u2.vtu")
+    inner, owners = _part(solution.u2), inclusions.owners(np.arange(inclusions.mesh.cell_count))
     cell_data = {
         "multiplier": np.repeat(solution.multiplier, inclusions.children),
-        "inclusion": np.repeat(np.arange(len(solution.immersed)), np.diff(inclusions.starts)),
+        "inclusion": owners,
     }
-    outer_data = {}
-    if (indicators := known_indicators(solution)) is not None:
-        outer_data["indicator"], cell_data["indicator"] = indicators
-    write_field(solution.u, "u", paths[0], outer_data)
-    write_field(solution.u2, "u2", paths[1], cell_data)
+    if indicators is not None:
+        cell_data["indicator"] = indicators.immersed
+    if isinstance(u, ComposedField):
+        *pieces, cut_cells = piece_simplices(u)
+        whole = np.flatnonzero(u.whole)
+        parts, cells = [_part(u.outside, whole), _Part(*pieces), inner], np.append(whole, cut_cells)
+        outer_data = {"inclusion": np.append(np.full(len(cells), -1), owners)}
+        if indicators is not None:
+            outer_data["indicator"] = np.append(indicators.background[cells], indicators.immersed)
+    else:
+        parts, outer_data = [_part(u)], {"indicator": indicators.background} if indicators else {}
+    _write(paths[0], "u", parts, outer_data)
+    _write(paths[1], "u2", [inner], cell_data)
     return paths

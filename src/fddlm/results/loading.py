@@ -12,7 +12,11 @@ from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
 from fddlm.fem.fields import Field
+from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
+from fddlm.mesh.arcs import Arcs
+from fddlm.mesh.cells import CellType
+from fddlm.mesh.curved import CurvedMesh
 from fddlm.mesh.curves import Curve, Ellipse, Flower, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
@@ -20,7 +24,8 @@ from fddlm.mesh.provenance import Provenance
 from fddlm.mesh.topology import Facets
 from fddlm.problem.placement import domain_name, joined, suited_background
 from fddlm.problem.schemes import scheme_named
-from fddlm.results.record import Indicators, SolveInfo
+from fddlm.results.fields import ComposedField, InclusionField, Pieces
+from fddlm.results.record import Indicators, Materials, SolveInfo
 from fddlm.results.saving import BACKGROUND, FORMAT, VERSION
 from fddlm.results.solution import Solution
 
@@ -43,10 +48,12 @@ def load(path: PathLike) -> Solution:
         raise InputError(f"{path}: is damaged, or is not a saved solution ({error})") from error
 
 
-def _curve(description: dict[str, Any] | None) -> Curve | None:
+def _curve(description: dict[str, Any] | None, arcs: np.ndarray | None) -> Curve | None:
     if description is None:
         return None
     kind, center = description.pop("kind"), description.pop("center")
+    if kind == "Arcs" and arcs is not None:
+        return Arcs(tuple(center), arcs)
     return _CURVES[kind](tuple(center), **description)
 
 
@@ -57,7 +64,8 @@ def _mesh(arrays: Mapping[str, np.ndarray], label: int | str, curve: dict[str, A
         if ((numbers < 0) | (numbers >= len(points))).any():
             raise ValueError("a cell names a point that is not there")
     provenance = Provenance(**json.loads(str(arrays.get(f"provenance_{label}", "{}"))))
-    return trusted_mesh(points, cells, _curve(curve), None, hanging.reshape(-1, 3), provenance)
+    true_curve = _curve(curve, arrays.get(f"arcs_{label}"))
+    return trusted_mesh(points, cells, true_curve, None, hanging.reshape(-1, 3), provenance)
 
 
 def _background(arrays: Mapping[str, np.ndarray], header: dict[str, Any]) -> AnyMesh:
@@ -83,7 +91,11 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     u, u2, multiplier = arrays["u"], arrays["u2"], arrays["multiplier"]
     if isinstance(background, Grid) and background.cell_count > len(u):
         raise ValueError("u does not fit the grid")
-    outer, immersed = suited_background(background, scheme), joined(meshes, scheme).mesh
+    inclusions = joined(meshes, scheme)
+    outer, immersed = suited_background(background, scheme), inclusions.mesh
+    if isinstance(immersed, CurvedMesh):
+        immersed.shifts[:] = 0
+        immersed.shifts[arrays["bent_nodes"]] = arrays["bent_shifts"]
     V = Space(outer, scheme.background_element(outer.cell_type))
     V2 = Space(immersed, scheme.immersed_element(immersed.cell_type))
     indicators = None
@@ -92,16 +104,39 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     cell_count = sum(mesh.cell_count for mesh in meshes)
     if (u.shape, u2.shape, multiplier.shape) != ((V.size,), (V2.size,), (cell_count,)):
         raise ValueError("the fields do not fit the meshes")
+    field, inside = Field(V, u, domain_name(background)), InclusionField(V2, u2, inclusions)
+    if scheme.cuts:
+        field = _composed(arrays, field, inside, header["outer_unknowns"])
     return Solution(
         element=scheme.name,
         background=background,
         immersed=tuple(meshes),
-        u=Field(V, u, domain_name(background)),
-        u2=Field(V2, u2, "the inclusions"),
+        u=field,
+        u2=inside,
         multiplier=multiplier,
         energy=header["energy"],
         fluxes=header["fluxes"],
         load=header["load"],
         info=SolveInfo(**header["info"] | {"warnings": tuple(header["info"]["warnings"])}),
         _indicators=indicators,
+        _materials=_materials(arrays, outer.cell_type),
     )
+
+
+def _composed(
+    arrays: Mapping[str, np.ndarray], outside: Field, inside: InclusionField, unknowns: int
+) -> ComposedField:
+    whole, pieces = arrays["whole"], Pieces(*(arrays[f"piece_{name}"] for name in Pieces._fields))
+    (count, size), dim = outside.space.cell_dofs.shape, outside.space.mesh.dim
+    shapes = whole.shape, pieces.centroids.shape, pieces.values.shape
+    if shapes != ((count,), (len(pieces.cells), dim), (len(pieces.cells), size)):
+        raise ValueError("the pieces do not fit the background")
+    field = ComposedField(outside, whole.astype(bool), pieces, inside, unknowns)
+    field.values = outside.values
+    return field
+
+
+def _materials(arrays: Mapping[str, np.ndarray], cell_type: CellType) -> Materials | None:
+    names = [f"coefficient_{name}" for name in Materials._fields]
+    found = [Samples(cell_type, arrays[name]) for name in names if name in arrays]
+    return Materials(*found) if found else None

@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from fddlm.base.arrays import Floats
 from fddlm.base.atomic import PathLike, atomic_path
 from fddlm.base.exceptions import unknown_name
-from fddlm.fem.fields import Field, values_on
-from fddlm.fem.geometry import CellPoints
-from fddlm.fem.locate import locate
+from fddlm.fem.fields import Field
 from fddlm.mesh.mesh import Mesh
+from fddlm.overlap.skin import Skin
 from fddlm.results.record import Record
 
 _SAMPLES = 400  # along each axis
@@ -64,7 +63,7 @@ def _draw(solution: Record, axes: Axes, figure: Figure) -> None:
             linewidths=0.2,
             linestyles="-",
         )
-    outlined = [(mesh, "crimson") for mesh in solution.immersed]
+    outlined = [(solution.u2.inclusions.mesh, "crimson")]
     for mesh, colour in outlined + ([(background, "k")] if isinstance(background, Mesh) else []):
         edges = _outline(mesh, points[0, 0, -1])
         axes.add_collection(LineCollection(list(edges), colors=colour, linewidths=1.2))
@@ -76,15 +75,13 @@ def _draw(solution: Record, axes: Axes, figure: Figure) -> None:
 
 def _sampled(field: Field, points: Floats) -> np.ma.MaskedArray:
     """Masked outside the mesh."""
-    mesh = field.space.mesh
-    cells, reference = locate(mesh, points.reshape(-1, mesh.dim))
-    values = values_on(field, CellPoints(mesh, np.maximum(cells, 0), reference[:, None]))
-    return np.ma.masked_array(values[:, 0], cells < 0).reshape(points.shape[:2])
+    values = field.sample(points.reshape(-1, points.shape[2]), gradient=False)
+    return np.ma.masked_invalid(values).reshape(points.shape[:2])
 
 
 def _outline(mesh: Mesh, height: float) -> Floats:
     """The boundary's edges; in 3D, its section with the plane z = `height`."""
-    rings = mesh.points[mesh.boundary_vertices]
+    rings = Skin(mesh, mesh.boundary, np.zeros(mesh.dim)).corners
     if mesh.dim == 2:
         return rings
     following = np.roll(rings, -1, axis=1)

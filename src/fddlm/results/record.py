@@ -10,9 +10,11 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
 from fddlm.fem.fields import Field
+from fddlm.fem.samples import Samples
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.schemes import scheme_named
+from fddlm.results.fields import ComposedField, InclusionField
 
 
 class Indicators(NamedTuple):
@@ -20,6 +22,14 @@ class Indicators(NamedTuple):
 
     background: Floats
     immersed: Floats
+
+
+class Materials(NamedTuple):
+    """The coefficient by cell of the background, by immersed cell, and by piece of a cut cell."""
+
+    beta: Samples
+    beta2: Samples
+    pieces: Samples | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class Record:
     background: AnyMesh
     immersed: tuple[Mesh, ...]
     u: Field = field(repr=False)
-    u2: Field = field(repr=False)
+    u2: InclusionField = field(repr=False)
     multiplier: Floats = field(repr=False)  # one value for each immersed cell, in the order given
     energy: float  # (beta grad u, grad u) + ((beta2 - beta) grad u2, grad u2)
     fluxes: dict[str, float]  # by side, the integral of beta du/dn with n the outward normal
@@ -50,17 +60,20 @@ class Record:
     info: SolveInfo = field(repr=False)
     # The indicators, or what computes them on first use.
     _indicators: Indicators | Callable[[], Indicators] | None = field(default=None, repr=False)
+    _materials: Materials | None = field(default=None, repr=False)
 
     @property
     def unknowns(self) -> int:
-        """The size of the whole saddle-point system, Dirichlet nodes included."""
+        """The size of the whole system, Dirichlet nodes included."""
+        if isinstance(self.u, ComposedField):
+            return self.u.unknowns + self.u2.space.size
         if scheme_named(self.element).continuous_multiplier:
             return self.u.space.size + 2 * self.u2.space.size
         return self.u.space.size + self.u2.space.size + self.u2.space.mesh.cell_count
 
     @property
     def estimate(self) -> float:
-        """An estimate of the H1 error, for a solution on plane quadrilaterals."""
+        """An estimate of the H1 error. Of the paper's elements, those on plane quadrilaterals have one."""
         return math.hypot(*(float(np.linalg.norm(part)) for part in self.indicators))
 
     @property
@@ -70,14 +83,15 @@ class Record:
             return indicators
         if scheme_named(self.element).continuous_multiplier:
             raise InputError(f"{self.element} has no estimate: use `converge`, or 'Q1-Q1B-P0'")
-        if self.u.space.mesh.cell_type is QUAD:
+        if self.u.space.mesh.cell_type is QUAD or isinstance(self.u, ComposedField):
             raise InputError("this solution was saved without its estimate: solve again")
         raise InputError(
-            "only a solution on plane quadrilaterals has an estimate: use `converge` for this one"
+            f"{self.element} has an estimate on plane quadrilaterals only: use `converge`, or a "
+            "Nitsche element"
         )
 
     def __getstate__(self) -> dict[str, object]:
-        """The problem's functions may not pickle, so what needs them is computed now."""
+        """The indicators are smaller than what computes them."""
         known_indicators(self)
         return self.__dict__
 

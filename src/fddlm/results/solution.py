@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
+from fddlm.base.arrays import Floats
 from fddlm.base.atomic import PathLike
+from fddlm.results.flux import flux_at
 from fddlm.results.record import Record
 
 if TYPE_CHECKING:
@@ -15,6 +19,14 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, eq=False)
 class Solution(Record):
     """The discrete solution: `u` on the background, `u2` on the inclusions, and the multiplier."""
+
+    def flux(self, points: ArrayLike) -> Floats:
+        """beta grad u at points `(n, d)`, with the material at each.
+
+        A point on the interface, or on the true curve of an inclusion, counts as inside. Within a
+        cell or two of the interface, only a Nitsche element gets the flux right.
+        """
+        return flux_at(self, points)
 
     # These import on use, so that `import fddlm` loads neither matplotlib nor meshio.
 

@@ -26,6 +26,7 @@ def _count(first: int, stop: int, rows: Rows, counts: Integers) -> None:
             column = np.int64(indices[p])
             if column != row:
                 counts[2 if column < first or column >= stop else int(column > row), row] += 1
+        counts[2, row] += counts[2, row] > 0  # for the damping
 
 
 @compiled
@@ -36,19 +37,23 @@ def _split(
     before, after, across = parts
     for row in range(first, stop):
         i, j, k = np.int64(before[0][row]), np.int64(after[0][row]), np.int64(across[0][row])
-        diagonal = 0.0
+        diagonal = reach = 0.0
         for p in range(indptr[row], indptr[row + 1]):
             column, value = np.int64(indices[p]), np.float32(data[p] * scale)
             diagonal += data[p] * scale - (0.0 if column == row else value)
             if column < first or column >= stop:
                 across[1][k], across[2][k] = column, value
-                k += 1
+                k, reach = k + 1, reach + abs(value)
             elif column < row:
                 before[1][i], before[2][i] = column, value
                 i += 1
             elif column > row:
                 after[1][j], after[2][j] = column, value
                 j += 1
+        if k > across[0][row]:
+            # Jacobi's step converges if twice the pivot exceeds the diagonal plus the reach.
+            across[1][k], across[2][k] = row, min(0.0, (diagonal - 1.25 * reach) / 2)
+            diagonal -= across[2][k]
         inverse[row] = 1 / diagonal
 
 

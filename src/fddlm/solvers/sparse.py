@@ -4,7 +4,7 @@ Indices are viewed as unsigned, which spares the compiled loops a test for negat
 """
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled
@@ -105,3 +105,10 @@ def diagonal_blocks(first: csr_array, second: csr_array) -> csr_array:
     indices[first.nnz :] += first.shape[1]
     shape = tuple(np.add(first.shape, second.shape))
     return csr_array((np.concatenate([first.data, second.data]), indices, indptr), shape=shape)
+
+
+def galerkin(matrix: csr_array, prolongation: csr_array, restriction: csr_array) -> csr_array:
+    """As `congruent`, by two products, which is the quicker for longer rows."""
+    size = restriction.shape[0]
+    parts = in_shares(lambda a, b: restriction[a:b] @ matrix @ prolongation, size, least=2000)
+    return parts[0] if len(parts) == 1 else vstack(parts, format="csr")

@@ -96,6 +96,13 @@ class SaddleSystem:
         errors = [relative_size(error, size) for error, size in rows]
         return r, float(np.max(errors))
 
+    def corrected(
+        self, x: BlockVector, correction: BlockVector
+    ) -> tuple[BlockVector, float, float]:
+        x = BlockVector(*(old + new for old, new in zip(x, correction, strict=True)))
+        primal = (np.array([abs(v.first).max(), abs(v.second).max()]) for v in (correction, x))
+        return x, relative_size(*primal), relative_size(correction.multiplier, x.multiplier)
+
 
 def relative_size(part: Floats, whole: Floats) -> float:
     """The quotient of maximum norms, with 0/0 = 0."""

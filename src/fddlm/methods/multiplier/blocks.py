@@ -17,7 +17,7 @@ from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.products import products
 from fddlm.overlap.coupling import coupling_matrix
 from fddlm.problem.placement import as_meshes
-from fddlm.problem.schemes import scheme_for
+from fddlm.problem.schemes import paper_scheme
 from fddlm.problem.statement import Problem
 
 
@@ -50,7 +50,7 @@ def assemble(
     element: str | None = None,
 ) -> Blocks:
     """The paper's blocks, as scipy arrays. The arguments are those of `solve`."""
-    outer = Background(problem, background, scheme_for(element, background, as_meshes(immersed)))
+    outer = Background(problem, background, paper_scheme(element, background, as_meshes(immersed)))
     setting = Discretization(outer, immersed)
     if outer.scheme.continuous_multiplier:
         C1, C2 = products(outer.V, setting.V2, outer.scheme.multiplier == "H1")

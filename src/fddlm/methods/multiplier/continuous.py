@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
-from fddlm.base.exceptions import InputError, SolverError, StabilityWarning, warn
+from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.progress import Stopwatch
 from fddlm.fem.assembly import cell_integral_matrix, load_vector, mass_matrix
 from fddlm.fem.fields import Field
@@ -68,11 +68,9 @@ class ContinuousMethod:
         with watch.phase("stability"):
             stability = stability_number(system, terms.contrast)
         doubt = doubt_about(stability, terms.contrast, setting.inclusions.starts, outer.scheme)
-        if doubt:
-            warn(doubt, StabilityWarning)
         x = result.x
         u = Field(outer.V, x.first, domain_name(outer.given))
-        u2 = Field(V2, x.second, "the inclusions")
+        u2 = setting.inner_field(x.second)
         means = _cell_means(V2, fixed2.basis, C2.T @ x.multiplier)
         return Solution(
             element=outer.scheme.name,
@@ -84,6 +82,7 @@ class ContinuousMethod:
             energy=quadratic_form(A1, x.first) + quadratic_form(terms.A2, x.second),
             fluxes=side_fluxes(setting, u, u2, result.residual),
             load=float(outer.volume_load.sum() + F2.sum()),
+            _materials=setting.materials(),
             info=SolveInfo(
                 solver=result.solver,
                 iterations=result.iterations,
@@ -91,7 +90,7 @@ class ContinuousMethod:
                 times=watch.seconds,
                 mu=stability.mu if stability else None,
                 mu_limit=stability.limit if stability else None,
-                warnings=(doubt,) if doubt else (),
+                warnings=setting.doubts(doubt),
             ),
         )
 

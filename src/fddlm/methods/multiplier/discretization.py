@@ -1,39 +1,36 @@
-"""The inclusions on a background, resolved into a space and data."""
+"""What the paper's method adds to the setting: the outer data inside, and u2's Dirichlet facets."""
 
 from functools import cached_property
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
+from fddlm.base.exceptions import StabilityWarning, warn
 from fddlm.fem.geometry import CellPoints
-from fddlm.fem.spaces import Space
+from fddlm.fem.samples import Samples
 from fddlm.mesh.distance import Surface
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.topology import Facets, facet_vertices
-from fddlm.methods.background import Background
-from fddlm.problem.placement import place
-from fddlm.problem.room import require_room
-from fddlm.problem.statement import InclusionData
+from fddlm.methods.multiplier.resolution import ResolutionWarning, unresolved
+from fddlm.methods.setting import Setting
 
 
-class Discretization:
-    def __init__(self, background: Background, immersed: object) -> None:
-        problem, scheme = background.problem, background.scheme
-        self.background = background
-        self.inclusions = place(background.given, immersed, scheme)
-        self.immersed = self.inclusions.mesh
-        self.beta2 = InclusionData(problem.beta2, "beta2", self.inclusions.starts, positive=True)
-        self.f2 = InclusionData(problem.f2, "f2", self.inclusions.starts)
-        require_room([background.mesh, self.immersed], scheme)
-        self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
+class Discretization(Setting):
+    @cached_property
+    def beta_inside(self) -> Samples:
+        return self.sampled(self.background.beta.on)
+
+    @cached_property
+    def f_inside(self) -> Samples:
+        return self.sampled(self.background.f.on)
 
     def delta(self, at: CellPoints) -> Floats:
-        """beta2 - beta."""
-        return self.beta2.on(at) - self.background.beta.on(at)
+        """beta2 - beta, at the Gauss points."""
+        return self.beta2_samples.on(at) - self.beta_inside.on(at)
 
     def load_difference(self, at: CellPoints) -> Floats:
-        return self.f2.on(at) - self.background.f.on(at)
+        return self.f2_samples.on(at) - self.f_inside.on(at)
 
     @cached_property
     def dirichlet_facets(self) -> dict[str, Facets]:
@@ -62,3 +59,13 @@ class Discretization:
     @property
     def dirichlet_values(self) -> Floats:
         return self.background.dirichlet_values(self.V2, self.dirichlet_facets)
+
+    def doubts(self, instability: str | None) -> tuple[str, ...]:
+        """Warn of all that makes the solution doubtful, and give the texts."""
+        outer = self.background
+        ratios = (self.beta2_samples.values / self.beta_inside.values).mean(axis=1)
+        thinness = unresolved(outer.mesh, self.inclusions, ratios, outer.scheme)
+        for doubt, category in ((instability, StabilityWarning), (thinness, ResolutionWarning)):
+            if doubt:
+                warn(doubt, category)
+        return tuple(filter(None, (instability, thinness)))

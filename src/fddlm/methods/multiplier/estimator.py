@@ -12,12 +12,12 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.threads import single_threaded_blas
-from fddlm.fem.assembly import Integrand, gauss_count
-from fddlm.fem.data import Datum
+from fddlm.fem.assembly import gauss_count
 from fddlm.fem.fields import Field, values_on
 from fddlm.fem.flux_traces import flux_traces
 from fddlm.fem.geometry import CellPoints, FacetPoints, gauss_points
 from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.samples import Samples
 from fddlm.mesh.cells import LINE
 from fddlm.mesh.mesh import Mesh, as_mesh
 from fddlm.mesh.topology import Facets
@@ -32,18 +32,20 @@ _INTERPOLATION = {1: 24, 2: 60}
 
 @dataclass(frozen=True)
 class Estimator:
-    """A discrete solution with its data. It holds no matrix, so a `Solution` can keep it."""
+    """A discrete solution with its data. It holds no matrix and no function of the user's."""
 
     u: Field
     u2: Field
     multiplier: Floats  # by cell of u2's mesh
-    beta: Integrand
-    f: Integrand
-    beta2: Integrand
-    f2: Integrand
+    beta: Samples
+    f: Samples
+    beta_inside: Samples
+    f_inside: Samples
+    beta2: Samples
+    f2: Samples
     sides: Mapping[str, Facets]
-    dirichlet: Mapping[str, Datum]
-    neumann: Mapping[str, Datum]
+    dirichlet: Mapping[str, Floats]  # at the Gauss points of the side
+    neumann: Mapping[str, Floats]
     fixed2: Mapping[str, Facets]  # where u2 takes Dirichlet data
 
     def __call__(self) -> Indicators:
@@ -64,9 +66,13 @@ class Estimator:
         count = gauss_count(self.u.space)
 
         def terms(at: CellPoints) -> tuple[Floats, Floats, Floats]:
-            beta = self.beta(at)
+            beta = self.beta.on(at)
             divergence, normal = flux_traces(self.u, beta, at, count)
-            return divergence + self.f(at), normal, np.broadcast_to(beta.mean(axis=1), len(normal))
+            return (
+                divergence + self.f.on(at),
+                normal,
+                np.broadcast_to(beta.mean(axis=1), len(normal)),
+            )
 
         parts = [terms(at) for at in gauss_points(self.u.space.mesh, count)]
         residual, normal, beta = map(np.concatenate, zip(*parts, strict=True))
@@ -76,7 +82,7 @@ class Estimator:
             misfit = normal[facets]
             if side in self.neumann:
                 at = FacetPoints(mesh, facets, count)
-                misfit = misfit - self.neumann[side].on(at) * at.weights / weights
+                misfit = misfit - self.neumann[side] * at.weights / weights
             np.add.at(edges, facets.cells, (misfit / beta[facets.cells, None]) ** 2 @ weights)
         return residual, beta, edges
 
@@ -86,9 +92,10 @@ class Estimator:
         count = gauss_count(self.u2.space)
 
         def terms(at: CellPoints) -> tuple[Floats, Floats, Floats, Floats]:
-            beta, beta2 = self.beta(at), self.beta2(at)
+            beta, beta2 = self.beta_inside.on(at), self.beta2.on(at)
             divergence, normal = flux_traces(self.u2, beta2 - beta, at, count)
-            residual = divergence + self.multiplier[at.cells, None] + self.f2(at) - self.f(at)
+            load = self.f2.on(at) - self.f_inside.on(at)
+            residual = divergence + self.multiplier[at.cells, None] + load
             weight = np.broadcast_to((np.sqrt(beta) * np.sqrt(beta2)).mean(axis=1), len(normal))
             pull = (abs(beta2 - beta) / np.maximum(beta, beta2)).mean(axis=1)
             volume = (at.weights * (residual / weight[:, None]) ** 2).sum(axis=1)
@@ -107,9 +114,9 @@ class Estimator:
         """|g - u|^2 / h_E, which sees data that the boundary nodes miss."""
         mesh, count = self.u.space.mesh, gauss_count(self.u.space)
         squares = np.zeros(mesh.cell_count)
-        for side, datum in self.dirichlet.items():
+        for side, values in self.dirichlet.items():
             at = FacetPoints(mesh, self.sides[side], count)
-            misfit = datum.on(at) - values_on(self.u, at)
+            misfit = values - values_on(self.u, at)
             np.add.at(squares, self.sides[side].cells, misfit**2 @ gauss_rule(LINE, count)[1])
         return squares
 

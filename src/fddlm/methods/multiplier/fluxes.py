@@ -14,8 +14,15 @@ def side_fluxes(
     fluxes = dict.fromkeys(outer.sides, 0.0)
     fluxes |= {side: float(load.sum()) for side, load in outer.side_loads.items()}
     for reactions in (
-        reaction_fluxes(u, outer.beta.on, -residual.first, outer.dirichlet_facets),
-        reaction_fluxes(u2, setting.delta, -residual.second, setting.dirichlet_facets),
+        reaction_fluxes(
+            u, outer.beta.on, -u.space.gathered(residual.first), outer.dirichlet_facets
+        ),
+        reaction_fluxes(
+            u2,
+            lambda at: setting.beta2.on(at) - outer.beta.on(at),
+            -u2.space.gathered(residual.second),
+            setting.dirichlet_facets,
+        ),
     ):
         fluxes |= {side: fluxes[side] + flux for side, flux in reactions.items()}
     return fluxes

@@ -32,8 +32,8 @@ class ImmersedTerms:
 
 def solvable_delta(setting: Discretization, at: CellPoints) -> tuple[Floats, Floats]:
     """delta, kept off zero, and beta."""
-    beta = setting.background.beta.on(at)
-    delta = setting.beta2.on(at) - beta
+    beta = setting.beta_inside.on(at)
+    delta = setting.beta2_samples.on(at) - beta
     least = beta * (_LEAST_CONTRAST if setting.V2.element.has_bubble else _LEAST_WITHOUT_BUBBLES)
     return np.where(abs(delta) < least, least, delta), beta
 

@@ -10,7 +10,7 @@ from fddlm.fem.assembly import cell_integral_matrix, mass_matrix, stiffness_matr
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.placement import suited_to
-from fddlm.problem.schemes import scheme_for
+from fddlm.problem.schemes import paper_scheme
 from fddlm.solvers.saddle import SaddleFactorization
 from fddlm.solvers.sparse import congruent
 
@@ -24,7 +24,7 @@ def inf_sup(mesh: Mesh, element: str | None = None) -> float:
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"inf_sup needs an immersed Mesh, not a {type(mesh).__name__}")
-    scheme = scheme_for(element, None, [mesh])
+    scheme = paper_scheme(element, None, [mesh])
     if scheme.continuous_multiplier:
         raise InputError(f"inf_sup tests a multiplier that is constant on cells, not {element}'s")
     mesh = suited_to(mesh, scheme)

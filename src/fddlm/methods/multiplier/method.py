@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from fddlm.base.arrays import Floats
-from fddlm.base.exceptions import StabilityWarning, warn
 from fddlm.base.progress import Stopwatch
 from fddlm.fem.assembly import cell_integral_matrix
 from fddlm.fem.fields import Field
@@ -65,8 +64,6 @@ class MultiplierMethod:
             stability = stability_number(system, terms.contrast)
         starts = setting.inclusions.starts
         doubt = doubt_about(stability, terms.contrast, starts, outer.scheme)
-        if doubt:
-            warn(doubt, StabilityWarning)
         info = SolveInfo(
             solver=result.solver,
             iterations=result.iterations,
@@ -74,10 +71,10 @@ class MultiplierMethod:
             times=watch.seconds,
             mu=stability.mu if stability else None,
             mu_limit=stability.limit if stability else None,
-            warnings=(doubt,) if doubt else (),
+            warnings=setting.doubts(doubt),
         )
         u = Field(outer.V, result.x.first, domain_name(outer.given))
-        u2 = Field(setting.V2, result.x.second, "the inclusions")
+        u2 = setting.inner_field(result.x.second)
         u2.values = with_neutral_parts(u2, u, system, fixed2, terms.contrast, starts)
         self._last = u.values.copy()
         return _packed(setting, terms, result, u, u2, info)
@@ -89,6 +86,7 @@ class MultiplierMethod:
         offset = outer.constraints.offset
         start, size = BlockVector(offset, fixed2.offset, zero), 0.0
         if guess is not None:
+            guess = outer.constraints.nearest(guess)  # the boundary data may have changed
             start = BlockVector(guess, _following(system, guess, fixed2), zero)
             size = np.sqrt(max(0, *(quadratic_form(outer.A1, x) for x in (guess, offset))))
         multigrid = partial(self._surrogate.multigrid, stiffening)
@@ -126,15 +124,29 @@ def _packed(
         fluxes=side_fluxes(setting, u, u2, result.residual),
         load=float(outer.volume_load.sum() + inner_load),
         info=info,
+        _materials=setting.materials(),
         _indicators=_estimator(setting, u, u2, multiplier) if on_quads else None,
     )
 
 
 def _estimator(setting: Discretization, u: Field, u2: Field, multiplier: Floats) -> Estimator:
     outer = setting.background
-    data = outer.beta.on, outer.f.on, setting.beta2.on, setting.f2.on
-    boundary = outer.sides, outer.dirichlet, outer.neumann, setting.dirichlet_facets
-    return Estimator(u, u2, multiplier, *data, *boundary)
+    values = outer.side_values(outer.sides)
+    return Estimator(
+        u=u,
+        u2=u2,
+        multiplier=multiplier,
+        beta=outer.beta_samples,
+        f=outer.f_samples,
+        beta_inside=setting.beta_inside,
+        f_inside=setting.f_inside,
+        beta2=setting.beta2_samples,
+        f2=setting.f2_samples,
+        sides=outer.sides,
+        dirichlet={side: values[side] for side in outer.dirichlet},
+        neumann={side: values[side] for side in outer.neumann},
+        fixed2=setting.dirichlet_facets,
+    )
 
 
 def _following(system: SaddleSystem, u: Floats, fixed2: Constraints) -> Floats:

@@ -3,8 +3,11 @@
 import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
+from fddlm.fem.data import Datum
+from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.mesh import as_mesh
 from fddlm.overlap.simplices import candidate_pairs, intersect
+from fddlm.problem.statement import InclusionData, Problem
 from fddlm.results.solution import Solution
 
 # Limits on the local h2/h. Finer immersed cells lock a stiff inclusion to the background's cells,
@@ -15,9 +18,10 @@ _NOTICEABLE = 0.1  # the share of an immersed cell from which a background cell 
 
 
 class RatioKeeper:
-    """Adds the cells that keep the two meshes in proportion. `contrast` is beta2/beta by cell."""
+    """Adds the cells that keep the two meshes in proportion."""
 
-    def __init__(self, solution: Solution, contrast: Floats) -> None:
+    def __init__(self, problem: Problem, solution: Solution) -> None:
+        contrast = _contrast(problem, solution)
         background, immersed = as_mesh(solution.u.space.mesh), as_mesh(solution.u2.space.mesh)
         self._meshes = background, immersed
         self._pairs = candidate_pairs(background, immersed, np.arange(immersed.cell_count))
@@ -46,3 +50,10 @@ class RatioKeeper:
         areas = np.bincount(overlap.pair, overlap.jacobians, len(own)) / 2
         chosen[chosen] = areas > _NOTICEABLE * self._meshes[1].cell_measures[own]
         return chosen
+
+
+def _contrast(problem: Problem, solution: Solution) -> Floats:
+    mesh, starts = solution.u2.space.mesh, solution.u2.inclusions.starts
+    at = CellPoints(mesh, slice(None), np.full((1, 1, 2), 0.5))
+    beta, beta2 = Datum(problem.beta, "beta"), InclusionData(problem.beta2, "beta2", starts)
+    return np.broadcast_to((beta2.on(at) / beta.on(at))[:, 0], mesh.cell_count)

@@ -13,7 +13,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import SolverError
-from fddlm.problem.schemes import Scheme
+from fddlm.problem.schemes import Scheme, nitsche_scheme
 from fddlm.solvers.factor import Factorization
 from fddlm.solvers.lanczos import largest_eigenvalue
 from fddlm.solvers.schur import eliminated_operator
@@ -55,9 +55,11 @@ def doubt_about(
     message = _sign_change_message(contrast, starts)
     if message or stability.mu < stability.limit:
         return message
-    mends = ["make the immersed cells smaller (h2/h of 1/4 or less)", "improve their shape"]
-    if scheme.degree == 1:
-        mends.insert(0, f"use element={'P2-P2B-P0' if scheme.simplex else 'Q2-Q2-P0'!r}")
+    mends = [
+        f"use element={nitsche_scheme(scheme.simplex, scheme.degree).name!r}",
+        "make the immersed cells smaller (h2/h of 1/4 or less)",
+        "improve their shape",
+    ]
     return (
         f"with beta2 < beta these meshes give an indefinite system (stability number mu = "
         f"{stability.mu:.5g}, limit {stability.limit:.5g}), so the solution may be polluted by "

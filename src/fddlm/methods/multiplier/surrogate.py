@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import stiffness_matrix
-from fddlm.fem.coarsening import degree_prolongation, lattice_prolongations
+from fddlm.fem.coarsening import degree_prolongation, lattice_prolongations, linear_part
 from fddlm.mesh.grid import Grid
 from fddlm.methods.background import Background
 from fddlm.solvers.multigrid import COARSEST, Multigrid
@@ -23,7 +23,10 @@ class Surrogate:
         outer = self._outer
         grid, degree = outer.mesh, outer.scheme.degree
         if not isinstance(grid, Grid):
-            return [degree_prolongation(outer.V, outer.constraints)] if degree == 2 else []
+            if degree == 1:
+                return []
+            linear = linear_part([(outer.V.element, outer.V.cell_dofs)], outer.V.size)
+            return [degree_prolongation(linear, outer.constraints)]
         lines = [
             np.arange(degree * n + 1) * h for n, h in zip(grid.shape, grid.spacing, strict=True)
         ]
@@ -33,7 +36,7 @@ class Surrogate:
         """A V-cycle for the diffusion matrix with beta times (1 + `stiffening`) on each cell."""
         outer = self._outer
         matrix = stiffness_matrix(
-            outer.V, lambda at: outer.beta.on(at) * (1 + stiffening[at.cells, None])
+            outer.V, lambda at: outer.beta_samples.on(at) * (1 + stiffening[at.cells, None])
         )
         matrix = congruent(matrix, outer.constraints.basis)
         return Multigrid(matrix, self._prolongations, scale)

@@ -1,0 +1,152 @@
+"""The ghost penalty, and the trace constants that make the matrix positive definite.
+
+Each row K gets the least C with <beta (dv/dn)^2> <= C E(v), the integral being over its seams and
+E its share of the energy. A small piece has next to no energy, so the ghost penalty lends it some:
+it ties the piece's function to the polynomial of a large neighbour, its root. In a narrow gap there
+is no root. C is then large, and the form takes the flux from the other side.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fddlm.base.arrays import Floats, Integers
+from fddlm.base.threads import in_chunks, single_threaded_blas
+from fddlm.fem.elements import lagrange, monomials
+from fddlm.fem.geometry import CellPoints
+from fddlm.mesh.cells import TETRA, TRIANGLE
+from fddlm.methods.nitsche.space import CutSpace, incidence
+from fddlm.methods.nitsche.traces import Body, Seam, add_products
+from fddlm.overlap.convex import cell_corners
+from fddlm.overlap.cut import Cut
+from fddlm.overlap.polygons import lengths
+
+# Both from disks at contrasts 1e-6 to 1e6, for the least error with no more multigrid steps.
+_LARGE = 0.5  # the share of its cell from which a piece can be a root
+_GHOST = 0.05
+# Of a whole cell's energy. A function that a sliver cannot tell from zero gets this much.
+_FLOOR = 1e-11
+
+
+class Ghost(NamedTuple):
+    dofs: Integers  # of a piece, and then of its root
+    matrices: Floats
+
+
+def flux_products(body: Body, seams: Iterable[Seam]) -> tuple[Integers, Floats]:
+    """The body's rows that have a seam, and for each the matrix of <beta du/dn, dv/dn>."""
+    own = [(seam.weights, trace) for seam in seams for trace in seam.traces if trace.body is body]
+    rows = np.unique(np.concatenate([np.zeros(0, int), *(trace.rows for _, trace in own)]))
+
+    def products(first: int, stop: int) -> tuple[Integers, Floats]:
+        weights, trace = own[first]
+        distinct, groups = np.unique(trace.rows, return_inverse=True)
+        fluxes = trace.basis()[1] * np.sqrt(weights / trace.beta)[..., None]
+        sums = np.zeros((len(distinct), *[fluxes.shape[2]] * 2))
+        add_products(groups, fluxes, fluxes, sums)
+        return distinct, sums
+
+    total = np.zeros((len(rows), *[body.dofs.shape[1]] * 2))
+    with single_threaded_blas():
+        for distinct, sums in in_chunks(products, len(own), 1):
+            total[np.searchsorted(rows, distinct)] += sums
+    return rows, total
+
+
+def _by_rows(work: Callable[[slice], tuple[Floats, ...]], count: int) -> list[Floats]:
+    with single_threaded_blas():
+        parts = in_chunks(lambda first, stop: work(slice(first, stop)), count, 1000)
+    return [np.concatenate(arrays) for arrays in zip(*parts or [work(slice(0, 0))], strict=True)]
+
+
+def trace_constants(fluxes: Floats, energies: Floats, scales: Floats) -> tuple[Floats, Floats]:
+    """The largest quotient of the two forms in each row, and what must be added to the energy to
+    make it definite. `scales` is the size of a whole cell's entries."""
+
+    def solve(own: slice) -> tuple[Floats, Floats]:
+        scale = scales[own, None]
+        # Neither form sees a constant.
+        levels, modes = np.linalg.eigh(energies[own] + scale[..., None] / energies.shape[1])
+        raised = np.maximum(abs(levels), _FLOOR * scale)
+        whitened = modes / np.sqrt(raised)[:, None]
+        quotients = np.linalg.eigvalsh(whitened.swapaxes(1, 2) @ fluxes[own] @ whitened)
+        return quotients[:, -1], (modes * (raised - levels)[:, None]) @ modes.swapaxes(1, 2)
+
+    constants, repairs = _by_rows(solve, len(fluxes))
+    return constants, repairs
+
+
+def _roots(cut: Cut, space: CutSpace, fractions: Floats) -> tuple[Integers, Integers]:
+    """Small pieces, each with the best of the large rows that share an unknown with it."""
+    small, large = np.flatnonzero(fractions < _LARGE), np.flatnonzero(fractions >= _LARGE)
+    held = incidence(space.dofs, space.size)
+    own, others = (held[small] @ held[large].T).nonzero()
+    own, others = small[own], large[others]
+    middles = cell_corners(cut.mesh, cut.cells[cut.count :], cut.origin).mean(axis=1)
+    centres = np.concatenate([cut.centroids, middles])
+    costs = lengths(centres[own] - centres[others]) / fractions[others] ** (1 / cut.mesh.dim)
+    order = np.lexsort((costs.astype(np.float32), own))
+    rooted, firsts = np.unique(own[order], return_index=True)
+    return rooted, others[order[firsts]]
+
+
+def _extensions(cut: Cut, body: Body, rooted: Integers, roots: Integers) -> Floats:
+    """From a root's values to those of its best polynomial at the nodes of the piece's cell."""
+    mesh, element = cut.mesh, body.space.element
+    own, other = (
+        CellPoints(mesh, cut.cells[rows], element.nodes[None]) for rows in (rooted, roots)
+    )
+    centre = CellPoints(mesh, other.cells, mesh.cell_type.vertices.mean(axis=0)[None, None])
+    frames = centre.inverse_jacobians[:, 0].swapaxes(1, 2)
+    apart = (mesh.origins(own.cells) - mesh.origins(other.cells))[:, None]
+    powers = lagrange(TRIANGLE if mesh.dim == 2 else TETRA, element.degree).exponents
+    there, here = (
+        monomials((x - centre.displacements) @ frames, powers)
+        for x in (other.displacements, own.displacements + apart)
+    )
+    return here @ np.linalg.solve(there.swapaxes(1, 2) @ there, there.swapaxes(1, 2))
+
+
+def stabilize(
+    cut: Cut,
+    space: CutSpace,
+    body: Body,
+    stiffness: Floats,
+    uncut: Floats,
+    fractions: Floats,
+    fluxes: Floats,
+) -> tuple[Floats, Ghost]:
+    """The trace constant of each piece, and the penalty.
+
+    `stiffness` and `fractions` are by row of `cut.cells`, and the first is repaired in place.
+    `uncut` has the stiffness of each piece's whole cell, and `fluxes` its `flux_products`.
+    """
+    rooted, roots = _roots(cut, space, fractions)
+    scales, constants = np.einsum("cii->c", uncut) / uncut.shape[1], np.empty(cut.count)
+    borrowers = np.bincount(roots, minlength=len(fractions))
+    kept = np.where(np.arange(len(fractions)) < cut.count, np.where(borrowers, 0.5, 1), 0)
+
+    def settle(rows: Integers, energies: Floats) -> None:
+        constants[rows], repairs = trace_constants(fluxes[rows], energies, scales[rows])
+        stiffness[rows] += repairs
+
+    free = np.setdiff1d(np.arange(cut.count), rooted)
+    settle(free, stiffness[free])
+    constants[free] /= kept[free]
+
+    def penalty(own: slice) -> tuple[Floats, Floats]:
+        piece, root = rooted[own], roots[own]
+        E, K = _extensions(cut, body, piece, root), _GHOST * uncut[piece]
+        KE = K @ E
+        EKE = E.swapaxes(1, 2) @ KE
+        lent = ((1 - kept[root]) / borrowers[root])[:, None, None] * stiffness[root]
+        held = lent + EKE + scales[piece, None, None] / K.shape[1]
+        energies = stiffness[piece] + K - KE @ np.linalg.solve(held, KE.swapaxes(1, 2))
+        return np.block([[K, -KE], [-KE.swapaxes(1, 2), EKE]]), energies
+
+    if len(rooted) == 0:
+        return constants, Ghost(space.dofs[:0], stiffness[:0])
+    matrices, energies = _by_rows(penalty, len(rooted))
+    settle(rooted, energies)
+    return constants, Ghost(np.hstack([space.dofs[rooted], space.dofs[roots]]), matrices)

@@ -1,0 +1,60 @@
+"""The background's functions outside the inclusions.
+
+A node has one unknown for each connected part of its support. So the two sides of a crack share
+nothing, however thin it is.
+"""
+
+import numpy as np
+from scipy.sparse import block_diag, coo_array, csr_array, eye_array
+from scipy.sparse.csgraph import connected_components
+
+from fddlm.base.arrays import Integers
+from fddlm.fem.spaces import Space
+from fddlm.overlap.cut import Cut
+
+
+def incidence(dofs: Integers, size: int) -> csr_array:
+    starts = np.arange(0, dofs.size + 1, dofs.shape[1])
+    return csr_array((np.ones(dofs.size), dofs.flatten(), starts), shape=(len(dofs), size))
+
+
+class CutSpace:
+    """The unknowns of whole cells keep their numbers in `V`, and the pieces' own ones follow.
+
+    `dofs` has those of each row of `cut.cells`, and `nodes` the node in `V` of each of the pieces'
+    own. `active` tells which are in use, and `ties` is as for a `Space`.
+    """
+
+    def __init__(self, V: Space, cut: Cut) -> None:
+        own = V.cell_dofs[cut.cells]
+        held = incidence(own, V.size)
+        if V.ties is not None:  # a cell also holds the nodes that its hanging ones follow
+            held = held + held @ abs(V.ties)
+        held.sort_indices()
+        slot_rows = np.repeat(np.arange(len(own)), np.diff(held.indptr))
+        keys = slot_rows * V.size + held.indices
+
+        def slots(rows: Integers, nodes: Integers) -> Integers:
+            return np.searchsorted(keys, rows * V.size + nodes)
+
+        first, second = np.divmod(np.unique(cut.links.pieces * len(own) + cut.links.rows), len(own))
+        link, shared = held[first].multiply(held[second]).nonzero()
+        joints = slots(first[link], shared), slots(second[link], shared)
+        graph = coo_array((np.ones(len(link), dtype=bool), joints), (len(keys), len(keys)))
+        count, labels = connected_components(graph, directed=False)
+        is_own, nodes = np.ones(count, dtype=bool), np.empty(count, dtype=np.int64)
+        is_own[labels[slot_rows >= cut.count]], nodes[labels] = False, held.indices
+        numbers = np.where(is_own, V.size + np.cumsum(is_own) - 1, nodes)[labels]
+        self.nodes, self.size = nodes[is_own], V.size + int(is_own.sum())
+        self.dofs = numbers[slots(np.arange(len(own))[:, None], own)].astype(np.int32)
+        self.active = np.arange(self.size) >= V.size
+        self.active[V.cell_dofs[cut.whole]] = True
+        self.ties: csr_array | None = None
+        if V.ties is not None:
+            self.active[: V.size] |= abs(V.ties).T @ self.active[: V.size] > 0
+            # Any piece that holds a hanging unknown says which unknowns it follows.
+            chosen = np.unique(numbers, return_index=True)[1][-len(self.nodes) :][: len(self.nodes)]
+            ties = V.ties[self.nodes].tocoo()
+            followed = numbers[slots(slot_rows[chosen][ties.row], ties.col)]
+            added = coo_array((ties.data, (V.size + ties.row, followed)), (self.size, self.size))
+            self.ties = csr_array(block_diag([V.ties, 0 * eye_array(len(self.nodes))]) + added)

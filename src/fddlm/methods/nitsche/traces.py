@@ -1,0 +1,115 @@
+"""Functions and their normal fluxes on a surface, seen from one side of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fddlm.base.arrays import Floats, Integers, Selection
+from fddlm.base.compiled import compiled
+from fddlm.fem.geometry import CellPoints
+from fddlm.fem.samples import Samples
+from fddlm.fem.spaces import Space
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Cells of one space, or pieces of them, as rows: their unknowns and their data."""
+
+    space: Space
+    cells: Integers
+    dofs: Integers
+    beta: Samples
+    f: Samples
+
+    def trace(self, rows: Integers, reference: Floats, normals: Floats) -> "Trace":
+        """At points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
+        inverse = CellPoints(self.space.mesh, self.cells[rows], reference).inverse_jacobians
+        beta = self.beta.coefficient_at(rows, reference)
+        directions = np.einsum("cqai,cqi->cqa", inverse, beta[..., None] * normals)
+        return Trace(self, rows, reference, directions, beta)
+
+
+@compiled
+def _monomials_along(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
+    """The monomials at each point, and their derivatives along its direction."""
+    count, dim = reference.shape
+    result, powers, slopes = np.empty((2, count, len(exponents))), np.ones((3, 3)), np.zeros((3, 3))
+    for n in range(count):
+        for axis in range(dim):
+            x, step = reference[n, axis], directions[n, axis]
+            powers[axis, 1], powers[axis, 2] = x, x * x
+            slopes[axis, 1], slopes[axis, 2] = step, 2 * x * step
+        for m in range(len(exponents)):
+            value, slope = 1.0, 0.0
+            for axis in range(dim):
+                k = exponents[m, axis]
+                value, slope = (
+                    value * powers[axis, k],
+                    slope * powers[axis, k] + value * slopes[axis, k],
+                )
+            result[0, n, m], result[1, n, m] = value, slope
+    return result
+
+
+class Trace(NamedTuple):
+    """Points with the axes (part, point). Each part lies in one row of the body."""
+
+    body: Body
+    rows: Integers
+    reference: Floats
+    directions: Floats  # beta n, in reference coordinates
+    beta: Floats
+
+    def take(self, parts: Selection) -> "Trace":
+        return Trace(self.body, *(array[parts] for array in self[1:]))
+
+    @property
+    def dofs(self) -> Integers:
+        return self.body.dofs[self.rows]
+
+    def basis(self) -> Floats:
+        """v and beta dv/dn, for each basis function along the last axis."""
+        element, (count, points, dim) = self.body.space.element, self.reference.shape
+        flat = (np.ascontiguousarray(a).reshape(-1, dim) for a in (self.reference, self.directions))
+        table = _monomials_along(*flat, element.exponents).reshape(-1, len(element.exponents))
+        return (table @ element.coefficients).reshape(2, count, points, len(element.nodes))
+
+    def of(self, x: Floats) -> tuple[Floats, Floats]:
+        """u and beta du/dn, for the unknowns `x`."""
+        nodal = x[self.dofs]
+        values, fluxes = np.einsum("tpqk,pk->tpq", self.basis(), nodal - nodal[:, :1])
+        return values + nodal[:, :1], fluxes
+
+
+class Seam(NamedTuple):
+    """A surface between two bodies, whose normal points to the front; or between a body and a
+    wall with `data`. Parts in the same pair of rows are consecutive where they can be."""
+
+    weights: Floats
+    behind: Trace
+    front: Trace | None = None
+    data: Floats | None = None
+    side: str = ""
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [self.behind] if self.front is None else [self.behind, self.front]
+
+    def take(self, parts: Selection) -> "Seam":
+        front = self.front and self.front.take(parts)
+        data = None if self.data is None else self.data[parts]
+        return Seam(self.weights[parts], self.behind.take(parts), front, data, self.side)
+
+
+@compiled
+def add_products(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
+    """To `sums[group]`, left' right of each part."""
+    for part in range(len(groups)):
+        total = sums[groups[part]]
+        for q in range(left.shape[1]):
+            row = right[part, q]
+            for i in range(left.shape[2]):
+                factor, target = left[part, q, i], total[i]
+                for j in range(len(row)):
+                    target[j] += factor * row[j]

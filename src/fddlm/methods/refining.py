@@ -1,0 +1,56 @@
+"""What local refinement must know of a method: its counts of unknowns, and its limits."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fddlm.base.arrays import Mask
+from fddlm.base.exceptions import InputError
+from fddlm.fem.spaces import Space
+from fddlm.mesh.cells import QUAD
+from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.methods.choice import chosen_scheme
+from fddlm.methods.multiplier.proportion import RatioKeeper
+from fddlm.methods.nitsche.space import CutSpace
+from fddlm.overlap.cut import Cut
+from fddlm.problem.placement import joined
+from fddlm.problem.schemes import Scheme, scheme_named
+from fddlm.problem.statement import Problem
+from fddlm.results.solution import Solution
+
+
+def adaptive_scheme(
+    element: object, problem: Problem, background: AnyMesh, immersed: Sequence[Mesh]
+) -> Scheme:
+    """As `chosen_scheme`. The paper's estimator needs quadrilaterals and bubbles."""
+    scheme = chosen_scheme(element, problem, background, immersed)
+    if scheme.cuts or element is None:
+        return scheme if scheme.cuts else scheme_named("Q1-Q1B-P0")
+    if scheme.simplex or not scheme.immersed_element(QUAD).has_bubble:
+        raise InputError(
+            f"adaptive refinement cannot use {scheme.name}: use 'Q1-Q1B-P0' or 'Q2-Q2-P0', or a "
+            "Nitsche element"
+        )
+    return scheme
+
+
+def cell_costs(scheme: Scheme) -> tuple[int, int]:
+    """The unknowns of a background cell and of an immersed one, in proportion."""
+    return scheme.degree**2, scheme.degree**2 + (not scheme.cuts) + scheme.added_bubble
+
+
+def unknowns_on(meshes: Sequence[Mesh], scheme: Scheme, enough: float) -> int:
+    """On a background and immersed meshes. A count that is at most `enough` may be too high."""
+    V, inclusions = Space(meshes[0], scheme.background_element(meshes[0].cell_type)), meshes[1:]
+    inner = sum(Space(m, scheme.immersed_element(m.cell_type)).size for m in inclusions)
+    if not scheme.cuts:
+        return V.size + inner + sum(mesh.cell_count for mesh in inclusions)
+    if 4 * V.size + inner <= enough:  # even if cracks split every node in four
+        return 4 * V.size + inner
+    placed = joined(inclusions, scheme)
+    return int(CutSpace(V, Cut(V.mesh, placed.mesh, placed.starts)).active.sum()) + inner
+
+
+def forced_marks(problem: Problem, solution: Solution) -> Callable[[Mask], Mask]:
+    """What adds to the marked cells, the background's first, those that the method needs too."""
+    return np.copy if scheme_named(solution.element).cuts else RatioKeeper(problem, solution)

@@ -1,0 +1,104 @@
+"""A symmetric positive definite system, and its two solvers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from fddlm.base.arrays import Floats, Integers
+from fddlm.solvers.cg import conjugate_gradients
+from fddlm.solvers.factor import Factorization
+from fddlm.solvers.multigrid import Multigrid
+from fddlm.solvers.sparse import Product, congruent
+from fddlm.solvers.system import difference_product, relative_size
+
+_REDUCTION, _LATER_REDUCTION = 1e-10, 0.1  # the later passes only confirm the first
+
+
+@dataclass(frozen=True)
+class DefiniteSystem:
+    """The matrix before constraints. Its `row_sums` are given apart, since those of the entries
+    hold the rounding of a stiff material, which would act as a reaction term."""
+
+    matrix: csr_array
+    row_sums: Floats
+    basis: csr_array  # its columns span the admissible changes
+    points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
+
+    @cached_property
+    def reduced(self) -> csr_array:
+        return congruent(self.matrix, self.basis)
+
+    def residual(self, x: Floats, rhs: Floats) -> tuple[Floats, float]:
+        product, size = difference_product(self.matrix, x, x)
+        r = rhs - product - self.row_sums * x
+        return r, relative_size(self.basis.T @ r, size + abs(rhs))
+
+    def corrected(self, x: Floats, correction: Floats) -> tuple[Floats, float, float]:
+        x = x + correction
+        return x, relative_size(correction, x), 0.0
+
+
+class DefiniteDirect:
+    name = "direct"
+    iterations = 0
+
+    def __init__(self, system: DefiniteSystem) -> None:
+        self._basis = system.basis
+        self._factor = Factorization(
+            system.reduced, system.points(np.arange(system.basis.shape[1]))
+        )
+
+    def solve(self, rhs: Floats) -> Floats:
+        return self._basis @ self._factor.solve(self._basis.T @ rhs)
+
+
+class _Band:
+    """An exact solve for some unknowns, the others being held."""
+
+    def __init__(self, system: DefiniteSystem, band: Integers) -> None:
+        rows = system.reduced[band]
+        self.unknowns, self.beside = band, np.unique(rows.indices)
+        self.factor = Factorization(rows[:, band], system.points(band))
+        self.rows = rows[:, self.beside]
+
+
+class DefiniteCG:
+    """Conjugate gradients with one multigrid cycle. Before and after it the `band` is solved for:
+    the free unknowns whose rows are too ill-conditioned for a smoother."""
+
+    name = "iterative"
+
+    def __init__(
+        self, system: DefiniteSystem, prolongations: Sequence[csr_array], band: Integers, limit: int
+    ) -> None:
+        self.iterations, self._limit, self._basis = 0, limit, system.basis
+        matrix = system.reduced
+        self._scale = 1 / float(matrix.data.max())  # into the range of single precision
+        self._multigrid = Multigrid(matrix, prolongations, self._scale)
+        self._band = _Band(system, band) if len(band) else None
+        self._product, self._reduction = Product(matrix), _REDUCTION
+
+    def _precondition(self, r: Floats, z: Floats, image: Floats) -> None:
+        band, rest = self._band, np.multiply(r, self._scale, out=image)
+        if band is not None:
+            first = band.factor.solve(r[band.unknowns])
+            rest[band.beside] -= self._scale * (first @ band.rows)
+        self._multigrid.apply(rest, z)
+        if band is not None:
+            z[band.unknowns] += first
+            z[band.unknowns] += band.factor.solve(r[band.unknowns] - band.rows @ z[band.beside])
+        self._product(z, image)
+
+    def solve(self, rhs: Floats) -> Floats:
+        y, steps = conjugate_gradients(
+            self._precondition,
+            self._basis.T @ rhs,
+            self._reduction,
+            0.0,
+            self._limit - self.iterations,
+        )
+        self.iterations, self._reduction = self.iterations + steps, _LATER_REDUCTION
+        return self._basis @ y
