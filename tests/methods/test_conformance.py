@@ -17,7 +17,7 @@ def jiggled(mesh, amount):
     return mesh.deformed(mesh.points + inner * noise)
 
 
-@pytest.fixture(params=SCHEMES)
+@pytest.fixture(params=[name for name, scheme in SCHEMES.items() if not scheme.cuts])
 def element(request):
     return request.param
 

@@ -21,7 +21,7 @@ def with_error_bars(
     own: Mapping[str, float], before: Mapping[str, float], last: Mapping[str, float]
 ) -> dict[str, float]:
     """`last` is from the reference, and `before` from the same element one level coarser."""
-    result = {}
+    result: dict[str, float] = {}
     for name, value in own.items():
         doubt = _REMAINDER * abs(last[name] - before[name]) + _SOLVER_ERROR * abs(last[name])
         result |= {name: value, f"{name}_error": abs(value - last[name]) + doubt}

@@ -97,9 +97,16 @@ def converge_command(path: Path, output: Path | None, levels: int) -> None:
     with notices():
         stated, folder = read_problem_file(path), _results_folder(path, output)
         with about(path):
-            exact = stated.exact, stated.exact_inside
-            choices = levels, stated.element, stated.solver, stated.probes
-            table = converge(stated.problem, *stated.meshes(), *exact, *choices)
+            table = converge(
+                stated.problem,
+                *stated.meshes(),
+                u=stated.exact,
+                u2=stated.exact_inside,
+                levels=levels,
+                element=stated.element,
+                solver=stated.solver,
+                probes=stated.probes,
+            )
         table.write_csv(folder / "convergence.csv")
         print(table, f"The table is in {folder / 'convergence.csv'}", sep="\n", flush=True)
 

@@ -1,5 +1,6 @@
 """Matrices and load vectors of one space, for any cell type and element."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.base.compiled import compiled
+from fddlm.base.threads import in_chunks, single_threaded_blas
 from fddlm.fem.geometry import CellPoints, gauss_points
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
@@ -60,17 +62,24 @@ def weighted_metrics(inverse_jacobians: Floats, weights: Floats) -> Floats:
 
 
 def _cell_integrals(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> Floats:
-    """`factors @ table` on every cell; a single row if all cells give the same."""
-    count = space.mesh.cell_count
-    result = np.empty((0, 0))
-    for at in gauss_points(space.mesh, gauss_count(space) + extra):
-        assert isinstance(at.cells, slice)
-        rows = factors(at)
-        if at.cells.start == 0:
-            if len(rows) == 1 < at.cells.stop:
-                return rows @ table
-            result = np.empty((count, table.shape[1]))
-        np.matmul(rows, table, out=result[at.cells])
+    """`factors @ table` on every cell; a single row if all cells give the same.
+
+    `factors` runs on threads, so it reads samples and calls no function of the user's.
+    """
+    batches = list(gauss_points(space.mesh, gauss_count(space) + extra))
+    first, count = factors(batches[0]) @ table, space.mesh.cell_count
+    assert isinstance(batches[0].cells, slice)
+    if len(first) == count or len(first) == 1 < batches[0].cells.stop:
+        return first
+    result = np.empty((count, table.shape[1]))
+    result[batches[0].cells] = first
+
+    def fill(index: int, _: int) -> None:
+        at = copy.copy(batches[index + 1])  # what it computes goes with it
+        np.matmul(factors(at), table, out=result[at.cells])
+
+    with single_threaded_blas():
+        in_chunks(fill, len(batches) - 1, 1)
     return result
 
 

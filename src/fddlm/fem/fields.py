@@ -9,6 +9,7 @@ from fddlm.base.arrays import Floats, Integers, format_point, real_array
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import load_vector
+from fddlm.fem.cell_maps import polynomial_jets
 from fddlm.fem.geometry import CellPoints, combine
 from fddlm.fem.locate import locate
 from fddlm.fem.spaces import Space
@@ -87,7 +88,12 @@ def values_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floa
 def gradients_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floats:
     nodal = field.values[field.space.cell_dofs[at.cells]] if nodal is None else nodal
     # Differences, so that a small gradient on a large value is not lost to rounding.
-    slopes = combine(field.space.element.gradients(at.reference), nodal - nodal[:, :1])
+    element, nodal = field.space.element, nodal - nodal[:, :1]
+    if len(at.reference) == 1:
+        slopes = combine(element.gradients(at.reference), nodal)
+    else:
+        coefficients, reference = nodal @ element.coefficients.T, np.ascontiguousarray(at.reference)
+        slopes = polynomial_jets(coefficients[..., None], element.exponents, reference)[:, 0, :, 1:]
     inverse = at.inverse_jacobians
     result = slopes[..., 0, None] * inverse[..., 0, :]
     for axis in range(1, slopes.shape[-1]):

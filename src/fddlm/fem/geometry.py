@@ -6,55 +6,16 @@ from functools import cached_property
 import numpy as np
 
 from fddlm.base.arrays import Floats, Selection
-from fddlm.base.compiled import compiled
 from fddlm.base.threads import chunks
+from fddlm.fem.cell_maps import inverted, polynomial_jets
 from fddlm.fem.elements import lagrange
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.mesh.curved import CurvedMesh
+from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets
 
 _POINTS_PER_CHUNK = 65_536
-
-
-@compiled
-def _invert_jacobians(offsets: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """A first axis of length 1, in either argument, stands for all cells."""
-    count = max(len(offsets), len(slopes))
-    _, points, dim, corners = slopes.shape
-    inverse, determinant = np.empty((count, points, dim, dim)), np.empty((count, points))
-    m = np.empty((3, 3))
-    for cell in range(count):
-        x, s = min(cell, len(offsets) - 1), min(cell, len(slopes) - 1)
-        for q in range(points):
-            if dim == 2:
-                a = b = c = d = 0.0
-                for k in range(1, corners):
-                    a += offsets[x, k, 0] * slopes[s, q, 0, k]
-                    b += offsets[x, k, 0] * slopes[s, q, 1, k]
-                    c += offsets[x, k, 1] * slopes[s, q, 0, k]
-                    d += offsets[x, k, 1] * slopes[s, q, 1, k]
-                determinant[cell, q] = a * d - b * c
-                scale = 1 / (a * d - b * c)
-                inverse[cell, q, 0, 0], inverse[cell, q, 0, 1] = d * scale, -b * scale
-                inverse[cell, q, 1, 0], inverse[cell, q, 1, 1] = -c * scale, a * scale
-                continue
-            for i in range(3):
-                for j in range(3):
-                    m[i, j] = 0.0
-                    for k in range(1, corners):
-                        m[i, j] += offsets[x, k, i] * slopes[s, q, j, k]
-            total = 0.0
-            for i in range(3):
-                for j in range(3):
-                    i1, i2, j1, j2 = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-                    inverse[cell, q, j, i] = m[i1, j1] * m[i2, j2] - m[i1, j2] * m[i2, j1]
-                total += m[i, 0] * inverse[cell, q, 0, i]
-            determinant[cell, q] = total
-            for i in range(3):
-                for j in range(3):
-                    inverse[cell, q, i, j] /= total
-    return inverse, determinant
 
 
 def combine(table: Floats, nodal: Floats) -> Floats:
@@ -84,10 +45,19 @@ class CellPoints:
         return (mesh.node_offsets if isinstance(mesh, CurvedMesh) else mesh.offsets)(self.cells)
 
     @cached_property
+    def _jets(self) -> Floats:
+        """Of the map, where each cell has points of its own."""
+        coefficients, exponents = self._map.coefficients @ self._offsets, self._map.exponents
+        return polynomial_jets(coefficients, exponents, np.ascontiguousarray(self.reference))
+
+    @cached_property
     def displacements(self) -> Floats:
         """The points less the first vertex of their cell."""
-        table = self._map.values(self.reference)
-        return np.stack([combine(table, x) for x in np.moveaxis(self._offsets, -1, 0)], axis=-1)
+        if isinstance(self.mesh, Grid):
+            return self.reference * self.mesh.spacing
+        if len(self.reference) != 1:
+            return np.ascontiguousarray(self._jets[..., 0].swapaxes(1, 2))
+        return self._map.values(self.reference[0]) @ self._offsets
 
     @cached_property
     def points(self) -> Floats:
@@ -95,12 +65,18 @@ class CellPoints:
 
     @cached_property
     def _jacobians(self) -> tuple[Floats, Floats]:
-        if self._map.degree == 2 or not self.mesh.cell_type.is_simplex:
-            return _invert_jacobians(self._offsets, self._map.gradients(self.reference))
-        slopes = self._map.gradients(self.reference[:1, :1])  # the map is affine
-        inverse, determinant = _invert_jacobians(self._offsets, slopes)
-        count = self.reference.shape[1]
-        return inverse.repeat(count, axis=1), determinant.repeat(count, axis=1)
+        mesh, (rows, count, dim) = self.mesh, self.reference.shape
+        is_affine = isinstance(mesh, Grid) or (mesh.cell_type.is_simplex and self._map.degree == 1)
+        if rows != 1 and not is_affine:
+            return inverted(np.ascontiguousarray(self._jets[..., 1:]))
+        slopes = self._map.gradients(np.zeros((1, dim)) if is_affine else self.reference[0])
+        table, offsets = slopes.reshape(-1, slopes.shape[2]).T, self._offsets
+        entries = offsets.swapaxes(1, 2).reshape(-1, len(table)) @ table
+        inverse, determinant = inverted(entries.reshape(len(offsets), dim, len(slopes), dim))
+        if not is_affine:
+            return inverse, determinant
+        shape = (rows if len(offsets) == 1 else len(offsets), count)
+        return np.broadcast_to(inverse, (*shape, dim, dim)), np.broadcast_to(determinant, shape)
 
     @property
     def inverse_jacobians(self) -> Floats:
@@ -114,7 +90,7 @@ class CellPoints:
     def area_vectors(self, reference_areas: Floats) -> Floats:
         """The images of area vectors of the reference cell, one for each cell."""
         inverse, determinant = self._jacobians
-        return np.einsum("ca,cqai,cq->cqi", reference_areas, inverse, determinant)
+        return (reference_areas[:, None, None] @ inverse)[:, :, 0] * determinant[..., None]
 
 
 class FacetPoints(CellPoints):

@@ -27,7 +27,8 @@ def interpolation(cell_type: CellType, count: int) -> tuple[Integers, Floats]:
         powers = powers[powers.sum(axis=1) < count]
     points, weights = gauss_rule(cell_type, count)
     roots = np.sqrt(weights)
-    return powers, np.linalg.pinv(roots[:, None] * monomials(centred(points), powers)) * roots
+    inverse = np.linalg.pinv(roots[:, None] * monomials(centred(points), powers))
+    return powers, np.asarray(inverse * roots, dtype=float)
 
 
 def centred(reference: Floats) -> Floats:

@@ -40,9 +40,6 @@ class Arcs:
         result[own[order]] = self._jets(arcs, reference.mean(axis=1, keepdims=True))[0][order, 0]
         return self.center + result
 
-    def between(self, first: Floats, second: Floats) -> Floats:
-        return self.middles(np.stack([first, second], axis=1))
-
     def gaps(self, points: Floats) -> Floats:
         """How far points near the boundary lie outside it; infinity for the rest."""
         points = points - self.center

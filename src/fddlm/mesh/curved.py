@@ -39,7 +39,7 @@ class CurvedMesh(Mesh):
     @property
     def bent_nodes(self) -> Mask:
         """By cell, which of its nodes are off their straight places."""
-        return self.shifts.any(axis=1)[self.nodes]
+        return np.take(self.shifts.any(axis=1), self.nodes)
 
     def node_offsets(self, cells: Selection) -> Floats:
         """All nodes of each cell, less its first vertex."""

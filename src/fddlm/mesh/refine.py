@@ -64,14 +64,17 @@ def refined(mesh: Mesh, marked: Mask | None = None) -> Mesh:
 
 def balanced(mesh: Mesh, marked: Mask) -> Mask:
     """The marked cells, and the coarser neighbours that must be halved with them so that no
-    edge gets two hanging vertices."""
+    edge gets two hanging vertices, and none hangs on another."""
     edges, count, split = number_edges(mesh.cells, mesh.cell_type, mesh.hanging)
     owner = np.empty(count, dtype=np.int32)
     owner[edges] = np.arange(mesh.cell_count)[:, None]
-    coarse, fine, marked = owner[split[:, 0]], owner[split[:, 1:]], marked.copy()
-    while (forced := marked[fine].any(axis=1) & ~marked[coarse]).any():
+    coarse, marked = owner[split[:, 0]], marked.copy()
+    while True:
+        # By vertex, since the middle one of four triangles meets a hanging vertex with no edge.
+        touched = np.bincount(mesh.cells[marked].ravel(), minlength=len(mesh.points)) > 0
+        if not (forced := touched[mesh.hanging[:, 0]] & ~marked[coarse]).any():
+            return marked
         marked[coarse[forced]] = True
-    return marked
 
 
 def as_tensor_cells(mesh: Mesh) -> Mesh:

@@ -25,7 +25,7 @@ from fddlm.overlap.skin import CHORDS, CURVED, Skin
 from fddlm.overlap.space_trees import distribute, grow_trees, leaf_faces
 
 # In units of the meshes' tolerance. The shift is odd, so that it lands on no plane.
-_SHIFT, _THINNEST, _LEAST_WIDTH = 3.1416, 4, 10
+_SHIFT, _THINNEST, _LEAST_WIDTH = 3.1416, 6, 10
 
 
 class Patches(NamedTuple):
@@ -88,8 +88,17 @@ class Cut:
         self._leaf_owners = self._classified(faces, leaves)
         outer = np.flatnonzero(self._leaf_owners[leaves] == -1)
         outer = outer[np.argsort(leaves[outer], kind="stable")]
-        self._gather(faces.take(outer), leaves[outer], normals[outer], fragments.front)
-        self._share_out(clipped, sources, fragments)
+        faces, leaves, normals = faces.take(outer), leaves[outer], normals[outer]
+        portals, inner = self._portals(faces, leaves, normals)
+        size, joints = len(self._leaf_cells), (leaves[portals.behind[inner]], portals.front[inner])
+        graph = coo_array((np.ones(len(joints[0]), dtype=bool), joints), (size, size))
+        groups = connected_components(graph, directed=False)[1]
+        wetted = self._share_out(clipped, sources, fragments, groups)
+        numbers = self._fill(faces, leaves, normals, groups, wetted.front)
+        wetted = wetted._replace(front=numbers[wetted.front])
+        order = np.lexsort((wetted.behind, wetted.front))
+        self.interface = wetted.take(order[wetted.front[order] >= 0])
+        self._link(faces, leaves, normals, numbers[groups], portals.take(~inner))
 
     def _cells_near(self, corners: Floats) -> Integers:
         lower, upper = corners.min(axis=1) - 2 * self.shift, corners.max(axis=1) + 2 * self.shift
@@ -114,57 +123,24 @@ class Cut:
         owners[real] = self.enclosures.holders(sums[real] / counts[real, None])
         return owners
 
-    def _gather(self, faces: Polygons, leaves: Integers, normals: Floats, wetted: Integers) -> None:
-        """Join the outer leaves into pieces. `wetted` are the leaves that facets lie against."""
-        size, cells = len(self._leaf_cells), self._leaf_cells
-        shifted = faces.shifted(self.shift * normals)
+    def _portals(self, faces: Polygons, leaves: Integers, normals: Floats) -> tuple[Patches, Mask]:
+        """Where the faces of outer leaves lie against outer leaves; and which are within a cell."""
+        shifted, cells = faces.shifted(self.shift * normals), self._leaf_cells
         pairs = self._parts.pairs(shifted, -self.snap)
-        portals, pair, targets = distribute(shifted, pairs, self._parts.walls, self._trees)
-        face, is_outer = pairs[0][pair], (self._leaf_owners == -1) | self.whole[cells]
-        passable = is_outer[targets] & (portals.widths() > _LEAST_WIDTH * self.snap)
-        inner = passable & (cells[leaves[face]] == cells[targets])
-        joints = leaves[face[inner]], targets[inner]
-        graph = coo_array((np.ones(len(joints[0]), dtype=bool), joints), (size, size))
-        labels = connected_components(graph, directed=False)[1]
+        polygons, pair, targets = distribute(shifted, pairs, self._parts.walls, self._trees)
+        is_outer = (self._leaf_owners == -1) | self.whole[cells]
+        passable = is_outer[targets] & (polygons.widths() > _LEAST_WIDTH * self.snap)
+        portals = Patches(polygons, pairs[0][pair], targets).take(passable)
+        return portals, cells[leaves[portals.behind]] == cells[portals.front]
 
-        # Each leaf is the cones from one of its vertices.
-        own, bases = faces.simplices()
-        apexes = faces.vertices[faces.starts[np.searchsorted(leaves, leaves[own])]]
-        simplices = np.concatenate([apexes[:, None], bases], axis=1)
-        heights = abs(np.einsum("si,si->s", bases[:, 0] - apexes, normals[own]))
-        areas = Polygons.of(bases).areas()
-        volumes, groups = heights * areas / self.mesh.dim, labels[leaves[own]]
-        totals, surfaces = (sums_by(groups, values, size) for values in (volumes, areas))
-        # A shifted face jumps over a thinner piece, which would be left afloat.
-        kept = totals > _THINNEST * self.snap * surfaces
-        kept[labels[wetted]] = totals[labels[wetted]] > 0
-        numbers = np.where(kept, np.cumsum(kept) - 1, -1)
-        self._leaf_pieces, self.count = numbers[labels], int(kept.sum())
-        solid = np.flatnonzero(kept[groups] & (volumes > 1e-14 * totals[groups]))
-        solid = solid[np.argsort(groups[solid], kind="stable")]
-        self.simplices, self.simplex_pieces = simplices[solid], numbers[groups[solid]]
-        self.simplex_volumes = volumes[solid]
-        real = self._leaf_pieces[leaves] >= 0
-        self.faces = Patches(shifted, self._leaf_pieces[leaves], np.arange(len(leaves))).take(real)
-        self.face_normals = normals
-
-        pieces, others = self._leaf_pieces[leaves[face]], self._leaf_pieces[targets]
-        beside = self.whole[cells[targets]]
-        crossing = passable & ~inner & (pieces >= 0) & ((others >= 0) | beside)
-        neighbours, places = np.unique(cells[targets[crossing & beside]], return_inverse=True)
-        others[crossing & beside] = self.count + places
-        self.cells = np.append(np.zeros(self.count, dtype=int), neighbours)
-        self.cells[self._leaf_pieces[leaves[real]]] = cells[leaves[real]]
-        self.links = Links(
-            pieces[crossing], others[crossing], portals.take(crossing), normals[face[crossing]]
-        )
-
-    def _share_out(self, clipped: Polygons, sources: Integers, fragments: Patches) -> None:
-        """Set the `interface`, between the skin and the pieces, and the `contacts` of the skin
-        with itself. The fragments of a polygon are put together again where they agree."""
+    def _share_out(
+        self, clipped: Polygons, sources: Integers, fragments: Patches, groups: Integers
+    ) -> Patches:
+        """Set the `contacts` of the skin with itself, and give its parts against groups of outer
+        leaves. The fragments of a polygon are put together again where they agree."""
         polygons, parents, leaves = fragments
         owners, areas = self._leaf_owners[leaves], polygons.areas()
-        ahead = np.where(owners < 0, self._leaf_pieces[leaves], -2 - owners)
+        ahead = np.where(owners < 0, groups[leaves], -2 - owners)
         largest, order = np.full(len(sources), -1), np.argsort(areas)
         largest[parents[order]] = ahead[order]
         rest = sums_by(parents, areas * (ahead != largest[parents]), len(sources))
@@ -175,18 +151,57 @@ class Cut:
             np.concatenate([sources[intact], sources[parents[split]]]),
             np.concatenate([largest[intact], ahead[split]]),
         )
-        outer = np.flatnonzero(patches.front >= 0)
-        self.interface = patches.take(
-            outer[np.lexsort((patches.behind[outer], patches.front[outer]))]
-        )
-        polygons, own, holders = patches.take(patches.front < -1)
-        reach = 4 * self.shift + 8 * self._sagittas.max(initial=0) * (
-            self.owners[own] != -2 - holders
-        )
+        polygons, own, marks = patches.take(patches.front < -1)
+        holders = -2 - marks
+        reach = 4 * self.shift + 4 * self.reach * (self.owners[own] != holders)
         parts, pair, other = self.skin.facing(polygons, -self.skin.normals[own], reach, 0 * reach)
         # Each contact is seen from both sides, and taken from one.
-        wanted = (self.owners[other] == -2 - holders[pair]) & (own[pair] < other)
+        wanted = (self.owners[other] == holders[pair]) & (own[pair] < other)
         self.contacts = Patches(parts, own[pair], other).take(wanted)
+        return patches.take(patches.front >= 0)
+
+    def _fill(
+        self, faces: Polygons, leaves: Integers, normals: Floats, groups: Integers, wetted: Integers
+    ) -> Integers:
+        """Set the pieces' simplices, and give each group its number as a piece, or -1. A leaf is
+        the cones from one of its vertices."""
+        own, bases = faces.simplices()
+        apexes = faces.vertices[faces.starts[np.searchsorted(leaves, leaves)]][own]
+        heights = abs(np.einsum("si,si->s", bases[:, 0] - apexes, normals[own]))
+        areas, members = Polygons.of(bases).areas(), groups[leaves[own]]
+        volumes = heights * areas / self.mesh.dim
+        totals, surfaces = (sums_by(members, values, len(groups)) for values in (volumes, areas))
+        # A shifted face jumps over a thinner piece, which would be left afloat.
+        kept = totals > _THINNEST * self.snap * surfaces
+        kept[wetted] = totals[wetted] > 0
+        numbers, self.count = np.where(kept, np.cumsum(kept) - 1, -1), int(kept.sum())
+        solid = np.flatnonzero(kept[members] & (volumes > 1e-14 * totals[members]))
+        solid = solid[np.argsort(members[solid], kind="stable")]
+        self.simplices = np.concatenate([apexes[solid, None], bases[solid]], axis=1)
+        self.simplex_pieces, self.simplex_volumes = numbers[members[solid]], volumes[solid]
+        return numbers
+
+    def _link(
+        self, faces: Polygons, leaves: Integers, normals: Floats, pieces: Integers, portals: Patches
+    ) -> None:
+        """Set the `cells` and the `links`. `pieces` has the piece of each leaf."""
+        cells, real = self._leaf_cells, pieces[leaves] >= 0
+        own, others = pieces[leaves[portals.behind]], pieces[portals.front]
+        beside = self.whole[cells[portals.front]] & (own >= 0)
+        neighbours, places = np.unique(cells[portals.front[beside]], return_inverse=True)
+        others[beside] = self.count + places
+        self.cells = np.append(np.zeros(self.count, dtype=int), neighbours)
+        self.cells[pieces[leaves[real]]] = cells[leaves[real]]
+        linked = (own >= 0) & (others >= 0)
+        polygons = portals.polygons.take(linked)
+        self.links = Links(own[linked], others[linked], polygons, normals[portals.behind[linked]])
+        # Only these can lie against a wall.
+        rim = real & np.isin(cells[leaves], _rim_cells(self.mesh))
+        self._rim = (
+            faces.take(rim).shifted(self.shift * normals[rim]),
+            pieces[leaves[rim]],
+            normals[rim],
+        )
 
     @cached_property
     def _sagittas(self) -> Floats:
@@ -197,7 +212,7 @@ class Cut:
     def margins(self) -> Floats:
         """For each simplex of the skin, a distance beyond which the true surface cannot lie."""
         chords = np.where(self.skin.kinds == CURVED, CHORDS[self.mesh.dim], 1)
-        return 2 * self._sagittas / chords**2 + self.shift
+        return 2 * self._sagittas / chords + self.shift
 
     @cached_property
     def reach(self) -> float:
@@ -206,9 +221,9 @@ class Cut:
 
     def against(self, wall: Skin) -> tuple[Patches, Patches]:
         """Where the pieces, and where the simplices of the skin, lie against a wall."""
-        faces, pieces, numbers = self.faces.take(np.isin(self.cells[self.faces.behind], wall.cells))
+        faces, pieces, normals = self._rim
         reach = np.full(len(pieces), 2 * self.shift)
-        parts, own, front = wall.facing(faces, self.face_normals[numbers], 0 * reach, reach)
+        parts, own, front = wall.facing(faces, normals, 0 * reach, reach)
         out = np.flatnonzero(self.covered < (1 - 1e-9) * self.skin.areas)
         reach = 2 * self.shift + 2 * self._sagittas[out]  # a curve may stick out between vertices
         found = wall.facing(self.shifted.take(out), self.skin.normals[out], 0 * reach, reach)
@@ -224,3 +239,9 @@ class Cut:
         moments = self.simplex_volumes * self.simplices.mean(axis=1).T
         sums = [sums_by(self.simplex_pieces, row, self.count) for row in moments]
         return np.column_stack(sums) / self.volumes[:, None]
+
+
+def _rim_cells(mesh: AnyMesh) -> Integers:
+    if isinstance(mesh, Mesh):
+        return mesh.boundary.cells
+    return np.concatenate([mesh.side_facets(side).cells for side in mesh.sides])

@@ -34,8 +34,8 @@ def piece_count(element: Element) -> int:
 
 def surface_count(cut: Cut, element: Element) -> int:
     """Points to an axis on the interface: enough for a linear solution to come out exactly."""
-    curved = cut.mesh.dim == 3 and (cut.skin.kinds != FLAT).any()
-    count = element.degree + 1 if curved else element.total_degree // 2 + 1
+    flat = cut.mesh.dim == 2 or (cut.skin.kinds == FLAT).all()
+    count = max(element.degree, flat * element.total_degree // 2) + 1
     return count + (element.degree if cut.mesh.dim == 2 else 0) + _extra(cut)
 
 
@@ -115,15 +115,16 @@ def outer_points(
     by `least` too, so that a function which jumps there is asked on the outer side alone.
     """
     table, rule = _simplex_rule(cut.mesh.dim, count)
-    polygons, facets, _ = cut.interface
-    tree = KDTree(np.mean(polygons.boxes(), axis=0)) if len(facets) else None
+    skin, ranks = cut.skin, np.arange(1, 1 + min(4 * cut.mesh.dim, len(cut.skin.areas)))
+    tree = KDTree(skin.corners.mean(axis=1))
     for part in chunks(len(cut.simplices), max(1, _POINTS_PER_CHUNK // len(rule))):
         points = table @ cut.simplices[part]
-        if tree is not None:
-            nearest = facets[tree.query(cut.simplices[part].mean(axis=1))[1]]
-            heights, margins = cut.skin.heights(nearest, points), cut.margins[nearest, None] + least
-            lift = np.where(abs(heights) < 2 * margins, margins - heights / 2, 0)
-            points += lift[..., None] * cut.skin.normals[nearest, None]
+        near = tree.query(cut.simplices[part].mean(axis=1), ranks)[1]
+        heights = points @ skin.normals[near].swapaxes(1, 2) + skin.planes[near, -1][:, None]
+        heights[heights < -cut.shift] = np.inf  # a point is in front of the facet under it
+        nearest = np.take_along_axis(near, heights.argmin(axis=2), axis=1)
+        lift = np.maximum(cut.margins[nearest] + least - heights.min(axis=2) / 2, 0)
+        points += lift[..., None] * skin.normals[nearest]
         yield cut.simplex_pieces[part], points, cut.simplex_volumes[part, None] * rule
 
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask, ragged_range, sums_by
+from fddlm.base.arrays import Floats, Integers, Mask, ragged_range
+from fddlm.base.compiled import compiled
 
 
 def area_vectors(corners: Floats) -> Floats:
@@ -18,6 +19,31 @@ def area_vectors(corners: Floats) -> Floats:
 
 def lengths(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+@compiled
+def _measured(starts: Integers, vertices: Floats) -> tuple[Floats, Floats, Floats]:
+    """The corners of each polygon's bounding box, and its area."""
+    count, dim = len(starts) - 1, vertices.shape[1]
+    lower, upper, areas = np.empty((count, dim)), np.empty((count, dim)), np.empty(count)
+    for p in range(count):
+        first, stop = starts[p], starts[p + 1]
+        for i in range(dim):
+            low = high = vertices[first, i]
+            for k in range(first + 1, stop):
+                low, high = min(low, vertices[k, i]), max(high, vertices[k, i])
+            lower[p, i], upper[p, i] = low, high
+        x = y = z = a = b = c = 0.0
+        for k in range(first + 1, stop):
+            d, e = vertices[k, 0] - vertices[first, 0], vertices[k, 1] - vertices[first, 1]
+            if dim == 2:
+                x, y = 2 * d, 2 * e
+            else:
+                f = vertices[k, 2] - vertices[first, 2]
+                x, y, z = x + b * f - c * e, y + c * d - a * f, z + a * e - b * d
+                a, b, c = d, e, f
+        areas[p] = np.sqrt(x * x + y * y + z * z) / 2
+    return lower, upper, areas
 
 
 class Polygons(NamedTuple):
@@ -41,16 +67,13 @@ class Polygons(NamedTuple):
     def take(self, which: Integers | Mask) -> "Polygons":
         sizes = self.sizes[which]
         places = ragged_range(self.starts[:-1][which], sizes)
-        return Polygons(np.append(0, np.cumsum(sizes)), self.vertices[places])
+        return Polygons(np.append(0, np.cumsum(sizes)), np.take(self.vertices, places, axis=0))
 
     def shifted(self, offsets: Floats) -> "Polygons":
         return Polygons(self.starts, self.vertices + np.repeat(offsets, self.sizes, axis=0))
 
     def boxes(self) -> tuple[Floats, Floats]:
-        if len(self.vertices) == 0:
-            return self.vertices, self.vertices
-        first = self.starts[:-1]
-        return np.minimum.reduceat(self.vertices, first), np.maximum.reduceat(self.vertices, first)
+        return _measured(*self)[:2]
 
     def simplices(self) -> tuple[Integers, Floats]:
         """The segments, or fans of triangles: the polygon of each, and its corners."""
@@ -61,12 +84,11 @@ class Polygons(NamedTuple):
         return owners, np.take(self.vertices, places, axis=0)
 
     def areas(self) -> Floats:
-        owners, corners = self.simplices()
-        return sums_by(owners, lengths(area_vectors(corners)), len(self.starts) - 1)
+        return _measured(*self)[2]
 
     def widths(self) -> Floats:
         """A segment's length; a polygon's area over its extent."""
+        lower, upper, areas = _measured(*self)
         if self.vertices.shape[1] == 2:
-            return self.areas()
-        lower, upper = self.boxes()
-        return self.areas() / np.maximum(lengths(upper - lower), np.finfo(float).tiny)
+            return areas
+        return areas / np.maximum(lengths(upper - lower), np.finfo(float).tiny)

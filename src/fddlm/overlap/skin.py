@@ -22,7 +22,9 @@ from fddlm.overlap.space_trees import distribute
 # To a curved edge. What lies between a chord and its arc is integrated too, so this only sets the
 # constant of an error in h^2.5.
 CHORDS = {2: 4, 3: 2}
-FLAT, WARPED, CURVED = range(3)
+FLAT, TWISTED, WARPED, CURVED = range(4)
+# Of a face's size: a twist up to this leaves it near enough to two triangles.
+_SLIGHT = 0.1
 
 
 class SkinPoints(NamedTuple):
@@ -52,14 +54,16 @@ def _pattern(facet_type: CellType, kind: int) -> Floats:
     return vertex_weights(facet_type, masks) @ facet_type.vertices
 
 
-def _kinds(mesh: AnyMesh, facets: Facets) -> Integers:
+def _kinds(mesh: AnyMesh, facets: Facets, slight: float) -> Integers:
     kinds = np.full(len(facets.cells), FLAT)
     if mesh.cell_type is HEXAHEDRON and len(offsets := mesh.offsets(facets.cells)) == len(kinds):
         rings = np.array(HEXAHEDRON.facets)[facets.local]
         a, b, c, d = np.take_along_axis(offsets, rings[..., None], axis=1).swapaxes(0, 1)
         normals = np.cross(c - a, d - b)
         twists = abs(np.einsum("fi,fi->f", a - b + c - d, normals))
-        kinds[twists > np.max(mesh.tolerance) * lengths(normals)] = WARPED
+        gentle = lengths(a - b + c - d) < slight * np.sqrt(lengths(normals) / 2)
+        bent = twists > np.max(mesh.tolerance) * lengths(normals)
+        kinds[bent] = np.where(gentle, TWISTED, WARPED)[bent]
     if isinstance(mesh, CurvedMesh):
         nodes = lagrange(mesh.cell_type, 2).facet_nodes()[facets.local]
         kinds[np.take_along_axis(mesh.bent_nodes[facets.cells], nodes, axis=1).any(axis=1)] = CURVED
@@ -69,13 +73,14 @@ def _kinds(mesh: AnyMesh, facets: Facets) -> Integers:
 class Skin:
     """Each flat simplex has its `source` among the given facets. Points are less `origin`."""
 
-    def __init__(self, mesh: AnyMesh, facets: Facets, origin: Floats) -> None:
-        cell_type, kinds = mesh.cell_type, _kinds(mesh, facets)
+    def __init__(self, mesh: AnyMesh, facets: Facets, origin: Floats, wall: bool = False) -> None:
+        """A `wall` has the faces of `ConvexParts`."""
+        cell_type, kinds = mesh.cell_type, _kinds(mesh, facets, 0 if wall else _SLIGHT)
         assert cell_type.facet_type is not None
         self.mesh, self.origin = mesh, origin
         rings = cell_type.vertices[np.array(cell_type.facets)]
         sources, references = [], []
-        for kind in (FLAT, WARPED, CURVED):
+        for kind in (FLAT, TWISTED, WARPED, CURVED):
             own = np.flatnonzero(kinds == kind)
             table = lagrange(cell_type.facet_type, 1).values(_pattern(cell_type.facet_type, kind))
             sources.append(np.repeat(own, len(table)))
@@ -100,6 +105,14 @@ class Skin:
     def tree(self) -> BoxTree:
         return BoxTree(self.corners.min(axis=1), self.corners.max(axis=1))
 
+    @functools.cached_property
+    def _duals(self) -> Floats:
+        """From an offset in space to the shares of a simplex's edges."""
+        frames = np.concatenate(
+            [self.corners[:, 1:] - self.corners[:, :1], self.normals[:, None]], 1
+        )
+        return np.ascontiguousarray(np.linalg.inv(frames)[..., :-1])
+
     def heights(self, which: Integers, points: Floats) -> Floats:
         """Of points `(n, q, d)` in front of simplices."""
         return np.einsum("fqi,fi->fq", points, self.normals[which]) + self.planes[which, -1:]
@@ -110,11 +123,10 @@ class Skin:
     def reference_at(self, which: Integers, points: Floats) -> Floats:
         """The coordinates in its cell that go with points `(n, q, d)` of each flat simplex."""
         mesh, corners, reference = self.mesh, self.corners[which], self.reference[which]
-        frames = np.concatenate([corners[:, 1:] - corners[:, :1], self.normals[which, None]], 1)
-        shares = ((points - corners[:, :1]) @ np.linalg.inv(frames))[..., :-1]
+        shares = (points - corners[:, :1]) @ self._duals[which]
         result = reference[:, :1] + shares @ (reference[:, 1:] - reference[:, :1])
-        if mesh.cell_type is HEXAHEDRON:  # a flat face need not be a parallelogram
-            flat = self.kinds[which] == FLAT
+        # A flat face need not be a parallelogram.
+        if mesh.cell_type is HEXAHEDRON and (flat := self.kinds[which] == FLAT).any():
             cells = self.cells[which[flat]]
             moved = points[flat] - (mesh.origins(cells) - self.origin)[:, None]
             result[flat] = reference_in(mesh, cells, moved)

@@ -43,7 +43,7 @@ def _clip(
     before, previous = 0.0, first
     for k in range(0 if dim == 2 else -1, count):
         current = first + (k if k >= 0 else count - 1)
-        now = plane[dim]
+        now = float(plane[dim])
         for i in range(dim):
             now += plane[i] * work[current, i]
         now = sign * now - least

@@ -8,9 +8,9 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, format_point, real_array
 from fddlm.base.exceptions import InputError, MeshNotice, warn
+from fddlm.fem.bulges import fill_spheres, unfold
 from fddlm.fem.locate import locate
 from fddlm.fem.nearest import nearest_cells
-from fddlm.fem.unfolding import unfold
 from fddlm.mesh.arcs import Arcs
 from fddlm.mesh.curved import CurvedMesh, straight
 from fddlm.mesh.grid import Grid
@@ -89,6 +89,7 @@ def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
     mesh, curves = side_by_side(suited), [mesh.curve for mesh in suited]
     if scheme.is_curved and any(curves):
         mesh = CurvedMesh(mesh, curves, starts)
+        fill_spheres(mesh, curves, starts)
     return Inclusions(tuple(meshes), mesh, starts)
 
 

@@ -70,9 +70,12 @@ def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
     if indicators is not None:
         cell_data["indicator"] = indicators.immersed
     if isinstance(u, ComposedField):
-        *pieces, cut_cells = piece_simplices(u)
+        kind, points, simplices, values, cut_cells = piece_simplices(u)
         whole = np.flatnonzero(u.whole)
-        parts, cells = [_part(u.outside, whole), _Part(*pieces), inner], np.append(whole, cut_cells)
+        parts, cells = (
+            [_part(u.outside, whole), _Part(kind, points, simplices, values), inner],
+            np.append(whole, cut_cells),
+        )
         outer_data = {"inclusion": np.append(np.full(len(cells), -1), owners)}
         if indicators is not None:
             outer_data["indicator"] = np.append(indicators.background[cells], indicators.immersed)

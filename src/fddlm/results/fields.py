@@ -16,7 +16,7 @@ from fddlm.fem.spaces import Space
 from fddlm.mesh.curved import CurvedMesh
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import piece_count, piece_weights
-from fddlm.overlap.polygons import lengths
+from fddlm.overlap.polygons import area_vectors, lengths
 from fddlm.problem.placement import Inclusions
 
 NOWHERE, CELL, PIECE, INCLUSION = range(4)
@@ -58,7 +58,8 @@ def places(u: Field, u2: InclusionField, points: Floats) -> Places:
 
     enter(np.arange(len(points)), *u2.locate(points))
     if isinstance(u, ComposedField):
-        own = np.flatnonzero((result.kinds == CELL) & ~u.whole[rows])
+        own = np.flatnonzero(result.kinds == CELL)
+        own = own[~u.whole[rows[own]]]
         result.kinds[own], rows[own] = PIECE, u.pieces_at(rows[own], points[own])
         strays = own[rows[own] < 0]  # in a hairline between surfaces
         result.kinds[strays] = NOWHERE
@@ -174,7 +175,12 @@ def _best(count: int, owners: Integers, choices: Integers, scores: np.ndarray) -
 
 def _depths(corners: Floats) -> Floats:
     """How far the origin lies within each simplex; below 0 if it is outside."""
-    inverse = np.linalg.pinv(corners[:, 1:] - corners[:, :1], rcond=1e-15)
-    slopes = np.concatenate([-inverse.sum(axis=2, keepdims=True), inverse], axis=2)
-    shares = np.einsum("si,sik->sk", -corners[:, 0], slopes) + np.eye(corners.shape[1])[0]
-    return (shares / np.linalg.norm(slopes, axis=1)).min(axis=1)
+    dim = corners.shape[2]
+    facets = corners[:, (np.arange(dim + 1)[:, None] + np.arange(1, dim + 1)) % (dim + 1)]
+    normals = area_vectors(facets.reshape(-1, dim, dim)).reshape(corners.shape)
+    sides = np.sign(np.einsum("ski,ski->sk", corners - facets[:, :, 0], normals))
+    heights = -sides * np.einsum("ski,ski->sk", facets[:, :, 0], normals)
+    depths = np.divide(
+        heights, lengths(normals), out=np.full(sides.shape, -np.inf), where=sides != 0
+    )
+    return depths.min(axis=1)

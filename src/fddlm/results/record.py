@@ -73,7 +73,7 @@ class Record:
 
     @property
     def estimate(self) -> float:
-        """An estimate of the H1 error. Of the paper's elements, those on plane quadrilaterals have one."""
+        """An estimate of the H1 error. The paper's elements have one on plane quadrilaterals."""
         return math.hypot(*(float(np.linalg.norm(part)) for part in self.indicators))
 
     @property

@@ -5,6 +5,8 @@ from them, cut to a few weights. Unlike the classical one it reaches through fin
 the strong couplings across an interface need, and its cost is linear in the length of a row.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -22,7 +24,7 @@ Weights = tuple[Integers, Floats]  # by row, coarse unknowns up to the first -1,
 
 
 @compiled
-def _relax(first: int, stop: int, rows: Rows, coarse: Mask, old: Weights, new: Weights) -> None:
+def _relax(rows: Rows, coarse: Mask, old: Weights, new: Weights, first: int, stop: int) -> None:
     """A fine row's weights become the mean of its neighbours'. Where some have none yet, the
     strong ones stand in for all."""
     indptr, indices, data = rows
@@ -66,20 +68,38 @@ def _relax(first: int, stop: int, rows: Rows, coarse: Mask, old: Weights, new: W
             sums[seen[k]] = 0.0
 
 
+@compiled
+def _strong_entries(first: int, stop: int, rows: Rows, strong: Mask, counts: Integers) -> None:
+    indptr, _, data = rows
+    for row in range(first, stop):
+        least = 0.0
+        for p in range(indptr[row], indptr[row + 1]):
+            least = min(least, data[p])
+        for p in range(indptr[row], indptr[row + 1]):
+            strong[p] = data[p] < _STRONG * least
+            counts[row] += strong[p]
+
+
 def _coarse_unknowns(matrix: csr_array, thinly: bool) -> Mask:
     """Every fine unknown gets a strong path to a coarse one, of one step or `thinly` of two."""
-    from pyamg.aggregation import standard_aggregation
-    from pyamg.classical.split import RS
-    from pyamg.strength import classical_strength_of_connection
+    from pyamg import amg_core
 
-    strength = classical_strength_of_connection(matrix, theta=_STRONG, norm="min")
+    size, rows = matrix.shape[0], rows_of(matrix)
+    strong, counts = np.empty(matrix.nnz, dtype=bool), np.zeros(size, np.int32)
+    in_shares(lambda first, stop: _strong_entries(first, stop, rows, strong, counts), size)
+    graph = row_starts(counts), rows[1][strong].view(np.int32)
+    strength = csr_array((np.ones(len(graph[1]), dtype=bool), *graph[::-1]), shape=matrix.shape)
+    marks, spare = np.zeros((2, size), np.int32)
     if thinly:
-        coarse = np.isin(np.arange(matrix.shape[0]), standard_aggregation(strength)[1])
+        roots = spare[: amg_core.standard_aggregation(size, *graph, marks, spare)]
+        coarse = np.bincount(roots, minlength=size) > 0
     else:
-        coarse = RS(strength).astype(bool)
-    near = strength @ coarse.astype(float)
+        transposed = strength.tocsc()
+        amg_core.rs_cf_splitting(size, *graph, transposed.indptr, transposed.indices, spare, marks)
+        coarse = marks > 0
+    near = strength @ coarse
     # Strength is not symmetric, so the choice can leave some with nothing to follow.
-    return coarse | ((strength @ near if thinly else near) == 0) & (np.diff(strength.indptr) > 1)
+    return coarse | ~(near | strength @ near if thinly else near) & (counts > 0)
 
 
 def algebraic_prolongation(matrix: csr_array, finest: bool) -> csr_array:
@@ -94,7 +114,7 @@ def algebraic_prolongation(matrix: csr_array, finest: bool) -> csr_array:
     weights = start
     for _ in range(2 + thinly):
         old, weights = weights, (start[0].copy(), start[1].copy())
-        in_shares(lambda a, b, old=old, new=weights: _relax(a, b, rows, coarse, old, new), size)
+        in_shares(partial(_relax, rows, coarse, old, weights), size)
     used = weights[0] >= 0
     entries = weights[1][used], weights[0][used], row_starts(used.sum(axis=1))
     return csr_array(entries, shape=(size, int(coarse.sum())))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.solvers.cg import conjugate_gradients
 from fddlm.solvers.factor import Factorization
 from fddlm.solvers.multigrid import Multigrid
@@ -25,6 +25,7 @@ class DefiniteSystem:
     matrix: csr_array
     row_sums: Floats
     basis: csr_array  # its columns span the admissible changes
+    telling: Mask  # the unknowns that are values of the solution, and not of its extension
     points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
 
     @cached_property
@@ -38,7 +39,7 @@ class DefiniteSystem:
 
     def corrected(self, x: Floats, correction: Floats) -> tuple[Floats, float, float]:
         x = x + correction
-        return x, relative_size(correction, x), 0.0
+        return x, relative_size(correction[self.telling], x[self.telling]), 0.0
 
 
 class DefiniteDirect:

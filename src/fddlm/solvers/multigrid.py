@@ -28,7 +28,7 @@ class Multigrid:
     where they end, the levels are chosen from the matrix alone."""
 
     def __init__(self, matrix: csr_array, prolongations: Sequence[csr_array], scale: float) -> None:
-        self._levels = []
+        self._levels: list[_Level] = []
         while matrix.shape[0] > COARSEST:
             if (beyond := len(self._levels) - len(prolongations)) < 0:
                 prolongation = prolongations[beyond]

@@ -10,7 +10,6 @@ from fddlm.base.exceptions import SolverError
 Vector = TypeVar("Vector")
 
 _SETTLED = 1e-9  # a correction this small, relative to the solution, ends the refinement
-_ACCEPTED = 1e-7  # the same where corrections no longer shrink
 _MULTIPLIER_SETTLED = 5e-8  # the correction that was just made is ten times the error left
 _RESIDUAL_LIMIT = 1e-10
 
@@ -42,9 +41,10 @@ class Refined(Generic[Vector]):
 
 
 def refine(
-    system: System[Vector], corrector: Corrector, rhs: Vector, start: Vector
+    system: System[Vector], corrector: Corrector, rhs: Vector, start: Vector, accepted: float = 1e-7
 ) -> Refined[Vector]:
-    """Correct `start`, which carries the constrained values, until it no longer changes."""
+    """Correct `start`, which carries the constrained values, until it no longer changes.
+    Corrections that stop shrinking are `accepted` up to that relative size."""
     x, limits = start, np.array([_SETTLED, _MULTIPLIER_SETTLED, _RESIDUAL_LIMIT])
     residual, backward_error = system.residual(x, rhs)
     best, idle = np.full(3, np.inf), 0
@@ -57,7 +57,7 @@ def refine(
         best = np.minimum(best, state)
         if (state <= limits).all() or idle == 3:
             break
-    if not (change <= _ACCEPTED and backward_error <= _RESIDUAL_LIMIT):
+    if not (change <= accepted and backward_error <= _RESIDUAL_LIMIT):
         raise SolverError(
             "the system is singular or too ill-conditioned for double precision (relative "
             f"residual {backward_error:.1e}, last relative correction {change:.1e})"

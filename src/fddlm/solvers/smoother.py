@@ -43,7 +43,7 @@ def _split(
             diagonal += data[p] * scale - (0.0 if column == row else value)
             if column < first or column >= stop:
                 across[1][k], across[2][k] = column, value
-                k, reach = k + 1, reach + abs(value)
+                k, reach = k + 1, reach + abs(float(value))
             elif column < row:
                 before[1][i], before[2][i] = column, value
                 i += 1

@@ -14,6 +14,7 @@ from fddlm.mesh.cells import CELL_TYPES
 from fddlm.mesh.files.boundary_groups import corner_nodes, name_sides
 from fddlm.mesh.files.contents import Block, Contents
 from fddlm.mesh.files.formats import read_contents
+from fddlm.mesh.files.midsides import is_quadratic, with_arcs
 from fddlm.mesh.mesh import Mesh, checked_mesh
 from fddlm.mesh.provenance import STEPS, rounding_of, within_cells
 from fddlm.mesh.refine import split_into_quads
@@ -85,7 +86,12 @@ def _as_mesh(contents: Contents, group: str | int | None, notices: list[str]) ->
             "cells with an area: mesh the surface too, and in gmsh put it in a physical group"
         )
     blocks = [block for block in blocks if _shape(block)[0] == dim]
-    if any(block.cells.shape[1] > _shape(block)[1] for block in blocks):
+    if quadratic := [block for block in blocks if is_quadratic(block)]:
+        notices.append(
+            "the cells are of higher order; a second-order Nitsche element follows the mid-side "
+            "nodes on an inclusion's boundary, and otherwise only the corner nodes are used"
+        )
+    elif any(block.cells.shape[1] > _shape(block)[1] for block in blocks):
         notices.append("the cells are of higher order; only their corner nodes are used")
     tables = [corner_nodes(block, len(contents.points)) for block in blocks]
     used = np.zeros(len(contents.points), dtype=bool)
@@ -109,6 +115,8 @@ def _as_mesh(contents: Contents, group: str | int | None, notices: list[str]) ->
         notices.append("the cells are of mixed types, so every cell is split into quadrilaterals")
         mesh, halved = checked_mesh(*_split(points, tables), rounding), True
     name_sides(mesh, contents, used, halved)
+    if quadratic:
+        return with_arcs(mesh, quadratic, contents.points[:, :dim].astype(float), halved)
     return mesh
 
 

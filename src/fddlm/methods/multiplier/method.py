@@ -22,6 +22,7 @@ from fddlm.methods.multiplier.strategy import Task, solve_task
 from fddlm.methods.multiplier.surrogate import Surrogate
 from fddlm.overlap.coupling import couple
 from fddlm.problem.placement import domain_name
+from fddlm.results.fields import InclusionField
 from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
 from fddlm.solvers.iterative import CondensedCG
@@ -106,7 +107,7 @@ def _packed(
     terms: ImmersedTerms,
     result: Refined,
     u: Field,
-    u2: Field,
+    u2: InclusionField,
     info: SolveInfo,
 ) -> Solution:
     outer, x = setting.background, result.x

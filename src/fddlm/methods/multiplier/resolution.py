@@ -32,7 +32,7 @@ class ResolutionWarning(StabilityWarning):
 def unresolved(
     background: AnyMesh, inclusions: Inclusions, ratios: Floats, scheme: Scheme
 ) -> str | None:
-    """Why the solution should not be trusted, or None. `ratios` is beta2 / beta by immersed cell."""
+    """Why not to trust the solution, or None. `ratios` is beta2 / beta by immersed cell."""
     mesh, count = inclusions.mesh, len(inclusions.given)
     rim = mesh.boundary.cells
     grades = np.searchsorted(_CONTRASTS, np.broadcast_to(ratios, mesh.cell_count)[rim])

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, eye_array
+from scipy.sparse import csr_array, eye_array
 
-from fddlm.base.arrays import Floats, Integers
-from fddlm.base.threads import chunks, in_chunks, single_threaded_blas
+from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.base.threads import chunks, in_chunks
 from fddlm.fem.assembly import (
     cell_loads,
     cell_stiffness,
@@ -30,6 +30,7 @@ from fddlm.methods.nitsche.traces import Body
 from fddlm.methods.setting import Setting
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import fitted, piece_count, piece_weights
+from fddlm.solvers.sparse import diagonal_blocks
 
 _SEAMS_AT_ONCE = 64  # about 200 MB of local matrices for Q2 in 3D
 
@@ -103,12 +104,11 @@ class Assembly:
         matrix = self._summed([*self._piece_terms(), (inner.dofs, inside)])
         for seams in (self.seams.interfaces, self.seams.dirichlet):
             for part in chunks(len(seams), _SEAMS_AT_ONCE):
-                with single_threaded_blas():
-                    terms = in_chunks(
-                        lambda k, _, own=seams[part]: form.seam_matrices(own[k], self.constants),  # type: ignore[misc]
-                        len(seams[part]),
-                        1,
-                    )
+                terms = in_chunks(
+                    lambda k, _, own=seams[part]: form.seam_matrices(own[k], self.constants),  # type: ignore[misc]
+                    len(seams[part]),
+                    1,
+                )
                 dofs, local = map(np.concatenate, zip(*terms, strict=True))
                 matrix += self._summed([(dofs, local)])
         return matrix + self._summed(
@@ -140,9 +140,17 @@ class Assembly:
         fluxes = np.zeros((cut.count, size, size))
         rows, products = flux_products(pieces, self.seams.interfaces + self.seams.dirichlet)
         fluxes[rows] = products
+        limits = np.zeros(cut.count)
+        for seam in self.seams.interfaces:
+            if seam.front and seam.front.body is pieces:
+                k = self.constants[self.inner][seam.behind.rows, None] * seam.behind.beta
+                np.maximum.at(limits, seam.front.rows, (k / seam.front.beta).max(axis=1))
+        for seam in self.seams.dirichlet:
+            if seam.behind.body is pieces:
+                limits[seam.behind.rows] = np.inf
         uncut = stiffness(beta[:, None] * at.weights)
         self.constants[pieces], ghost = stabilize(
-            cut, self.space, pieces, matrices, uncut, fractions, fluxes
+            cut, self.space, pieces, matrices, uncut, fractions, fluxes, limits
         )
         return [(pieces.dofs, matrices[: cut.count]), ghost]
 
@@ -204,7 +212,7 @@ class Assembly:
         if space.ties is None and V2.ties is None:
             return Constraints.prescribing(values)
         blocks = [eye_array(s.size) if s.ties is None else s.ties for s in (space, V2)]
-        return Constraints.prescribing(values, csr_array(block_diag(blocks)))
+        return Constraints.prescribing(values, diagonal_blocks(*map(csr_array, blocks)))
 
     def node_points(self, unknowns: Integers) -> Floats:
         V, outside = self.outer.V, unknowns < self.space.size
@@ -214,3 +222,9 @@ class Assembly:
         if not outside.all():
             points[~outside] = self.inner.space.points_of(unknowns[~outside] - self.space.size)
         return points
+
+    @property
+    def telling(self) -> Mask:
+        """All unknowns but the pieces' own, which in a narrow gap can be huge and ill-determined."""
+        sizes = self.outer.V.size, len(self.space.nodes), self.inner.space.size
+        return np.repeat([True, False, True], sizes)

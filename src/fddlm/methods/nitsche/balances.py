@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, sums_by
+from fddlm.base.arrays import Floats
+from fddlm.base.threads import in_chunks
 from fddlm.fem.assembly import gauss_count
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.geometry import CellPoints, gauss_points
 from fddlm.fem.samples import Samples, differentiation
+from fddlm.mesh.curved import CurvedMesh
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.reactions import reaction_fluxes
@@ -54,31 +56,34 @@ def multiplier_means(assembly: Assembly, x: Floats) -> Floats:
     beta, f = (setting.sampled(datum.where_valid) for datum in (outer.beta, outer.f))
     ratio = Samples(mesh.cell_type, beta.values / inner.beta.values)
     density = f.values - ratio.values * inner.f.values
-    totals, measures = np.empty((2, mesh.cell_count))
-    if density.shape[1] == 1 and mesh.cell_type and not hasattr(mesh, "shifts"):
-        totals, measures = density[:, 0] * mesh.cell_measures, mesh.cell_measures
-    else:
-        u2 = setting.inner_field(x[assembly.space.size :])
-        for at in gauss_points(mesh, count):
-            values = Samples(mesh.cell_type, density).on(at)
-            if ratio.values.shape[1] > 1:
-                slopes = np.einsum(
-                    "aqr,cr->cqa", differentiation(mesh.cell_type, count), ratio.on(at)
-                )
-                products = np.einsum(
-                    "cqa,cqai,cqi->cq", slopes, at.inverse_jacobians, gradients_on(u2, at)
-                )
-                values = values + inner.beta.on(at) * products
-            totals[at.cells], measures[at.cells] = (
-                (at.weights * values).sum(axis=1),
-                at.weights.sum(axis=1),
-            )
-    for seam in assembly.seams.interfaces + assembly.seams.neumann:
-        flux = form.crossing(seam, assembly.constants, x)[2] if seam.front else seam.data
+    layers = _layers(assembly, ratio, x)
+    if density.shape[1] == 1 and not isinstance(mesh, CurvedMesh):
+        return density[:, 0] + layers / mesh.cell_measures
+    means, u2 = np.empty(mesh.cell_count), setting.inner_field(x[assembly.space.size :])
+    for at in gauss_points(mesh, count):
+        values = Samples(mesh.cell_type, density).on(at)
+        if ratio.values.shape[1] > 1:
+            slopes = np.einsum("aqr,cr->cqa", differentiation(mesh.cell_type, count), ratio.on(at))
+            pulled = np.einsum("cqai,cqi->cqa", at.inverse_jacobians, gradients_on(u2, at))
+            values = values + inner.beta.on(at) * (slopes * pulled).sum(axis=2)
+        totals = layers[at.cells] + (at.weights * values).sum(axis=1)
+        means[at.cells] = totals / at.weights.sum(axis=1)
+    return means
+
+
+def _layers(assembly: Assembly, ratio: Samples, x: Floats) -> Floats:
+    seams, totals = (
+        assembly.seams.interfaces + assembly.seams.neumann,
+        np.zeros(len(assembly.inner.cells)),
+    )
+
+    def flux(index: int, _: int) -> Floats | float:
+        seam = seams[index]
+        return form.crossing(seam, assembly.constants, x)[2] if seam.front else seam.data
+
+    for seam, values in zip(seams, in_chunks(flux, len(seams), 1), strict=True):
         for trace, sign in zip(seam.traces, (1, -1), strict=False):
-            if trace.body is inner:
-                layer = (1 - ratio.coefficient_at(trace.rows, trace.reference)) * flux
-                totals += sign * sums_by(
-                    trace.rows, (seam.weights * layer).sum(axis=1), len(totals)
-                )
-    return totals / measures
+            if trace.body is assembly.inner:
+                layer = (1 - ratio.coefficient_at(trace.rows, trace.reference)) * values
+                np.add.at(totals, trace.rows, sign * (seam.weights * layer).sum(axis=1))
+    return totals

@@ -125,7 +125,7 @@ class Estimator:
             if len(facets.cells):
                 at = FacetPoints(self.cut.mesh, facets, gauss_count(self.cells.space))
                 trace = self.cells.trace(facets.cells, at.reference, at.normals)
-                seam = Seam(at.weights, trace, None, self.side_values.get(side, np.zeros((1, 1))))
+                seam = Seam(at.weights, trace, None, self.side_values.get(side, 0.0))
                 yield seam, 1, side in self.dirichlet
 
     def _link_seams(self) -> Iterator[tuple[Seam, float, bool]]:

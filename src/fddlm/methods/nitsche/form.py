@@ -51,13 +51,13 @@ def seam_matrices(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
     return np.hstack([t.dofs[firsts] for t in seam.traces]), halves + halves.swapaxes(1, 2)
 
 
-def dirichlet_loads(seam: Seam, constants: Constants, data: Floats) -> Floats:
+def dirichlet_loads(seam: Seam, constants: Constants, data: Floats | float) -> Floats:
     """<sigma v - q(v), data> on each part."""
     values, fluxes, sigma = _jumps_and_fluxes(seam, constants)
     return np.einsum("pq,pqk->pk", seam.weights * data, sigma * values - fluxes)
 
 
-def neumann_loads(seam: Seam, data: Floats) -> Floats:
+def neumann_loads(seam: Seam, data: Floats | float) -> Floats:
     return np.einsum("pq,pqk->pk", seam.weights * data, seam.behind.basis()[0])
 
 

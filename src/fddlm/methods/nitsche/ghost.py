@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.threads import in_chunks, single_threaded_blas
+from fddlm.base.threads import in_chunks
 from fddlm.fem.elements import lagrange, monomials
 from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.cells import TETRA, TRIANGLE
@@ -23,10 +23,14 @@ from fddlm.overlap.cut import Cut
 from fddlm.overlap.polygons import lengths
 
 # Both from disks at contrasts 1e-6 to 1e6, for the least error with no more multigrid steps.
-_LARGE = 0.5  # the share of its cell from which a piece can be a root
+_LARGE = 0.47  # the share of its cell from which a piece can be a root
 _GHOST = 0.05
-# Of a whole cell's energy. A function that a sliver cannot tell from zero gets this much.
-_FLOOR = 1e-11
+# A function that a sliver cannot tell from zero gets this much of a whole cell's energy, or this
+# much of the penalty beside it, which keeps it clear of the rounding of both.
+_FLOOR, _PENALTY_FLOOR = 1e-11, 2e-14
+_CURVATURE_FLOOR = (
+    500  # times as much for what is not linear, which a gap's resistance does not need
+)
 
 
 class Ghost(NamedTuple):
@@ -48,27 +52,27 @@ def flux_products(body: Body, seams: Iterable[Seam]) -> tuple[Integers, Floats]:
         return distinct, sums
 
     total = np.zeros((len(rows), *[body.dofs.shape[1]] * 2))
-    with single_threaded_blas():
-        for distinct, sums in in_chunks(products, len(own), 1):
-            total[np.searchsorted(rows, distinct)] += sums
+    for distinct, sums in in_chunks(products, len(own), 1):
+        total[np.searchsorted(rows, distinct)] += sums
     return rows, total
 
 
 def _by_rows(work: Callable[[slice], tuple[Floats, ...]], count: int) -> list[Floats]:
-    with single_threaded_blas():
-        parts = in_chunks(lambda first, stop: work(slice(first, stop)), count, 1000)
+    parts = in_chunks(lambda first, stop: work(slice(first, stop)), count, 1000)
     return [np.concatenate(arrays) for arrays in zip(*parts or [work(slice(0, 0))], strict=True)]
 
 
-def trace_constants(fluxes: Floats, energies: Floats, scales: Floats) -> tuple[Floats, Floats]:
+def trace_constants(
+    fluxes: Floats, energies: Floats, scales: Floats, floors: Floats | float = _FLOOR
+) -> tuple[Floats, Floats]:
     """The largest quotient of the two forms in each row, and what must be added to the energy to
-    make it definite. `scales` is the size of a whole cell's entries."""
+    lift it to its floor. `scales` is the size of a whole cell's entries."""
+    least = floors * scales
 
     def solve(own: slice) -> tuple[Floats, Floats]:
-        scale = scales[own, None]
         # Neither form sees a constant.
-        levels, modes = np.linalg.eigh(energies[own] + scale[..., None] / energies.shape[1])
-        raised = np.maximum(abs(levels), _FLOOR * scale)
+        levels, modes = np.linalg.eigh(energies[own] + scales[own, None, None] / energies.shape[1])
+        raised = np.maximum(abs(levels), least[own, None])
         whitened = modes / np.sqrt(raised)[:, None]
         quotients = np.linalg.eigvalsh(whitened.swapaxes(1, 2) @ fluxes[own] @ whitened)
         return quotients[:, -1], (modes * (raised - levels)[:, None]) @ modes.swapaxes(1, 2)
@@ -86,12 +90,12 @@ def _roots(cut: Cut, space: CutSpace, fractions: Floats) -> tuple[Integers, Inte
     middles = cell_corners(cut.mesh, cut.cells[cut.count :], cut.origin).mean(axis=1)
     centres = np.concatenate([cut.centroids, middles])
     costs = lengths(centres[own] - centres[others]) / fractions[others] ** (1 / cut.mesh.dim)
-    order = np.lexsort((costs.astype(np.float32), own))
+    order = np.lexsort((costs * (1 + 1e-3 * np.sin(cut.cells[others])), own))  # no ties
     rooted, firsts = np.unique(own[order], return_index=True)
     return rooted, others[order[firsts]]
 
 
-def _extensions(cut: Cut, body: Body, rooted: Integers, roots: Integers) -> Floats:
+def _extensions(cut: Cut, body: Body, rooted: Integers, roots: Integers, degree: int) -> Floats:
     """From a root's values to those of its best polynomial at the nodes of the piece's cell."""
     mesh, element = cut.mesh, body.space.element
     own, other = (
@@ -100,7 +104,7 @@ def _extensions(cut: Cut, body: Body, rooted: Integers, roots: Integers) -> Floa
     centre = CellPoints(mesh, other.cells, mesh.cell_type.vertices.mean(axis=0)[None, None])
     frames = centre.inverse_jacobians[:, 0].swapaxes(1, 2)
     apart = (mesh.origins(own.cells) - mesh.origins(other.cells))[:, None]
-    powers = lagrange(TRIANGLE if mesh.dim == 2 else TETRA, element.degree).exponents
+    powers = lagrange(TRIANGLE if mesh.dim == 2 else TETRA, degree).exponents
     there, here = (
         monomials((x - centre.displacements) @ frames, powers)
         for x in (other.displacements, own.displacements + apart)
@@ -116,19 +120,36 @@ def stabilize(
     uncut: Floats,
     fractions: Floats,
     fluxes: Floats,
+    limits: Floats,
 ) -> tuple[Floats, Ghost]:
     """The trace constant of each piece, and the penalty.
 
     `stiffness` and `fractions` are by row of `cut.cells`, and the first is repaired in place.
     `uncut` has the stiffness of each piece's whole cell, and `fluxes` its `flux_products`.
+    `limits` is the constant past which the other side of its seams sets the penalty.
     """
     rooted, roots = _roots(cut, space, fractions)
     scales, constants = np.einsum("cii->c", uncut) / uncut.shape[1], np.empty(cut.count)
+    sizes = (cut.volumes / fractions[: cut.count]) ** (1 / cut.mesh.dim)
     borrowers = np.bincount(roots, minlength=len(fractions))
     kept = np.where(np.arange(len(fractions)) < cut.count, np.where(borrowers, 0.5, 1), 0)
 
     def settle(rows: Integers, energies: Floats) -> None:
         constants[rows], repairs = trace_constants(fluxes[rows], energies, scales[rows])
+        floors = _PENALTY_FLOOR * np.minimum(constants[rows], limits[rows]) * sizes[rows]
+        floors = np.minimum(floors, np.sqrt(_PENALTY_FLOOR))
+        if (again := floors > _FLOOR).any():
+            own = rows[again]
+            bends = np.eye(energies.shape[1]) - _extensions(cut, body, own, own, 1)
+            bends *= (_CURVATURE_FLOOR * floors[again] * scales[own])[:, None, None]
+            lower, added = trace_constants(
+                fluxes[own], energies[again] + bends, scales[own], floors[again]
+            )
+            # At a wall the penalty must come down. Elsewhere the flux stays with the other side.
+            constants[own] = np.where(
+                np.isinf(limits[own]), lower, np.maximum(lower, constants[own])
+            )
+            repairs[again] = added + bends
         stiffness[rows] += repairs
 
     free = np.setdiff1d(np.arange(cut.count), rooted)
@@ -137,7 +158,7 @@ def stabilize(
 
     def penalty(own: slice) -> tuple[Floats, Floats]:
         piece, root = rooted[own], roots[own]
-        E, K = _extensions(cut, body, piece, root), _GHOST * uncut[piece]
+        E, K = _extensions(cut, body, piece, root, body.space.element.degree), _GHOST * uncut[piece]
         KE = K @ E
         EKE = E.swapaxes(1, 2) @ KE
         lent = ((1 - kept[root]) / borrowers[root])[:, None, None] * stiffness[root]
@@ -145,8 +166,7 @@ def stabilize(
         energies = stiffness[piece] + K - KE @ np.linalg.solve(held, KE.swapaxes(1, 2))
         return np.block([[K, -KE], [-KE.swapaxes(1, 2), EKE]]), energies
 
-    if len(rooted) == 0:
-        return constants, Ghost(space.dofs[:0], stiffness[:0])
     matrices, energies = _by_rows(penalty, len(rooted))
     settle(rooted, energies)
+    constants = np.maximum(constants, 1 / sizes)  # or a speck would hang by less than rounding
     return constants, Ghost(np.hstack([space.dofs[rooted], space.dofs[roots]]), matrices)

@@ -4,6 +4,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
+from fddlm.base.threads import single_threaded_blas
 from fddlm.fem.fields import Field
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.assembly import Assembly
@@ -30,10 +31,10 @@ class NitscheMethod:
         outer, watch = self._outer, Stopwatch()
         with watch.phase("checks"):
             setting = Setting(outer, immersed)
-        with watch.phase("coupling"):
+        with watch.phase("coupling"), single_threaded_blas():
             cut = Cut(outer.mesh, setting.immersed, setting.inclusions.starts)
             assembly = Assembly(setting, cut)
-        with watch.phase("assembly"):
+        with watch.phase("assembly"), single_threaded_blas():
             matrix, fixed = assembly.matrix(), assembly.constraints()
             rhs = sum(
                 assembly.side_loads.values(), assembly.volume_load + assembly.dirichlet_load()
@@ -42,12 +43,14 @@ class NitscheMethod:
                 matrix=matrix,
                 row_sums=assembly.dirichlet_load(unit=True),
                 basis=fixed.basis,
+                telling=assembly.telling,
                 points=lambda free: assembly.node_points(np.flatnonzero(fixed.free)[free]),
             )
         with watch.phase("solve"):
             result = solve_system(assembly, system, fixed, rhs, self._solver)
         info = SolveInfo(result.solver, result.iterations, result.backward_error, watch.seconds)
-        return _packed(assembly, system, result, info)
+        with single_threaded_blas():
+            return _packed(assembly, system, result, info)
 
 
 def _packed(

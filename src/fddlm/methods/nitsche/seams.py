@@ -7,7 +7,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, format_point, sums_by
 from fddlm.base.exceptions import InputError
-from fddlm.base.threads import in_chunks, single_threaded_blas
+from fddlm.base.threads import in_chunks
 from fddlm.fem.nearest import corrected
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.topology import Facets
@@ -35,10 +35,9 @@ def find_seams(outer: Background, cut: Cut, pieces: Body, inner: Body) -> Seams:
         owners, corners = patches.polygons.simplices()
         behind, front = patches.behind[owners], patches.front[owners]
         size = max(1, _POINTS_PER_SEAM // count ** (cut.mesh.dim - 1))
-        with single_threaded_blas():
-            return in_chunks(
-                lambda a, b: make(behind[a:b], front[a:b], corners[a:b]), len(owners), size
-            )
+        return in_chunks(
+            lambda a, b: make(behind[a:b], front[a:b], corners[a:b]), len(owners), size
+        )
 
     def from_inside(facets: np.ndarray, corners: Floats) -> tuple[SkinPoints, Trace]:
         on = skin.gauss_points(facets, corners, count)
@@ -92,12 +91,14 @@ def find_seams(outer: Background, cut: Cut, pieces: Body, inner: Body) -> Seams:
 def _wall(outer: Background, cut: Cut) -> tuple[Skin, np.ndarray]:
     """The boundary of the cells that are not whole, and the side of each of its simplices."""
     parts = [facets.select(~cut.whole[facets.cells]) for facets in outer.sides.values()]
-    wall = Skin(outer.mesh, Facets(*map(np.concatenate, zip(*parts, strict=True))), cut.origin)
+    wall = Skin(
+        outer.mesh, Facets(*map(np.concatenate, zip(*parts, strict=True))), cut.origin, wall=True
+    )
     return wall, np.repeat(np.arange(len(parts)), [len(part.cells) for part in parts])[wall.source]
 
 
 def _require_within(outer: Background, cut: Cut, wall: Skin, walled: Patches) -> None:
-    """An inclusion's vertices can all lie in a background that it reaches out of, or over a hole."""
+    """All its vertices can be inside while an inclusion reaches out, or over a hole."""
     if isinstance(outer.given, Grid):
         return
     skin = cut.skin

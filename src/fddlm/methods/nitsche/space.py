@@ -5,7 +5,7 @@ nothing, however thin it is.
 """
 
 import numpy as np
-from scipy.sparse import block_diag, coo_array, csr_array, eye_array
+from scipy.sparse import coo_array, csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
 from fddlm.base.arrays import Integers
@@ -47,14 +47,20 @@ class CutSpace:
         numbers = np.where(is_own, V.size + np.cumsum(is_own) - 1, nodes)[labels]
         self.nodes, self.size = nodes[is_own], V.size + int(is_own.sum())
         self.dofs = numbers[slots(np.arange(len(own))[:, None], own)].astype(np.int32)
-        self.active = np.arange(self.size) >= V.size
-        self.active[V.cell_dofs[cut.whole]] = True
+        self.active = np.zeros(self.size, dtype=bool)
+        self.active[V.cell_dofs[cut.whole]] = self.active[self.dofs] = True
         self.ties: csr_array | None = None
         if V.ties is not None:
-            self.active[: V.size] |= abs(V.ties).T @ self.active[: V.size] > 0
             # Any piece that holds a hanging unknown says which unknowns it follows.
-            chosen = np.unique(numbers, return_index=True)[1][-len(self.nodes) :][: len(self.nodes)]
-            ties = V.ties[self.nodes].tocoo()
-            followed = numbers[slots(slot_rows[chosen][ties.row], ties.col)]
-            added = coo_array((ties.data, (V.size + ties.row, followed)), (self.size, self.size))
-            self.ties = csr_array(block_diag([V.ties, 0 * eye_array(len(self.nodes))]) + added)
+            holders = np.empty(self.size, dtype=np.int64)
+            holders[self.dofs] = np.arange(len(own))[:, None]
+            added = np.flatnonzero(self.active[V.size :])
+            ties = V.ties[self.nodes[added]].tocoo()
+            rows = V.size + added[ties.row]
+            entries = ties.data, (rows, numbers[slots(holders[rows], ties.col)])
+            plain = V.ties.copy()
+            plain.resize((self.size, self.size))
+            matrix = plain + csr_array(entries, shape=plain.shape)
+            # Where the coarse neighbour is cut away, there is nothing to follow.
+            tied = self.active & (abs(matrix) @ ~self.active == 0)
+            self.ties = csr_array(diags_array(1.0 * tied) @ matrix + diags_array(1.0 * ~tied))

@@ -14,6 +14,7 @@ from fddlm.solvers.refinement import Refined, refine
 # Unknowns, by dimension, at which the two take equally long on the benchmark's disk and ball.
 _LEAST_ITERATIVE = {2: 20_000, 3: 8000}
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
+_ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
 
 
 def iteration(
@@ -36,12 +37,14 @@ def solve_system(
     if solver == "iterative" or (solver == "auto" and is_large):
         try:
             limit = _PATIENCE if solver == "auto" else _MOST_STEPS
-            return refine(system, iteration(assembly, system, fixed, limit), rhs, fixed.offset)
+            return refine(
+                system, iteration(assembly, system, fixed, limit), rhs, fixed.offset, _ACCEPTED
+            )
         except SolverError as error:
             if solver == "iterative":
                 raise SolverError(f"{error}: use solver='direct'") from error
             log.info("%s; factoring instead", error)
     try:
-        return refine(system, DefiniteDirect(system), rhs, fixed.offset)
+        return refine(system, DefiniteDirect(system), rhs, fixed.offset, _ACCEPTED)
     except SolverError as error:
         raise SolverError(f"{error}: lower the contrast, or change the mesh sizes") from error

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Selection
+from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.samples import Samples
@@ -25,9 +25,11 @@ class Body:
     def trace(self, rows: Integers, reference: Floats, normals: Floats) -> "Trace":
         """At points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
         inverse = CellPoints(self.space.mesh, self.cells[rows], reference).inverse_jacobians
-        beta = self.beta.coefficient_at(rows, reference)
-        directions = np.einsum("cqai,cqi->cqa", inverse, beta[..., None] * normals)
-        return Trace(self, rows, reference, directions, beta)
+        beta, dim = self.beta.coefficient_at(rows, reference), reference.shape[2]
+        directions = beta[..., None] * sum(
+            inverse[..., i] * normals[..., i, None] for i in range(dim)
+        )
+        return Trace(self, rows, np.ascontiguousarray(reference), directions, beta)
 
 
 @compiled
@@ -61,9 +63,6 @@ class Trace(NamedTuple):
     directions: Floats  # beta n, in reference coordinates
     beta: Floats
 
-    def take(self, parts: Selection) -> "Trace":
-        return Trace(self.body, *(array[parts] for array in self[1:]))
-
     @property
     def dofs(self) -> Integers:
         return self.body.dofs[self.rows]
@@ -71,14 +70,18 @@ class Trace(NamedTuple):
     def basis(self) -> Floats:
         """v and beta dv/dn, for each basis function along the last axis."""
         element, (count, points, dim) = self.body.space.element, self.reference.shape
-        flat = (np.ascontiguousarray(a).reshape(-1, dim) for a in (self.reference, self.directions))
-        table = _monomials_along(*flat, element.exponents).reshape(-1, len(element.exponents))
+        reference, directions = (
+            np.reshape(a, (-1, dim)) for a in (self.reference, self.directions)
+        )
+        table = _monomials_along(reference, directions, element.exponents).reshape(
+            -1, len(element.exponents)
+        )
         return (table @ element.coefficients).reshape(2, count, points, len(element.nodes))
 
     def of(self, x: Floats) -> tuple[Floats, Floats]:
         """u and beta du/dn, for the unknowns `x`."""
         nodal = x[self.dofs]
-        values, fluxes = np.einsum("tpqk,pk->tpq", self.basis(), nodal - nodal[:, :1])
+        values, fluxes = (self.basis() @ (nodal - nodal[:, :1])[..., None])[..., 0]
         return values + nodal[:, :1], fluxes
 
 
@@ -89,17 +92,12 @@ class Seam(NamedTuple):
     weights: Floats
     behind: Trace
     front: Trace | None = None
-    data: Floats | None = None
+    data: Floats | float = 0.0
     side: str = ""
 
     @property
     def traces(self) -> list[Trace]:
         return [self.behind] if self.front is None else [self.behind, self.front]
-
-    def take(self, parts: Selection) -> "Seam":
-        front = self.front and self.front.take(parts)
-        data = None if self.data is None else self.data[parts]
-        return Seam(self.weights[parts], self.behind.take(parts), front, data, self.side)
 
 
 @compiled
