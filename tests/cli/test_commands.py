@@ -107,7 +107,7 @@ def test_bad_input_gets_one_line_and_changes_nothing(run, tmp_path, old, new, me
 
 
 def test_a_doubtful_result_is_flagged(run, tmp_path):
-    code, _, err = run(PROBLEM.replace("beta2: 10", "beta2: 0.01"))
+    code, _, err = run(PROBLEM.replace("beta2: 10", "beta2: 0.01") + "element: Q1-Q1B-P0\n")
     assert code == 0
     assert "warning: with beta2 < beta" in err
     assert "mu =" in summary(tmp_path)["warnings"][0]

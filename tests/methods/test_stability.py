@@ -37,4 +37,9 @@ def test_mu_and_its_warning(element, name, ratio):
 def test_a_change_of_sign_within_an_inclusion_is_flagged():
     example = EXAMPLES["circle"]
     with pytest.warns(StabilityWarning, match="changes sign"):
-        solve(Problem(1, lambda x, y: 1 + x / 2, 1, 1), example.grid(8), example.mesh(0.3))
+        solve(
+            Problem(1, lambda x, y: 1 + x / 2, 1, 1),
+            example.grid(8),
+            example.mesh(0.3),
+            "Q1-Q1B-P0",
+        )

@@ -13,8 +13,9 @@ from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
+from fddlm.methods.doubts import announced
 from fddlm.methods.refining import adaptive_scheme, cell_costs, forced_marks, unknowns_on
-from fddlm.methods.solve import Solver, solve
+from fddlm.methods.solve import Solver, solve_quietly
 from fddlm.problem.placement import as_meshes, suited_to
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
@@ -60,7 +61,7 @@ def _steps(
     solver: str,
 ) -> Iterator[Solution]:
     for step in itertools.count():
-        solution = solve(problem, meshes[0], as_meshes(meshes[1:]), scheme.name, solver)
+        solution = solve_quietly(problem, meshes[0], as_meshes(meshes[1:]), scheme.name, solver)
         times, start = solution.info.times, time.perf_counter()
         log.info("estimating")
         estimate, times["estimate"] = solution.estimate, time.perf_counter() - start
@@ -70,6 +71,7 @@ def _steps(
             quads = [suited_to(mesh, scheme) for mesh in meshes]
             finer = _next_meshes(problem, solution, quads, budget, tolerance)
         times["refine"] = time.perf_counter() - start - times["estimate"]
+        announced(solution, is_final=finer is None)
         if finer is None:
             stop = "tolerance" if met else "max_unknowns"
             yield dataclasses.replace(solution, info=dataclasses.replace(solution.info, stop=stop))

@@ -23,7 +23,8 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refine import refined
 from fddlm.methods.choice import chosen_scheme
-from fddlm.methods.solve import Solver, solve
+from fddlm.methods.doubts import announced
+from fddlm.methods.solve import Solver, solve_quietly
 from fddlm.problem.placement import as_meshes, points_within
 from fddlm.problem.room import require_room
 from fddlm.problem.schemes import nitsche_scheme
@@ -128,7 +129,8 @@ def converge(
     @functools.cache
     def solved(level: int, name: str) -> Solution:
         log.info("level %d of %d, %s", level + 1, count, name)
-        return solve(problem, *ladder[level], name, solver if name == scheme.name else "auto")
+        chosen = solver if name == scheme.name else "auto"
+        return announced(solve_quietly(problem, *ladder[level], name, chosen), level == levels - 1)
 
     rows: list[dict[str, float]] = []
     for solution in [solved(level, scheme.name) for level in range(levels)]:

@@ -9,6 +9,7 @@ from fddlm.fem.data import Datum
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
+from fddlm.methods.doubts import announced
 from fddlm.methods.multiplier.continuous import ContinuousMethod
 from fddlm.methods.multiplier.method import MultiplierMethod
 from fddlm.methods.nitsche.method import NitscheMethod
@@ -53,6 +54,13 @@ def solve(
     return Solver(problem, background, element, solver).solve(immersed)
 
 
+def solve_quietly(
+    problem: Problem, background: AnyMesh, immersed: object, element: str | None, solver: str
+) -> Solution:
+    """As `solve`, with the solution's doubts not yet `announced`."""
+    return Solver(problem, background, element, solver)._quietly(immersed)
+
+
 class Solver:
     """Solves one problem for inclusions that move or deform.
 
@@ -87,6 +95,9 @@ class Solver:
 
     def solve(self, immersed: Mesh | Sequence[Mesh]) -> Solution:
         """The solution with the inclusions where `immersed` has them."""
+        return announced(self._quietly(immersed))
+
+    def _quietly(self, immersed: object) -> Solution:
         scheme = chosen_scheme(self._element, self._problem, self._background, as_meshes(immersed))
         outer, method = self._method(scheme)
         outer.refresh()

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
-from fddlm.base.exceptions import StabilityWarning, warn
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.mesh.distance import Surface
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.topology import Facets, facet_vertices
-from fddlm.methods.multiplier.resolution import ResolutionWarning, unresolved
+from fddlm.methods.doubts import Unresolved
+from fddlm.methods.multiplier.resolution import unresolved
 from fddlm.methods.setting import Setting
 
 
@@ -61,11 +61,8 @@ class Discretization(Setting):
         return self.background.dirichlet_values(self.V2, self.dirichlet_facets)
 
     def doubts(self, instability: str | None) -> tuple[str, ...]:
-        """Warn of all that makes the solution doubtful, and give the texts."""
+        """All that makes the solution doubtful."""
         outer = self.background
         ratios = (self.beta2_samples.values / self.beta_inside.values).mean(axis=1)
         thinness = unresolved(outer.mesh, self.inclusions, ratios, outer.scheme)
-        for doubt, category in ((instability, StabilityWarning), (thinness, ResolutionWarning)):
-            if doubt:
-                warn(doubt, category)
-        return tuple(filter(None, (instability, thinness)))
+        return tuple(filter(None, (instability, thinness and Unresolved(thinness))))

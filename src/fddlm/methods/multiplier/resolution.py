@@ -11,7 +11,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats, Integers, format_point, sums_by
-from fddlm.base.exceptions import StabilityWarning
 from fddlm.fem.geometry import FacetPoints
 from fddlm.fem.locate import locate
 from fddlm.mesh.mesh import AnyMesh, Mesh
@@ -23,10 +22,6 @@ from fddlm.problem.schemes import Scheme, nitsche_scheme
 _CONTRASTS = (1 / 30, 1 / 3, 3, 30)
 _THICKNESSES = (np.inf, 2, 0, 2, 6)
 _GAPS = (2, 1, 0, 1, 2)
-
-
-class ResolutionWarning(StabilityWarning):
-    """The meshes do not resolve an inclusion or a gap, as the paper's elements need them to."""
 
 
 def unresolved(

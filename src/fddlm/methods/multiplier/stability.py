@@ -60,6 +60,8 @@ def doubt_about(
         "make the immersed cells smaller (h2/h of 1/4 or less)",
         "improve their shape",
     ]
+    if scheme.degree == 1:
+        mends.insert(1, repr("P2-P2B-P0" if scheme.simplex else "Q2-Q2-P0"))
     return (
         f"with beta2 < beta these meshes give an indefinite system (stability number mu = "
         f"{stability.mu:.5g}, limit {stability.limit:.5g}), so the solution may be polluted by "

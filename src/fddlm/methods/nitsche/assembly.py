@@ -225,6 +225,6 @@ class Assembly:
 
     @property
     def telling(self) -> Mask:
-        """All unknowns but the pieces' own, which in a narrow gap can be huge and ill-determined."""
+        """All unknowns but the pieces' own, which can be huge in a narrow gap."""
         sizes = self.outer.V.size, len(self.space.nodes), self.inner.space.size
         return np.repeat([True, False, True], sizes)

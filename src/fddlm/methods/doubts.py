@@ -1,0 +1,22 @@
+"""The warnings that go with a solution."""
+
+from fddlm.base.exceptions import StabilityWarning, warn
+from fddlm.results.solution import Solution
+
+
+class ResolutionWarning(StabilityWarning):
+    """The meshes do not resolve an inclusion or a gap, as the paper's elements need them to."""
+
+
+class Unresolved(str):
+    """The text of a doubt that finer meshes would remove."""
+
+
+def announced(solution: Solution, is_final: bool = True) -> Solution:
+    """On the way to finer meshes, it is no news that they are too coarse."""
+    for doubt in solution.info.warnings:
+        if not isinstance(doubt, Unresolved):
+            warn(doubt, StabilityWarning)
+        elif is_final:
+            warn(str(doubt), ResolutionWarning)
+    return solution
