@@ -10,7 +10,7 @@ version: 1
 box:
   lower: [-1, -1]
   upper: [1, 1]
-  cells: 64 # along each axis, or one count for each: [64, 32]
+  cells: 32 # along each axis, or one count for each: [32, 16]
 # With three coordinates the problem is 3D, and its shapes are box and ball.
 # In place of `box`, a mesh file whose named groups then serve as sides:
 # background: {mesh: domain.msh}
@@ -24,7 +24,7 @@ inclusions:
     radius: 0.5
     beta2: 10
     f2: 1 # 0 if left out
-    # h: 0.03 # the size of its cells; that of the box's cells if left out
+    # h: 0.05 # the size of its cells; that of the box's cells if left out
   # - shape: polygon
   #   vertices: [[-0.9, -0.9], [-0.4, -0.9], [-0.9, -0.4]]
   #   beta2: 100
@@ -36,10 +36,11 @@ inclusions:
 dirichlet: 0
 # neumann: {top: 0.5} # beta du/dn, with n the outward normal
 
-# element: Q2-Q2-P0 # safer where beta2 < beta; chosen from the cells if left out
+# The accurate element. The paper's are Q1-Q1B-P0 and Q2-Q2-P0.
+element: Q2-Q2-Nitsche
 
 # Refine both meshes until the estimated H1 error is this small, within a budget (2D only).
-# tolerance: 0.02
+# tolerance: 1e-4
 # max_unknowns: 1e6
 
 # Points at which to report u and its gradient.
