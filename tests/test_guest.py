@@ -23,18 +23,18 @@ from fddlm.mesh.gmsh_model import gmsh_model
 from fddlm.problem_file.formula import Formula
 
 
-def disk_points():
-    return shapes.disk((0, 0), 1, 0.2).points
+def gmsh_points():
+    return shapes.polygon([(0, 0), (2, 0.2), (0.6, 1.8)], 0.2).points
 
 
 def test_the_callers_gmsh_and_ours_do_not_meet():
-    alone, counts = disk_points(), []
+    alone, counts = gmsh_points(), []
     for interrupted in (False, True):
         with gmsh_model({"Mesh.MeshSizeFromPoints": 0, "Mesh.Smoothing": 0}) as gmsh:
             gmsh.model.occ.addRectangle(0, 0, 0, 100, 100)
             gmsh.model.occ.synchronize()
             if interrupted:
-                np.testing.assert_array_equal(disk_points(), alone)
+                np.testing.assert_array_equal(gmsh_points(), alone)
             gmsh.model.mesh.generate(2)
             counts.append(len(gmsh.model.mesh.getNodes()[0]))
     assert counts[0] == counts[1]
@@ -53,7 +53,7 @@ def test_streams_and_warning_filters_are_untouched_from_any_thread(data, tmp_pat
 
     def work(path):
         Formula("1if x > 0 else 2", "xy", {})
-        return read_mesh(path).cell_count, len(disk_points())
+        return read_mesh(path).cell_count, len(gmsh_points())
 
     before = state()
     with ThreadPoolExecutor(4) as pool:
@@ -61,12 +61,12 @@ def test_streams_and_warning_filters_are_untouched_from_any_thread(data, tmp_pat
         while not all(result.done() for result in results):
             assert state() == before
             time.sleep(1e-4)
-    assert {result.result() for result in results} == {(clean.cell_count, len(disk_points()))}
+    assert {result.result() for result in results} == {(clean.cell_count, len(gmsh_points()))}
     assert (state(), capfd.readouterr()) == (before, ("", ""))
 
 
 def test_ctrl_c_stops_gmsh():
-    expected = disk_points()
+    expected = gmsh_points()
     children = len(psutil.Process().children())
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     turns = np.arange(3000) * 2 * np.pi / 3000
@@ -75,15 +75,15 @@ def test_ctrl_c_stops_gmsh():
         coarse_cells([np.column_stack([np.cos(turns), np.sin(turns)])], 2e-3, 6, False, True)
     signal.signal(signal.SIGINT, handler)
     assert len(psutil.Process().children()) == children - 1
-    np.testing.assert_array_equal(disk_points(), expected)
+    np.testing.assert_array_equal(gmsh_points(), expected)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_forked_children_mesh_on_their_own():
-    expected = len(disk_points())
+    expected = len(gmsh_points())
     with multiprocessing.get_context("fork").Pool(2) as pool:
         meshes = pool.starmap(shapes.disk, 4 * [((0, 0), 1, 0.2)])
-    assert {len(mesh.points) for mesh in meshes} == {expected} == {len(disk_points())}
+    assert {len(mesh.points) for mesh in meshes} == {expected} == {len(gmsh_points())}
 
 
 def test_a_worker_that_cannot_start_says_so(monkeypatch):
@@ -99,7 +99,8 @@ from fddlm.base import threads
 threads.thread_count = lambda: 2
 def late():
     threading.main_thread().join()
-    print(threads.in_chunks(lambda a, b: a, 4, 1), round(fddlm.shapes.disk((0, 0), 1, 0.2).measure))
+    mesh = fddlm.shapes.flower((0, 0), 1, 0.2)
+    print(threads.in_chunks(lambda a, b: a, 4, 1), round(mesh.measure))
 threading.Thread(target=late).start()
 """
     run = subprocess.run(

@@ -82,5 +82,5 @@ def test_gmsh_has_a_time_limit_and_works_again_after_it(monkeypatch, capfd):
         patch.setattr(coarse_cells, "_SECONDS_PER_CELL", 0)
         with pytest.raises(InputError, match="gmsh did not mesh this shape within"):
             coarse_cells.coarse_cells([ring], 2e-3, 6, False, True)
-    assert shapes.disk((0, 0), 1, 0.2).measure == pytest.approx(np.pi, rel=0.02)
+    assert shapes.polygon([(0, 0), (2, 0), (0.6, 1)], 0.2).measure == pytest.approx(1)
     assert capfd.readouterr() == ("", "")

@@ -41,8 +41,19 @@ def test_curved_shapes(make, distance, h):
         assert abs(distance(*level.points[level.boundary_vertices[:, 0]].T)).max() < 1e-13
 
 
+def test_equal_shapes_are_meshed_once(monkeypatch):
+    first = shapes.ellipse((0, 0), (1, 0.5), 0.2, 0.3)
+    monkeypatch.delattr(shapes, "mesh_region")
+    second = shapes.ellipse((3, -1), (1, 0.5), 0.2, 0.3)
+    np.testing.assert_array_equal(second.cells, first.cells)
+    np.testing.assert_allclose(second.points - (3, -1), first.points, atol=1e-15)
+    assert abs(second.curve.gaps(second.points[second.boundary_vertices[:, 0]])).max() < 1e-14
+
+
 def test_a_mesh_is_the_same_on_every_run_and_in_all_units():
-    first, second = (shapes.flower((0, 0), 1, 0.08) for _ in range(2))
+    first = shapes.flower((0, 0), 1, 0.08)
+    shapes._kept.cache_clear()
+    second = shapes.flower((0, 0), 1, 0.08)
     np.testing.assert_array_equal(first.points, second.points)
     tiny = shapes.flower((3e-9, 0), 1e-9, 0.08e-9)
     np.testing.assert_allclose(tiny.points * 1e9 - (3, 0), first.points, atol=1e-7)

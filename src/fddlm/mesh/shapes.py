@@ -1,5 +1,6 @@
 """Meshes of common shapes, with cells of size about `h`. Angles are in radians."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,6 +22,7 @@ from fddlm.mesh.quad_mesher import mesh_region
 __all__ = ["ball", "box", "disk", "ellipse", "flower", "polygon", "rectangle"]
 
 _BYTES_PER_CELL = 500  # at the peak of the last refinement
+_KEPT, _KEPT_CELLS = 64, 50_000  # shapes, and the cells of each: 100 MB at most
 
 
 def rectangle(lower: ArrayLike, upper: ArrayLike, h: float) -> Mesh:
@@ -110,6 +112,20 @@ def _equal_cells(whole: Grid, h: float) -> Mesh:
 
 
 def _curved(curve: StarCurve, h: float) -> Mesh:
+    """Equal shapes are meshed once, about the origin, and copied to their centres."""
+    h = real_number(h, "h", positive=True)
+    if curve.radius(np.arange(64.0)).max() > h * np.sqrt(_KEPT_CELLS / np.pi):
+        return _meshed(curve, h)
+    mesh = _kept(curve.placed(np.zeros(2), 0), h)
+    return trusted_mesh(mesh.points + curve.center, mesh.cells, curve)
+
+
+@functools.lru_cache(_KEPT)
+def _kept(curve: StarCurve, h: float) -> Mesh:
+    return _meshed(curve, h)
+
+
+def _meshed(curve: StarCurve, h: float) -> Mesh:
     theta = np.linspace(0, 2 * np.pi, 2**15 + 1)
     steps = np.linalg.norm(np.diff(curve.offsets(theta), axis=0), axis=1)
     area = float(np.pi * np.mean(curve.radius(theta[1:]) ** 2))
