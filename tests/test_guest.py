@@ -82,8 +82,8 @@ def test_ctrl_c_stops_gmsh():
 def test_forked_children_mesh_on_their_own():
     expected = len(gmsh_points())
     with multiprocessing.get_context("fork").Pool(2) as pool:
-        meshes = pool.starmap(shapes.disk, 4 * [((0, 0), 1, 0.2)])
-    assert {len(mesh.points) for mesh in meshes} == {expected} == {len(gmsh_points())}
+        points = pool.starmap(gmsh_points, 4 * [()])
+    assert set(map(len, points)) == {expected} == {len(gmsh_points())}
 
 
 def test_a_worker_that_cannot_start_says_so(monkeypatch):
