@@ -2,7 +2,9 @@
 
 from fddlm.analysis.adaptivity import adapt
 from fddlm.analysis.convergence import converge
+from fddlm.analysis.evolution import evolve
 from fddlm.analysis.exact import errors
+from fddlm.analysis.homogenization import homogenize
 from fddlm.base.exceptions import InputError, MeshNotice, SolverError, StabilityWarning
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
@@ -31,6 +33,8 @@ __all__ = [
     "assemble",
     "converge",
     "errors",
+    "evolve",
+    "homogenize",
     "inf_sup",
     "load",
     "read_mesh",

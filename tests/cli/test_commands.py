@@ -89,7 +89,7 @@ SECOND = "probes: [[0, 0]]"
         ("disk.msh", "absent.msh", "absent.msh: cannot be read"),
         ("  - mesh", "\t- mesh", "tab"),
         ("cells: 16}", "cells: 16", "not valid YAML"),
-        (SECOND, "  - {shape: disk, center: [0, 0], radius: 0.1, beta2: 2}", "overlap"),
+        (SECOND, "  - {shape: disk, center: [0.4, 0], radius: 0.3, beta2: 2}", "overlap"),
         (SECOND, "  - {shape: disk, center: [0, 0], beta2: 2}", "'radius' is missing"),
         (SECOND, "  - {shape: polygon, vertices: [[0,0],[1,1],[1,0],[0,1]], beta2: 2}", "cross"),
         (PROBLEM, "", "is empty"),

@@ -43,7 +43,13 @@ def test_bad_data(changes, message):
         ({"immersed": SQUARE.moved((0.4 + 1e-9, 0))}, "leaves the box"),
         ({"immersed": [SQUARE, SQUARE.moved((0.399, 0))]}, "inclusions 0 and 1 .* overlap"),
         ({"immersed": [SQUARE, SQUARE]}, "overlap"),
-        ({"immersed": [SQUARE, shapes.rectangle((0.3, 0.3), (0.4, 0.4), 1)]}, "overlap"),
+        (
+            {
+                "immersed": [SQUARE, shapes.rectangle((0.3, 0.3), (0.4, 0.4), 1)],
+                "element": "Q1-Q1B-P0",
+            },
+            "overlap",
+        ),
         ({"immersed": []}, "must be a Mesh"),
         ({"background": (0, 1)}, "must be a Grid"),
         ({"background": Grid((0, 0), (1, 1), 10**6)}, "GB of memory"),

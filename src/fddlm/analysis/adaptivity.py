@@ -66,7 +66,7 @@ def _steps(
         log.info("estimating")
         estimate, times["estimate"] = solution.estimate, time.perf_counter() - start
         log.info("step %d: %d unknowns, estimate %.3g", step, solution.unknowns, estimate)
-        finer, met = None, estimate <= max(tolerance, _EXACT * abs(solution.u.values).max())
+        finer, met = None, estimate <= max(tolerance, _EXACT * np.nanmax(abs(solution.u.values)))
         if not met:
             quads = [suited_to(mesh, scheme) for mesh in meshes]
             finer = _next_meshes(problem, solution, quads, budget, tolerance)
@@ -105,7 +105,7 @@ def _next_meshes(
         marked[order[:count]] = True
         marks = zip(meshes, np.split(in_proportion(marked), starts[:-1]), strict=True)
         finer = [refined(mesh, own) if own.any() else mesh for mesh, own in marks]
-        if (unknowns := unknowns_on(finer, scheme, budget)) <= budget:
+        if (unknowns := unknowns_on(finer, solution, budget)) <= budget:
             return finer
         count = int(0.95 * count * (budget - now) / (unknowns - now))
     return None

@@ -6,9 +6,18 @@ from functools import partial
 import numpy as np
 import shapely
 
-from fddlm.analysis.norms import Errors, Truth, curve_region, finest_size, measure_errors
+from fddlm.analysis.cut_rules import sharp_corners
+from fddlm.analysis.norms import (
+    Errors,
+    Jets,
+    Truth,
+    composed_errors,
+    curve_region,
+    finest_size,
+    measure_errors,
+)
 from fddlm.analysis.regions import Level, solid_level, union
-from fddlm.analysis.rules import CLEARANCE
+from fddlm.analysis.rules import CLEARANCE, Batch
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Data, Datum
@@ -27,6 +36,17 @@ def errors(solution: Solution, u: Data, u2: Data | Sequence[Data] | None = None)
     a list with one function for each inclusion. Without it, `u` holds inside too.
     """
     h, meshes = finest_size(solution.u.space.mesh), solution.immersed
+    outer, inner = Datum(u, "the exact u"), exact_inside(u, u2, len(meshes))
+    size = min(h, finest_size(solution.u2.space.mesh))
+    if isinstance(solution.u, ComposedField):
+        plane = [covered_region(m) for m in meshes if m.dim == 2 and m.curve is None]
+        corners = np.concatenate([np.empty((0, meshes[0].dim)), *map(sharp_corners, plane)])
+
+        def by_region(own: Batch, inside: bool) -> Jets:
+            truth = _truth(outer, inner, lambda _: np.asarray(own.regions), CLEARANCE / 3 * size)
+            return truth(own.points, inside)
+
+        return composed_errors(solution.u, by_region, corners)
     if solution.background.dim == 2:
         regions = [
             curve_region(m.curve, h) if isinstance(m.curve, StarCurve) else covered_region(m)
@@ -36,10 +56,7 @@ def errors(solution: Solution, u: Data, u2: Data | Sequence[Data] | None = None)
     else:
         levels = [solid_level(mesh) for mesh in meshes]
         region, owners = union(levels), partial(_solid_owners, levels, h)
-    share = CLEARANCE / 3 if isinstance(solution.u, ComposedField) else _STEP
-    step = share * min(h, finest_size(solution.u2.space.mesh))
-    truth = _truth(Datum(u, "the exact u"), exact_inside(u, u2, len(meshes)), owners, step)
-    return measure_errors([solution], truth, region)[0]
+    return measure_errors([solution], _truth(outer, inner, owners, _STEP * size), region)[0]
 
 
 def exact_inside(u: Data, u2: Data | Sequence[Data] | None, count: int) -> list[Datum]:

@@ -1,11 +1,12 @@
 """Distances from a finer solution, where no exact one is known."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
-from fddlm.analysis.norms import Errors, as_errors, compared, finest_size
-from fddlm.analysis.rules import Batch, outer_batches, whole_batches
+from fddlm.analysis.norms import Errors, Jets, as_errors, compared, finest_size
+from fddlm.analysis.rules import Batch, region_batches, whole_batches
 from fddlm.base.arrays import Floats
 from fddlm.fem.fields import Field
 from fddlm.results.fields import ComposedField
@@ -20,14 +21,15 @@ def distance(solution: Solution, finer: Solution) -> Errors:
     u, none = finer.u, np.empty((0, finer.background.dim))
 
     def squares(coarse: Field, batches: Iterable[Batch]) -> Floats:
-        return compared(batches, lambda x: (coarse.sample(x, False)[:, 0], coarse.sample(x, True)))[
-            ::2
-        ]
+        def jets(own: Batch) -> Jets:
+            return coarse.sample(own.points, False)[:, 0], coarse.sample(own.points, True)
 
-    inner = squares(solution.u2, whole_batches(finer.u2, none, 3))
+        return compared(batches, jets)[::2]
+
     if not isinstance(u, ComposedField):
-        return as_errors(squares(solution.u, whole_batches(u, none, 3)), inner)[0]
-    outer = squares(solution.u, outer_batches(u, none, 3, finest_size(u.space.mesh)))
-    is_same = isinstance(solution.u, ComposedField)
-    inside = inner if is_same else squares(solution.u, whole_batches(finer.u2, none, 3))
+        pairs = (solution.u, u), (solution.u2, finer.u2)
+        return as_errors(*(squares(own, whole_batches(fine, none, 3)) for own, fine in pairs))[0]
+    batches = partial(region_batches, u, corners=none, count=3, h=finest_size(u.space.mesh))
+    outer, inner = squares(solution.u, batches(False)), squares(solution.u2, batches(True))
+    inside = inner if isinstance(solution.u, ComposedField) else squares(solution.u, batches(True))
     return as_errors(outer + inside, inner)[0]

@@ -9,7 +9,7 @@ import shapely
 from fddlm.analysis.cut_rules import box_rule, cell_rule, sharp_corners
 from fddlm.analysis.level_rule import level_rule
 from fddlm.analysis.regions import Level, plane_level
-from fddlm.analysis.rules import Batch, outer_batches, whole_batches
+from fddlm.analysis.rules import Batch, region_batches
 from fddlm.base.arrays import Floats
 from fddlm.fem.fields import Field, gradients_on, values_on
 from fddlm.fem.geometry import CellPoints
@@ -19,8 +19,9 @@ from fddlm.mesh.mesh import AnyMesh
 from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
 
+Jets = tuple[Floats, Floats]
 # Values and gradients at points (n, d) of one material: an inclusion's (True) or the outer one.
-Truth = Callable[[Floats, bool], tuple[Floats, Floats]]
+Truth = Callable[[Floats, bool], Jets]
 
 NORMS = ("u_l2", "u_h1", "u2_l2", "u2_h1")
 
@@ -71,7 +72,7 @@ def measure_errors(
     if any(isinstance(solution.u, ComposedField) for solution in solutions):
         corners = sharp_corners(region) if mesh.dim == 2 else np.empty((0, 3))
         return [
-            composed_errors(s.u, truth, corners)
+            composed_errors(s.u, lambda own, inside: truth(own.points, inside), corners)
             if isinstance(s.u, ComposedField)
             else measure_errors([s], truth, region, gauss_count)[0]
             for s in solutions
@@ -91,20 +92,22 @@ def measure_errors(
     return as_errors(u, u2)
 
 
-def composed_errors(u: ComposedField, truth: Truth, corners: Floats) -> Errors:
+def composed_errors(
+    u: ComposedField, truth: Callable[[Batch, bool], Jets], corners: Floats
+) -> Errors:
     """Each side is compared with its own true solution, up to the discrete interface."""
-    count = u.space.element.degree + 2
-    outer = outer_batches(u, corners, count, finest_size(u.space.mesh))
-    inner = compared(whole_batches(u.inside, corners, count), lambda x: truth(x, True))
-    return as_errors((compared(outer, lambda x: truth(x, False)) + inner)[:2], inner[:2])[0]
+    rule = corners, u.space.element.degree + 2, finest_size(u.space.mesh)
+    outer = compared(region_batches(u, False, *rule), lambda own: truth(own, False))
+    inner = compared(region_batches(u, True, *rule), lambda own: truth(own, True))
+    return as_errors((outer + inner)[:2], inner[:2])[0]
 
 
-def compared(batches: Iterable[Batch], other: Callable[[Floats], tuple[Floats, Floats]]) -> Floats:
+def compared(batches: Iterable[Batch], other: Callable[[Batch], Jets]) -> Floats:
     """The squared L2 norm and H1 seminorm of the difference, of the other function and of the
     batches' own. Points where the other is NaN are left out."""
     sums = np.zeros((3, 2))
-    for points, weights, *own in batches:
-        theirs = other(points)
+    for batch in batches:
+        own, theirs, weights = (batch.values, batch.gradients), other(batch), batch.weights
         known = ~np.isnan(theirs[0])
         for row, (value, gradient) in enumerate([map(np.subtract, own, theirs), theirs, own]):
             sums[row] += (

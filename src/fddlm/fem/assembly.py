@@ -61,6 +61,15 @@ def weighted_metrics(inverse_jacobians: Floats, weights: Floats) -> Floats:
     return _metrics(np.ascontiguousarray(inverse_jacobians), np.ascontiguousarray(weights))
 
 
+def conductances(inverse_jacobians: Floats, weights: Floats, coefficient: Floats) -> Floats:
+    """As `weighted_metrics`, with a coefficient that may be a tensor."""
+    if coefficient.ndim == 2:
+        return weighted_metrics(inverse_jacobians, weights * coefficient)
+    metrics = inverse_jacobians @ coefficient @ inverse_jacobians.swapaxes(2, 3)
+    upper = metrics[..., *np.triu_indices(metrics.shape[2])] * weights[..., None]
+    return upper.reshape(len(upper), -1)
+
+
 def _cell_integrals(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> Floats:
     """`factors @ table` on every cell; a single row if all cells give the same.
 
@@ -96,7 +105,7 @@ def cell_stiffness(space: Space, coefficient: Integrand = one) -> Floats:
     """(coefficient grad u, grad v) on each cell; a single matrix if all are equal."""
 
     def metrics(at: CellPoints) -> Floats:
-        return weighted_metrics(at.inverse_jacobians, at.weights * coefficient(at))
+        return conductances(at.inverse_jacobians, at.weights, coefficient(at))
 
     gradients = space.element.gradients(_reference_points(space))
     return _cell_matrices(space, metrics, gradient_products(gradients))
@@ -107,13 +116,27 @@ def stiffness_matrix(space: Space, coefficient: Integrand = one) -> csr_array:
     return scatter_matrix(space.cell_dofs, cell_stiffness(space, coefficient), space.size)
 
 
+def value_products(values: Floats) -> Floats:
+    """The table that turns weights into flattened cell mass matrices."""
+    return (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
+
+
+def cell_masses(space: Space, density: Integrand = one) -> Floats:
+    """(density u, v) on each cell; a single matrix if all are equal."""
+    extra = int(space.mesh.cell_type is TETRA and space.element.has_bubble)  # it is quartic
+    table = value_products(space.element.values(_reference_points(space, extra)))
+    return _cell_matrices(space, lambda at: at.weights * density(at), table, extra)
+
+
 def mass_matrix(space: Space) -> csr_array:
     """(u, v)."""
-    extra = int(space.mesh.cell_type is TETRA and space.element.has_bubble)  # it is quartic
-    values = space.element.values(_reference_points(space, extra))
-    table = (values[:, :, None] * values[:, None, :]).reshape(len(values), -1)
-    local = _cell_matrices(space, lambda at: at.weights, table, extra)
-    return scatter_matrix(space.cell_dofs, local, space.size)
+    return scatter_matrix(space.cell_dofs, cell_masses(space), space.size)
+
+
+def masses_at(space: Space, at: CellPoints, density: Floats) -> Floats:
+    """(density u, v) by the rule of `at`, such as one on facets: a matrix for each of its rows."""
+    values = space.element.values(at.reference)
+    return (values * (at.weights * density)[..., None]).swapaxes(1, 2) @ values
 
 
 def cell_loads(space: Space, density: Integrand = one) -> Floats:

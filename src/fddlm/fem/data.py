@@ -2,12 +2,12 @@
 
 import inspect
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.base.arrays import Floats, format_point, real_number
+from fddlm.base.arrays import Floats, Mask, format_point, real_number
 from fddlm.base.exceptions import InputError
 from fddlm.fem.geometry import CellPoints
 
@@ -32,25 +32,54 @@ class Datum:
 
     def where_valid(self, at: CellPoints) -> Floats:
         """As `on`, with NaN in the place of a value that would be refused."""
-        if self.function is None:
-            return self.on(at)
-        flat = at.points.reshape(-1, at.mesh.dim)
-        values = _one_for_each(call_at(self.function, flat, self.name), flat, self.name)
-        valid = np.isfinite(values) & ((values > 0) | (not self._positive))
-        return np.where(valid, values, np.nan).reshape(at.points.shape[:2])
+        return self.on(at) if self.function is None else self(at.points, strict=False)
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats, strict: bool = True) -> Floats:
+        values = self._values(points.reshape(-1, points.shape[-1]), strict)
+        return values.reshape(points.shape[:-1] + values.shape[1:])
+
+    def _values(self, points: Floats, strict: bool) -> Floats:
         if self.function is None:
-            return np.full(points.shape[:-1], self.constant)
-        flat = points.reshape(-1, points.shape[-1])
-        values = checked_values(call_at(self.function, flat, self.name), flat, self.name)
-        if self._positive and (values <= 0).any():
-            worst = values.argmin()
+            return np.full(len(points), self.constant)
+        return self._checked(call_at(self.function, points, self.name), points, strict)
+
+    def _checked(self, result: object, points: Floats, strict: bool) -> Floats:
+        values = np.asarray(result)
+        if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),)):
             raise InputError(
-                f"{self.name} must be positive, but is {values[worst]:g} at "
-                f"{format_point(flat[worst])}"
+                f"the function for {self.name} must return one real number for each point, not "
+                f"{values.dtype} values of shape {values.shape} for {len(points)} points"
             )
-        return values.reshape(points.shape[:-1])
+        values = np.broadcast_to(values.astype(float), len(points))
+        for demand, valid in self._demands(values):
+            if valid.all():
+                continue
+            if strict:
+                worst = valid.argmin() if demand == "finite" else values.argmin()
+                place = format_point(points[worst])
+                raise InputError(
+                    f"{self.name} must be {demand}, but is {values[worst]:g} at {place}"
+                )
+            values = np.where(valid, values, np.nan)
+        return values
+
+    def _demands(self, values: Floats) -> Iterator[tuple[str, Mask]]:
+        yield "finite", np.isfinite(values)
+        if self._positive:
+            yield "positive", values > 0
+
+
+class Magnitude(Datum):
+    """A datum that may be zero, but not negative."""
+
+    def __init__(self, value: object, name: str) -> None:
+        super().__init__(value, name)
+        if self.constant is not None and self.constant < 0:
+            raise InputError(f"{name} must be zero or positive, not {self.constant:g}")
+
+    def _demands(self, values: Floats) -> Iterator[tuple[str, Mask]]:
+        yield from super()._demands(values)
+        yield "zero or positive", values >= 0
 
 
 def call_at(function: Callable[..., object], points: Floats, name: str) -> object:
@@ -68,25 +97,6 @@ def call_at(function: Callable[..., object], points: Floats, name: str) -> objec
             mend = "it must work on arrays (use numpy's functions, and np.where for `if`)"
         except (TypeError, ValueError):
             mend = f"it must take the arguments ({arguments})"
+            if str(error).endswith("'t'"):
+                mend += ", or the problem be given to `evolve`"
         raise InputError(f"the function for {name} failed ({error}): {mend}") from error
-
-
-def _one_for_each(result: object, points: Floats, name: str) -> Floats:
-    values = np.asarray(result)
-    if values.dtype.kind not in "biuf" or values.shape not in ((), (len(points),)):
-        raise InputError(
-            f"the function for {name} must return one real number for each point, not "
-            f"{values.dtype} values of shape {values.shape} for {len(points)} points"
-        )
-    return np.broadcast_to(values.astype(float), len(points))
-
-
-def checked_values(result: object, points: Floats, name: str) -> Floats:
-    """What a user's function returned, as one finite float for each point."""
-    values = _one_for_each(result, points, name)
-    if not (finite := np.isfinite(values)).all():
-        worst = finite.argmin()
-        raise InputError(
-            f"{name} must be finite, but is {values[worst]} at {format_point(points[worst])}"
-        )
-    return values

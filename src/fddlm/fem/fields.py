@@ -72,9 +72,10 @@ def at_points(
     result = np.empty((len(flat), dim if vector else 1))
     for part in chunks(len(flat), 50_000):
         result[part] = sample(flat[part])
-        if (outside := np.isnan(result[part, 0])).any():
+        unknown = flat[part][np.isnan(result[part, 0])]  # as it is in a void
+        if len(unknown) and (outside := field.locate(unknown)[0] < 0).any():
             raise InputError(
-                f"the point {format_point(flat[part][outside.argmax()])} is outside "
+                f"the point {format_point(unknown[outside.argmax()])} is outside "
                 f"{field.domain}: give points within it"
             )
     return result.reshape(array.shape if vector else array.shape[:-1])[()]

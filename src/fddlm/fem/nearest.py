@@ -4,13 +4,13 @@ import weakref
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.threads import chunks
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.locate import cell_boxes, reference_in
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curved import CurvedMesh
-from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.mesh import AnyMesh, Mesh
 
 _REACH = 0.25  # of a boundary cell: a half circle on two edges bulges by 0.21 of each
 _TREES: "weakref.WeakKeyDictionary[Mesh, BoxTree]" = weakref.WeakKeyDictionary()
@@ -27,7 +27,9 @@ def _padded_tree(mesh: Mesh) -> BoxTree:
     return _TREES[mesh]
 
 
-def corrected(mesh: Mesh, cells: Integers, reference: Floats, points: Floats, steps: int) -> Floats:
+def corrected(
+    mesh: AnyMesh, cells: Integers, reference: Floats, points: Floats, steps: int
+) -> Floats:
     """Newton's steps from reference coordinates `(n, q, d)` towards those of `points`."""
     target = points - mesh.origins(cells)[:, None]
     for _ in range(steps):
@@ -40,13 +42,14 @@ def corrected(mesh: Mesh, cells: Integers, reference: Floats, points: Floats, st
     return reference
 
 
-def nearest_cells(mesh: Mesh, points: Floats) -> tuple[Integers, Floats, Floats]:
-    """For points `(n, d)`: the cell, or -1 if none is near; the reference coordinates, which may
-    be a little outside it; and about how far the point is from it."""
+def nearest_cells(mesh: Mesh, points: Floats, allowed: Mask) -> tuple[Integers, Floats, Floats]:
+    """For points `(n, d)`: the `allowed` cell, or -1 if none is near; the reference
+    coordinates, which may be a little outside it; and about how far the point is from it."""
     cells, result = np.full(len(points), -1), np.zeros_like(points)
     distances = np.full(len(points), np.inf)
     for part in chunks(len(points), 20_000):
         owner, near = _padded_tree(mesh).pairs(points[part], points[part])
+        owner, near = owner[allowed[near]], near[allowed[near]]
         if len(near) == 0:
             continue
         own = points[part][owner, None]

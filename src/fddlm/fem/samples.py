@@ -5,7 +5,7 @@ A solution holds these and no function, so it can be saved, and cannot change wi
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.elements import monomials
 from fddlm.fem.geometry import CellPoints, gauss_points
 from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.tensors import as_tensors
 from fddlm.mesh.cells import CellType
 from fddlm.mesh.mesh import AnyMesh
 
@@ -50,7 +51,8 @@ def differentiation(cell_type: CellType, count: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`values` has the axes (cell, point), and length 1 on one along which it is constant."""
+    """`values` has the axes (cell, point), and length 1 on one along which it is constant.
+    A tensor has two more."""
 
     cell_type: CellType
     values: Floats
@@ -63,7 +65,7 @@ class Samples:
             parts.append(datum(at))
             if len(parts[0]) < at.cells.stop == at.cells.stop - at.cells.start:
                 break  # one row stands for all cells
-        return cls(mesh.cell_type, np.concatenate(parts))
+        return cls(mesh.cell_type, stacked(parts, mesh.dim))
 
     def rows(self, cells: Integers | slice) -> Floats:
         return self.values if len(self.values) == 1 else self.values[cells]
@@ -77,9 +79,24 @@ class Samples:
         interpolant would swing, so that is held near the samples."""
         rows = self.rows(cells)
         if rows.shape[1] == 1:
-            return np.broadcast_to(rows, reference.shape[:2])
+            return np.broadcast_to(rows, reference.shape[:2] + rows.shape[2:])
         count = round(rows.shape[1] ** (1 / self.cell_type.dim))
         powers, to_coefficients = interpolation(self.cell_type, count)
-        table, coefficients = monomials(centred(reference), powers), rows @ to_coefficients.T
-        values = np.einsum("cqm,cm->cq", table, coefficients)
-        return np.clip(values, rows.min(axis=1)[:, None] / 2, 2 * rows.max(axis=1)[:, None])
+        table = monomials(centred(reference), powers)
+        if rows.ndim == 2:
+            values = np.einsum("cqm,cm->cq", table, rows @ to_coefficients.T)
+            return np.clip(values, rows.min(axis=1)[:, None] / 2, 2 * rows.max(axis=1)[:, None])
+        values = np.einsum(
+            "cqm,cmij->cqij", table, np.einsum("mr,crij->cmij", to_coefficients, rows)
+        )
+        mean = rows.mean(axis=1, keepdims=True)
+        tame = np.linalg.eigvalsh(np.nan_to_num(values - mean / 10))[..., :1, None] > 0
+        return np.where(tame, values, mean)
+
+
+def stacked(parts: Sequence[Floats], dim: int) -> Floats:
+    """Rows of samples, each part widened to what the others need."""
+    if any(part.ndim == 4 for part in parts):
+        parts = [as_tensors(part, dim) for part in parts]
+    shape = max(part.shape[1:] for part in parts)
+    return np.concatenate([np.broadcast_to(part, (len(part), *shape)) for part in parts])

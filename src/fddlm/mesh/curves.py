@@ -39,6 +39,13 @@ class StarCurve(ABC):
     def angles(self, points: Floats) -> Floats:
         return np.arctan2(points[..., 1] - self.center[1], points[..., 0] - self.center[0])
 
+    @property
+    def measure(self) -> float:
+        """The mean over equal angles converges geometrically."""
+        return float(
+            np.pi * np.mean(self.radius(np.linspace(0, 2 * np.pi, 2048, endpoint=False)) ** 2)
+        )
+
     def gaps(self, points: Floats) -> Floats:
         """How far points lie outside, along the ray from the centre."""
         return np.linalg.norm(points - self.center, axis=-1) - self.radius(self.angles(points))
@@ -63,6 +70,10 @@ class StarCurve(ABC):
 class Ellipse(StarCurve):
     a: float
     b: float
+
+    @property
+    def measure(self) -> float:
+        return np.pi * self.a * self.b
 
     def middles(self, corners: Floats) -> Floats:
         if self.a == self.b:  # no search is needed
@@ -99,6 +110,10 @@ class Sphere:
 
     def placed(self, center: Floats, turn: float) -> Self:
         return replace(self, center=tuple(center.tolist()))
+
+    @property
+    def measure(self) -> float:
+        return 4 / 3 * np.pi * self.radius**3
 
     def gaps(self, points: Floats) -> Floats:
         return np.linalg.norm(points - self.center, axis=-1) - self.radius

@@ -90,6 +90,11 @@ class Mesh:
         curve = self.curve and self.curve.placed(move(np.array(self.curve.center)), angle)
         return self._with_points(move(self.points), curve, self.provenance)
 
+    def clipped(self) -> "Mesh":
+        """A copy that may stick out of the background. Only what lies inside then counts, and it
+        keeps its curve. It needs a Nitsche element."""
+        return self._with_points(self.points, self.curve, replace(self.provenance, clipped=True))
+
     def deformed(self, points: ArrayLike) -> "Mesh":
         """A copy with the same cells on new `points`. A cell that tangles raises `InputError`."""
         new = real_array(points, "points")

@@ -23,6 +23,7 @@ class Provenance:
     rounding: float = 0.0  # the step between coordinates in their source; 0 for double precision
     unusable_sides: Mapping[str, str] = field(default_factory=dict)  # name: why it takes no data
     keeps_box: bool = False  # whether the bounding box's sides stand beside named ones
+    clipped: bool = False  # whether, as an inclusion, it may stick out of the background
 
 
 def rounding_of(points: np.ndarray, text: bool = False) -> float:

@@ -1,5 +1,6 @@
 """All that depends on the background alone, computed once however the inclusions move."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -20,7 +21,16 @@ from fddlm.fem.geometry import FacetPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.topology import Facets
+from fddlm.methods.robin import RobinTerms
 from fddlm.problem.domain import Domain
+from fddlm.problem.statement import Problem
+
+# What is computed from the samples of each datum, and from the boundary data.
+_RESULTS = {
+    "beta_samples": ("stiffness", "cell_matrices"),
+    "f_samples": ("volume_load", "cell_loads"),
+}
+_OF_THE_SIDES = ("side_loads", "constraints", "robin", "A1")
 
 
 class Background(Domain):
@@ -43,21 +53,37 @@ class Background(Domain):
 
     def refresh(self) -> None:
         """Ask the user's functions again, and forget what came of other values."""
-        known = self.__dict__
-        for name, results in (
-            ("beta_samples", ("A1", "cell_matrices")),
-            ("f_samples", ("volume_load", "cell_loads")),
-        ):
-            old = known.pop(name, None)
+        for name in _RESULTS:
+            old = self.__dict__.pop(name, None)
             if old and not np.array_equal(old.values, getattr(self, name).values, equal_nan=True):
-                for result in results:
-                    known.pop(result, None)
-        for result in ("side_loads", "constraints"):
-            known.pop(result, None)
+                self._forget(*_RESULTS[name])
+        self._forget(*_OF_THE_SIDES)
+
+    def restated(self, problem: Problem) -> "Background":
+        """A copy for a problem with other data. It keeps what came of the same functions."""
+        other = copy.copy(self)
+        other.state(problem)
+        other._forget(*_OF_THE_SIDES)
+        for name in ("beta", "f"):
+            if getattr(problem, name) is not getattr(self.problem, name):
+                other._forget(f"{name}_samples", *_RESULTS[f"{name}_samples"])
+        return other
+
+    def _forget(self, *names: str) -> None:
+        for name in names:
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def robin(self) -> RobinTerms:
+        return RobinTerms(self.V, self.sides, self.transfer, self.ambient)
+
+    @cached_property
+    def stiffness(self) -> csr_array:
+        return stiffness_matrix(self.V, self.beta_samples.on)
 
     @cached_property
     def A1(self) -> csr_array:
-        return stiffness_matrix(self.V, self.beta_samples.on)
+        return self.robin.added_to(self.stiffness)
 
     @cached_property
     def cell_matrices(self) -> Floats:
@@ -90,7 +116,7 @@ class Background(Domain):
 
     @property
     def F1(self) -> Floats:
-        return sum(self.side_loads.values(), self.volume_load)
+        return sum(self.side_loads.values(), self.volume_load + self.robin.load())
 
     def dirichlet_values(self, space: Space, sides: dict[str, Facets]) -> Floats:
         """NaN at free nodes; at a corner, the mean of the sides that meet."""

@@ -1,14 +1,17 @@
-"""The element for a problem whose user names none."""
+"""Which element can serve a problem, and the one to take where its user names none."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import gauss_points
+from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.tensors import Coefficient
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.problem.schemes import Scheme, nitsche_scheme, scheme_for
-from fddlm.problem.statement import Problem, by_inclusion
+from fddlm.problem.nesting import find_parents, may_nest
+from fddlm.problem.placement import joined
+from fddlm.problem.schemes import Scheme, nitsche_scheme, require_nitsche, scheme_for
+from fddlm.problem.statement import Problem, by_inclusion, outer_datum
 
 _ROUNDING = 1e-12
 
@@ -18,12 +21,47 @@ def chosen_scheme(
 ) -> Scheme:
     """The named one; or the paper's first-order one, unless only Nitsche's can serve."""
     scheme = scheme_for(element, background, immersed)
-    if element is not None or any(mesh.dim != background.dim for mesh in immersed):
+    if scheme.cuts or any(mesh.dim != background.dim for mesh in immersed):
         return scheme
-    beta = Datum(problem.beta, "beta", positive=True)
-    inside = by_inclusion(problem.beta2, "beta2", len(immersed), positive=True)
-    soft = any(_is_soft(beta, beta2, mesh) for beta2, mesh in zip(inside, immersed, strict=True))
-    return nitsche_scheme(scheme.simplex, 1) if soft else scheme
+    feature = _beyond_the_paper(problem, background, immersed)
+    if element is not None:
+        if feature:
+            require_nitsche(scheme, feature)
+        return scheme
+    beta, inside = outer_datum(problem, "beta"), by_inclusion(problem, "beta2", len(immersed))
+    if (
+        feature
+        or any(map(_is_soft, [beta] * len(inside), inside, immersed))
+        or _nest(immersed, scheme)
+    ):
+        return nitsche_scheme(scheme.simplex, 1)
+    return scheme
+
+
+def _beyond_the_paper(
+    problem: Problem, background: AnyMesh, immersed: Sequence[Mesh]
+) -> str | None:
+    count = len(immersed)
+    for name, feature in (
+        ("resistance", "a contact resistance"),
+        ("interface_source", "an interface source"),
+    ):
+        if any(datum.constant != 0 for datum in by_inclusion(problem, name, count)):
+            return feature
+    if any(mesh.provenance.clipped for mesh in immersed):
+        return "a clipped inclusion"
+    data = [outer_datum(problem, "beta"), *by_inclusion(problem, "beta2", count)]
+    for datum, mesh in zip(data, [background, *immersed], strict=True):
+        assert isinstance(datum, Coefficient)
+        if datum.is_void:
+            return "a void (beta2 = 0)"
+        if datum.tensor is not None or (datum.function and _gives_tensors(datum, mesh)):
+            return "a tensor coefficient"
+    return None
+
+
+def _gives_tensors(datum: Datum, mesh: AnyMesh) -> bool:
+    return datum.where_valid(CellPoints(mesh, slice(0, 1), mesh.cell_type.vertices[None])).ndim == 4
 
 
 def _is_soft(beta: Datum, beta2: Datum, mesh: Mesh) -> bool:
@@ -33,3 +71,21 @@ def _is_soft(beta: Datum, beta2: Datum, mesh: Mesh) -> bool:
         if beta.function is None and beta2.function is None:
             break
     return False
+
+
+def _nest(immersed: Sequence[Mesh], scheme: Scheme) -> bool:
+    if not may_nest(immersed):
+        return False
+    inclusions = joined(immersed, scheme)
+    return bool(find_parents(inclusions.mesh, inclusions.starts).max() >= 0)
+
+
+def nitsche_only(
+    element: object, background: AnyMesh, immersed: Sequence[Mesh], degree: int, what: str
+) -> Scheme:
+    """The named one, or else the Nitsche element of that degree for the cells at hand."""
+    scheme = scheme_for(element, background, immersed)
+    if element is None:
+        return nitsche_scheme(scheme.simplex, degree)
+    require_nitsche(scheme, what)
+    return scheme

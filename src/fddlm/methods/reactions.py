@@ -6,6 +6,7 @@ from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import Integrand, gauss_count, load_at
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.tensors import times
 from fddlm.mesh.topology import Facets
 
 
@@ -22,7 +23,7 @@ def reaction_fluxes(
     own, left_over, sharers = {}, reactions.copy(), np.zeros(space.size)
     for side, facets in sides.items():
         at = FacetPoints(space.mesh, facets, gauss_count(space))
-        normal_flux = coefficient(at) * (gradients_on(field, at) * at.normals).sum(axis=-1)
+        normal_flux = (times(coefficient(at), gradients_on(field, at)) * at.normals).sum(axis=-1)
         own[side] = load_at(space, at, normal_flux)[nodes[side]]
         left_over[nodes[side]] -= own[side]
         sharers[nodes[side]] += 1

@@ -1,6 +1,7 @@
 """What local refinement must know of a method: its counts of unknowns, and its limits."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.multiplier.proportion import RatioKeeper
 from fddlm.methods.nitsche.space import CutSpace
 from fddlm.overlap.cut import Cut
+from fddlm.overlap.regions import MESHED
 from fddlm.problem.placement import joined
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
@@ -39,16 +41,19 @@ def cell_costs(scheme: Scheme) -> tuple[int, int]:
     return scheme.degree**2, scheme.degree**2 + (not scheme.cuts) + scheme.added_bubble
 
 
-def unknowns_on(meshes: Sequence[Mesh], scheme: Scheme, enough: float) -> int:
-    """On a background and immersed meshes. A count that is at most `enough` may be too high."""
-    V, inclusions = Space(meshes[0], scheme.background_element(meshes[0].cell_type)), meshes[1:]
-    inner = sum(Space(m, scheme.immersed_element(m.cell_type)).size for m in inclusions)
+def unknowns_on(meshes: Sequence[Mesh], solution: Solution, enough: float) -> int:
+    """On refinements of the solution's meshes. A count that is at most `enough` may be too high."""
+    scheme, inclusions = scheme_named(solution.element), meshes[1:]
+    V = Space(meshes[0], scheme.background_element(meshes[0].cell_type))
+    inner = np.array([Space(m, scheme.immersed_element(m.cell_type)).size for m in inclusions])
     if not scheme.cuts:
-        return V.size + inner + sum(mesh.cell_count for mesh in inclusions)
-    if 4 * V.size + inner <= enough:  # even if cracks split every node in four
-        return 4 * V.size + inner
+        return V.size + int(inner.sum()) + sum(mesh.cell_count for mesh in inclusions)
+    if (most := 4 * V.size + int(inner.sum())) <= enough:  # even if cracks split every node in four
+        return most
     placed = joined(inclusions, scheme)
-    return int(CutSpace(V, Cut(V.mesh, placed.mesh, placed.starts)).active.sum()) + inner
+    regions = replace(solution.u2.inclusions.regions, starts=placed.starts)
+    outer = CutSpace(V, Cut(V.mesh, placed.mesh, regions)).active.sum()
+    return int(outer + inner[regions.roles == MESHED].sum())
 
 
 def forced_marks(problem: Problem, solution: Solution) -> Callable[[Mask], Mask]:

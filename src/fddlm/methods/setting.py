@@ -7,21 +7,24 @@ from fddlm.fem.assembly import Integrand, gauss_count
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
 from fddlm.methods.background import Background
-from fddlm.problem.placement import place
+from fddlm.problem.placement import as_meshes, place
+from fddlm.problem.regions import InclusionData
 from fddlm.problem.room import require_room
-from fddlm.problem.statement import InclusionData
+from fddlm.problem.statement import by_inclusion
 from fddlm.results.fields import InclusionField
 from fddlm.results.record import Materials
 
 
 class Setting:
     def __init__(self, background: Background, immersed: object) -> None:
-        problem, scheme = background.problem, background.scheme
+        problem, scheme, meshes = background.problem, background.scheme, as_meshes(immersed)
         self.background = background
-        self.inclusions = place(background.given, immersed, scheme)
+        voids = [datum.constant == 0 for datum in by_inclusion(problem, "beta2", len(meshes))]
+        self.inclusions = place(background.given, meshes, scheme, voids)
         self.immersed = self.inclusions.mesh
-        self.beta2 = InclusionData(problem.beta2, "beta2", self.inclusions.starts, positive=True)
-        self.f2 = InclusionData(problem.f2, "f2", self.inclusions.starts)
+        self.beta2, self.f2 = (
+            InclusionData(problem, n, self.inclusions.starts) for n in ("beta2", "f2")
+        )
         require_room([background.mesh, self.immersed], scheme)
         self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
 
@@ -36,8 +39,8 @@ class Setting:
     def f2_samples(self) -> Samples:
         return self.sampled(self.f2.on)
 
-    def materials(self, pieces: Samples | None = None) -> Materials:
-        return Materials(self.background.beta_samples, self.beta2_samples, pieces)
+    def materials(self) -> Materials:
+        return Materials(self.background.beta_samples, self.beta2_samples)
 
     def inner_field(self, values: Floats) -> InclusionField:
         return InclusionField(self.V2, values, self.inclusions)

@@ -5,7 +5,6 @@ from itertools import chain
 from typing import Protocol
 
 from fddlm.base.exceptions import unknown_name
-from fddlm.fem.data import Datum
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
@@ -16,7 +15,7 @@ from fddlm.methods.nitsche.method import NitscheMethod
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.schemes import SOLVERS, Scheme, scheme_named
-from fddlm.problem.statement import Problem, boundary_data, named_sides
+from fddlm.problem.statement import Problem, boundary_data, named_sides, outer_datum
 from fddlm.results.solution import Solution
 
 
@@ -107,5 +106,5 @@ class Solver:
 def _stated(problem: Problem) -> list[object]:
     """What a background is made from. A caller may change a dict or an array in place."""
     by_side = boundary_data(problem, [*named_sides(problem), ""])
-    data = Datum(problem.beta, "beta"), Datum(problem.f, "f")
-    return [(d.name, d.function, d.constant) for d in chain(data, *map(dict.values, by_side))]
+    data = chain((outer_datum(problem, n) for n in ("beta", "f")), *map(dict.values, by_side))
+    return [(d.name, d.function, d.constant, repr(getattr(d, "tensor", None))) for d in data]

@@ -20,7 +20,9 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.sagittas import sagittas
 from fddlm.overlap.convex import ConvexParts, cell_corners
 from fddlm.overlap.enclosures import Enclosures
+from fddlm.overlap.patches import Interface, Links, Patches
 from fddlm.overlap.polygons import Polygons
+from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
 from fddlm.overlap.skin import CHORDS, CURVED, Skin
 from fddlm.overlap.space_trees import distribute, grow_trees, leaf_faces
 
@@ -28,144 +30,199 @@ from fddlm.overlap.space_trees import distribute, grow_trees, leaf_faces
 _SHIFT, _THINNEST, _LEAST_WIDTH = 3.1416, 6, 10
 
 
-class Patches(NamedTuple):
-    """Polygons between two things, with the number of the one behind and of the one in front."""
-
+class _Landed(NamedTuple):
     polygons: Polygons
-    behind: Integers
-    front: Integers
-
-    def take(self, which: Integers | Mask) -> "Patches":
-        return Patches(self.polygons.take(which), self.behind[which], self.front[which])
-
-
-class Links(NamedTuple):
-    """Where a piece meets a piece of another cell, or a whole cell."""
-
-    pieces: Integers
-    rows: Integers  # in `Cut.cells`
-    polygons: Polygons
-    normals: Floats
+    sources: Integers
+    holders: Integers  # convex parts
 
 
 class Cut:
-    """`cells` has the cell of each of the `count` pieces, and then the whole cells beside them.
+    """`cells` has the cell of each of the `count` pieces, and then the whole cells beside them;
+    `piece_regions` has the region of each piece, and `cell_regions` that of each cell's centre.
 
-    All points are less `origin`. Inclusion i has the immersed cells starts[i]:starts[i + 1].
+    Only `HOSTED` regions have pieces and `whole` cells. All points are less `origin`.
     """
 
-    def __init__(self, mesh: AnyMesh, immersed: Mesh, starts: Integers) -> None:
-        self.mesh, self.origin = mesh, mesh.lower
+    def __init__(
+        self, mesh: AnyMesh, immersed: Mesh, regions: Regions, periodic: bool = False
+    ) -> None:
+        self.mesh, self.origin, self.regions, self.is_periodic = mesh, mesh.lower, regions, periodic
         self.snap = 2 * max(float(np.max(mesh.tolerance)), immersed.tolerance)
         self.shift = _SHIFT * self.snap
         skin = self.skin = Skin(immersed, immersed.boundary, self.origin)
-        self.owners = np.searchsorted(starts, skin.cells, side="right") - 1
-        self.enclosures = Enclosures(skin, self.owners)
+        self.owners = regions.owners(skin.cells)
+        self.enclosures = Enclosures(skin, self.owners, regions.depths)
         facets = Polygons.of(skin.corners)
         near = self._cells_near(skin.corners)
         band = self._cells_near(cell_corners(mesh, near, self.origin))
+        band = np.union1d(band, _rim_cells(mesh)) if periodic else band
         parts = self._parts = ConvexParts(mesh, band, self.origin)
         pairs = parts.pairs(facets, 2 * self.shift)
         trees = self._trees = grow_trees(parts.walls, facets, skin.planes, pairs, self.snap)
         self._leaf_cells = np.repeat(parts.cells, np.diff(trees.tops))
 
-        # The facets by convex part, and those by leaf.
         self.shifted = facets.shifted(self.shift * skin.normals)
-        clipped, pair, _ = distribute(self.shifted, pairs, parts.walls)
-        sources, holders = pairs[0][pair], pairs[1][pair]
-        self.covered = sums_by(sources, clipped.areas(), len(skin.areas))
-        wide = clipped.widths() > np.minimum(self.snap / 2, 1e-3 * facets.widths()[sources])
-        clipped, sources, holders = clipped.take(wide), sources[wide], holders[wide]
-        fragments = Patches(
-            *distribute(clipped, (np.arange(len(sources)), holders), parts.walls, trees)
+        ahead = self._landed(self.shifted, pairs)
+        self.covered = sums_by(ahead.sources, ahead.polygons.areas(), len(skin.areas))
+        hosted = regions.role(self.owners[pairs[0]]) == HOSTED
+        astern = self._landed(
+            facets.shifted(-self.shift * skin.normals), (pairs[0][hosted], pairs[1][hosted])
         )
 
-        touched = np.union1d(parts.cells[np.diff(trees.tops) > 1], parts.cells[holders])
-        self.whole = self._outer_cells(near)
+        split = np.flatnonzero(np.diff(trees.tops) > 1)
+        touched = np.unique(parts.cells[np.concatenate([split, ahead.holders, astern.holders])])
+        self.cell_regions = self._cell_regions(near)
+        self.whole = regions.role(self.cell_regions) == HOSTED
         self.whole[touched] = False
         chosen = np.flatnonzero(np.isin(parts.cells, touched))
         faces, leaves, normals = leaf_faces(trees, parts.sides, parts.walls, chosen)
-        self._leaf_owners = self._classified(faces, leaves)
-        outer = np.flatnonzero(self._leaf_owners[leaves] == -1)
+        self._classify(faces, leaves)
+        outer = np.flatnonzero(self._is_live[leaves])
         outer = outer[np.argsort(leaves[outer], kind="stable")]
         faces, leaves, normals = faces.take(outer), leaves[outer], normals[outer]
-        portals, inner = self._portals(faces, leaves, normals)
+        portals, wraps = self._portals(faces, leaves, normals)
+        inner = (
+            self._leaf_cells[leaves[portals.behind]] == self._leaf_cells[portals.front]
+        ) & ~wraps
         size, joints = len(self._leaf_cells), (leaves[portals.behind[inner]], portals.front[inner])
         graph = coo_array((np.ones(len(joints[0]), dtype=bool), joints), (size, size))
-        groups = connected_components(graph, directed=False)[1]
-        wetted = self._share_out(clipped, sources, fragments, groups)
-        numbers = self._fill(faces, leaves, normals, groups, wetted.front)
-        wetted = wetted._replace(front=numbers[wetted.front])
-        order = np.lexsort((wetted.behind, wetted.front))
-        self.interface = wetted.take(order[wetted.front[order] >= 0])
-        self._link(faces, leaves, normals, numbers[groups], portals.take(~inner))
+        self._groups = connected_components(graph, directed=False)[1]
+        found = self._interface(ahead)
+        wetted = np.concatenate([found.behind, found.front])
+        numbers = np.append(self._fill(faces, leaves, normals, wetted[wetted >= 0]), -1)
+        self._link(
+            faces, leaves, normals, numbers[self._groups], portals.take(~inner), wraps[~inner]
+        )
+        behind, front = numbers[found.behind], numbers[found.front]
+        kept = np.flatnonzero(
+            ((behind >= 0) == (found.behind >= 0)) & ((front >= 0) == (found.front >= 0))
+        )
+        found = found._replace(behind=behind, front=front)
+        self.interface = found.take(kept[np.lexsort((found.facets[kept], front[kept]))])
+
+    def _landed(self, polygons: Polygons, pairs: tuple[Integers, Integers]) -> _Landed:
+        """Shifted polygons by convex part, but for what rounding alone puts there."""
+        clipped, pair, _ = distribute(polygons, pairs, self._parts.walls)
+        sources, holders = pairs[0][pair], pairs[1][pair]
+        wide = clipped.widths() > np.minimum(self.snap / 2, 1e-3 * polygons.widths()[sources])
+        return _Landed(clipped.take(wide), sources[wide], holders[wide])
 
     def _cells_near(self, corners: Floats) -> Integers:
         lower, upper = corners.min(axis=1) - 2 * self.shift, corners.max(axis=1) + 2 * self.shift
         return np.unique(cells_near(self.mesh, lower + self.origin, upper + self.origin)[1])
 
-    def _outer_cells(self, near: Integers) -> Mask:
+    def _cell_regions(self, near: Integers) -> Integers:
         """By their centres. In a row of a grid, one cell speaks for those up to the next facet."""
         mesh, asked = self.mesh, np.arange(self.mesh.cell_count)
         if isinstance(mesh, Grid):
             asked = np.unique(np.concatenate([asked[:: mesh.shape[0]], near, near + 1]))
             asked = asked[asked < mesh.cell_count]
         centres = mesh.origins(asked) - self.origin + mesh.offsets(asked).mean(axis=1)
-        outside = self.enclosures.holders(centres) < 0
-        return np.repeat(outside, np.diff(asked, append=mesh.cell_count))
+        return np.repeat(self.enclosures.holders(centres), np.diff(asked, append=mesh.cell_count))
 
-    def _classified(self, faces: Polygons, leaves: Integers) -> Integers:
-        """By node: the inclusion that holds the leaf, -1 for none, and -2 if it has no faces."""
+    def _classify(self, faces: Polygons, leaves: Integers) -> None:
+        """Set the region of each leaf, and which have functions of the background."""
         size, by_vertex = len(self._leaf_cells), np.repeat(leaves, faces.sizes)
         counts = np.bincount(by_vertex, minlength=size)
         sums = np.column_stack([sums_by(by_vertex, x, size) for x in faces.vertices.T])
-        owners, real = np.full(size, -2), counts > 0
-        owners[real] = self.enclosures.holders(sums[real] / counts[real, None])
-        return owners
+        self._leaf_regions, real = self.cell_regions[self._leaf_cells], counts > 0
+        self._leaf_regions[real] = self.enclosures.holders(sums[real] / counts[real, None])
+        self._is_live = real & (self.regions.role(self._leaf_regions) == HOSTED)
 
     def _portals(self, faces: Polygons, leaves: Integers, normals: Floats) -> tuple[Patches, Mask]:
-        """Where the faces of outer leaves lie against outer leaves; and which are within a cell."""
-        shifted, cells = faces.shifted(self.shift * normals), self._leaf_cells
+        """Where the faces of live leaves lie against their own region; and which of these are
+        across a periodic side."""
+        shifted, turns = faces.shifted(self.shift * normals), np.zeros_like(normals)
+        if self.is_periodic:
+            periods = self.mesh.upper - self.mesh.lower
+            turns = np.floor(np.mean(shifted.boxes(), axis=0) / periods) * (abs(normals) > 0.99)
+            shifted = shifted.shifted(-turns * periods)
         pairs = self._parts.pairs(shifted, -self.snap)
         polygons, pair, targets = distribute(shifted, pairs, self._parts.walls, self._trees)
-        is_outer = (self._leaf_owners == -1) | self.whole[cells]
-        passable = is_outer[targets] & (polygons.widths() > _LEAST_WIDTH * self.snap)
-        portals = Patches(polygons, pairs[0][pair], targets).take(passable)
-        return portals, cells[leaves[portals.behind]] == cells[portals.front]
+        passable = (self._is_live | self.whole[self._leaf_cells])[targets]
+        wraps = np.asarray(turns.any(axis=1))  # to another image of the same region
+        passable &= wraps[pairs[0][pair]] | (
+            self._leaf_regions[targets] == self._leaf_regions[leaves[pairs[0][pair]]]
+        )
+        portals = Patches(polygons, pairs[0][pair], targets)
+        portals = portals.take(passable & (polygons.widths() > _LEAST_WIDTH * self.snap))
+        return portals, wraps[portals.behind]
 
-    def _share_out(
-        self, clipped: Polygons, sources: Integers, fragments: Patches, groups: Integers
-    ) -> Patches:
-        """Set the `contacts` of the skin with itself, and give its parts against groups of outer
-        leaves. The fragments of a polygon are put together again where they agree."""
-        polygons, parents, leaves = fragments
-        owners, areas = self._leaf_owners[leaves], polygons.areas()
-        ahead = np.where(owners < 0, groups[leaves], -2 - owners)
+    def _by_leaf(self, landed: _Landed) -> tuple[Polygons, Integers, Integers]:
+        """The polygons shared out, each part with its source and a leaf that it lies in. Fragments
+        are put together again where they lie in one piece or one inclusion."""
+        clipped, sources, holders = landed
+        pairs = np.arange(len(sources)), holders
+        polygons, parents, leaves = distribute(clipped, pairs, self._parts.walls, self._trees)
+        marks, areas = (
+            np.where(self._is_live, self._groups, -2 - self._leaf_regions),
+            polygons.areas(),
+        )
         largest, order = np.full(len(sources), -1), np.argsort(areas)
-        largest[parents[order]] = ahead[order]
-        rest = sums_by(parents, areas * (ahead != largest[parents]), len(sources))
-        intact = rest * clipped.widths() <= _LEAST_WIDTH * self.snap * clipped.areas()
+        largest[parents[order]] = leaves[order]
+        rest = sums_by(parents, areas * (marks[leaves] != marks[largest[parents]]), len(sources))
+        intact = (rest * clipped.widths() <= _LEAST_WIDTH * self.snap * clipped.areas()) & (
+            largest >= 0
+        )
         split = ~intact[parents]
-        patches = Patches(
+        return (
             Polygons.joined([clipped.take(intact), polygons.take(split)]),
             np.concatenate([sources[intact], sources[parents[split]]]),
-            np.concatenate([largest[intact], ahead[split]]),
+            np.concatenate([largest[intact], leaves[split]]),
         )
-        polygons, own, marks = patches.take(patches.front < -1)
-        holders = -2 - marks
-        reach = 4 * self.shift + 4 * self.reach * (self.owners[own] != holders)
-        parts, pair, other = self.skin.facing(polygons, -self.skin.normals[own], reach, 0 * reach)
-        # Each contact is seen from both sides, and taken from one.
-        wanted = (self.owners[other] == holders[pair]) & (own[pair] < other)
-        self.contacts = Patches(parts, own[pair], other).take(wanted)
-        return patches.take(patches.front >= 0)
+
+    def _interface(self, ahead: _Landed) -> Interface:
+        """With groups of leaves in the place of pieces."""
+        polygons, facets, leaves = self._by_leaf(ahead)
+        regions, own, beyond, none = (
+            self.regions,
+            self.owners[facets],
+            self._leaf_regions[leaves],
+            -np.ones_like(leaves),
+        )
+        role, other = regions.role(own), regions.role(beyond)
+        found = Interface(
+            polygons,
+            facets,
+            beyond,
+            none,
+            np.where(other == HOSTED, self._groups[leaves], -1),
+            none,
+        )
+        # Where two inclusions touch, both have a facet, and one of them speaks for the contact.
+        speaks = regions.hold(beyond, own) | (role > other) | ((role == other) & (own < beyond))
+        speaks &= ~regions.hold(own, beyond) & (own != beyond) & (np.maximum(role, other) > VOID)
+        plain = found.take(speaks & (role != HOSTED) & (other != MESHED))
+        contacts = self._contacts(found.take((role == MESHED) & (other == MESHED)))
+        return Interface.joined(
+            [plain, contacts, self._backed(found.take(speaks & (role == HOSTED)))]
+        )
+
+    def _contacts(self, found: Interface) -> Interface:
+        """Between meshed inclusions: split by the facets that they lie against."""
+        facets = found.facets
+        reach = 4 * self.shift + 4 * self.reach * (self.owners[facets] != found.beyond)
+        parts, own, other = self.skin.facing(
+            found.polygons, -self.skin.normals[facets], reach, 0 * reach
+        )
+        wanted = (self.owners[other] == found.beyond[own]) & (facets[own] < other)
+        return found.take(own)._replace(polygons=parts, partners=other).take(wanted)
+
+    def _backed(self, found: Interface) -> Interface:
+        """Of hosted inclusions: split by the pieces behind."""
+        astern = found.polygons.shifted(-2 * self.shift * self.skin.normals[found.facets])
+        polygons, own, leaves = self._by_leaf(
+            self._landed(astern, self._parts.pairs(astern, self.snap))
+        )
+        result = found.take(own)._replace(polygons=polygons, behind=self._groups[leaves])
+        return result.take(self._leaf_regions[leaves] == self.owners[result.facets])
 
     def _fill(
-        self, faces: Polygons, leaves: Integers, normals: Floats, groups: Integers, wetted: Integers
+        self, faces: Polygons, leaves: Integers, normals: Floats, wetted: Integers
     ) -> Integers:
         """Set the pieces' simplices, and give each group its number as a piece, or -1. A leaf is
         the cones from one of its vertices."""
-        own, bases = faces.simplices()
+        groups, (own, bases) = self._groups, faces.simplices()
         apexes = faces.vertices[faces.starts[np.searchsorted(leaves, leaves)]][own]
         heights = abs(np.einsum("si,si->s", bases[:, 0] - apexes, normals[own]))
         areas, members = Polygons.of(bases).areas(), groups[leaves[own]]
@@ -182,9 +239,15 @@ class Cut:
         return numbers
 
     def _link(
-        self, faces: Polygons, leaves: Integers, normals: Floats, pieces: Integers, portals: Patches
+        self,
+        faces: Polygons,
+        leaves: Integers,
+        normals: Floats,
+        pieces: Integers,
+        portals: Patches,
+        wraps: Mask,
     ) -> None:
-        """Set the `cells` and the `links`. `pieces` has the piece of each leaf."""
+        """Set the `cells`, the `links` and the `wraps`. `pieces` has the piece of each leaf."""
         cells, real = self._leaf_cells, pieces[leaves] >= 0
         own, others = pieces[leaves[portals.behind]], pieces[portals.front]
         beside = self.whole[cells[portals.front]] & (own >= 0)
@@ -192,7 +255,10 @@ class Cut:
         others[beside] = self.count + places
         self.cells = np.append(np.zeros(self.count, dtype=int), neighbours)
         self.cells[pieces[leaves[real]]] = cells[leaves[real]]
-        linked = (own >= 0) & (others >= 0)
+        self.piece_regions = np.zeros(self.count, dtype=int)
+        self.piece_regions[pieces[leaves[real]]] = self._leaf_regions[leaves[real]]
+        known = (own >= 0) & (others >= 0)
+        linked, self.wraps = known & ~wraps, (own[known & wraps], others[known & wraps])
         polygons = portals.polygons.take(linked)
         self.links = Links(own[linked], others[linked], polygons, normals[portals.behind[linked]])
         # Only these can lie against a wall.
@@ -219,12 +285,17 @@ class Cut:
         """How far a curve may stick out of the background, or into a neighbour."""
         return 4 * self.shift + 2 * float(self._sagittas.max())
 
+    @cached_property
+    def is_meshed(self) -> Mask:
+        """By simplex of the skin, whether its inclusion has functions of its own."""
+        return self.regions.role(self.owners) == MESHED
+
     def against(self, wall: Skin) -> tuple[Patches, Patches]:
         """Where the pieces, and where the simplices of the skin, lie against a wall."""
         faces, pieces, normals = self._rim
         reach = np.full(len(pieces), 2 * self.shift)
         parts, own, front = wall.facing(faces, normals, 0 * reach, reach)
-        out = np.flatnonzero(self.covered < (1 - 1e-9) * self.skin.areas)
+        out = np.flatnonzero((self.covered < (1 - 1e-9) * self.skin.areas) & self.is_meshed)
         reach = 2 * self.shift + 2 * self._sagittas[out]  # a curve may stick out between vertices
         found = wall.facing(self.shifted.take(out), self.skin.normals[out], 0 * reach, reach)
         return Patches(parts, pieces[own], front), Patches(found[0], out[found[1]], found[2])

@@ -16,8 +16,9 @@ def _askew(dim: int) -> Floats:
 class Enclosures:
     """It counts the crossings of a ray."""
 
-    def __init__(self, skin: Skin, owners: Integers) -> None:
-        """`owners` has the surface of each simplex, in rising order."""
+    def __init__(self, skin: Skin, owners: Integers, depths: Integers | None = None) -> None:
+        """`owners` has the surface of each simplex, in rising order; `depths` ranks them."""
+        self._depths = np.zeros(owners[-1] + 1, dtype=int) if depths is None else depths
         self._turn, self._owners = _askew(skin.mesh.dim), owners
         self._corners, self._normals = skin.corners @ self._turn, skin.normals @ self._turn
         lower, upper = self._corners.min(axis=1), self._corners.max(axis=1)
@@ -48,9 +49,10 @@ class Enclosures:
         return own[inside], names[inside]
 
     def holders(self, points: Floats) -> Integers:
-        """The last surface that holds each point, or -1."""
+        """The deepest surface that holds each point, or -1."""
         result = np.full(len(points), -1)
         for part in chunks(len(points), 50_000):
             own, surfaces = self.pairs(points[part])
-            np.maximum.at(result[part], own, surfaces)
+            order = np.lexsort((surfaces, self._depths[surfaces]))
+            result[part][own[order]] = surfaces[order]
         return result

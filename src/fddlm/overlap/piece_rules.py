@@ -4,19 +4,19 @@ The many Gauss points of a piece's simplices are condensed into weights at the G
 whole cell. So a piece is assembled as any cell is, with other weights.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks, in_chunks, single_threaded_blas
-from fddlm.fem.elements import Element, lagrange, monomials
+from fddlm.fem.elements import Element, lagrange
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.inverse_map import distortions, map_coefficients
 from fddlm.fem.locate import reference_in
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.fem.samples import Samples, centred, interpolation
+from fddlm.fem.samples import centred, interpolation
 from fddlm.mesh.cells import LINE, TETRA, TRIANGLE
 from fddlm.mesh.mesh import Mesh
 from fddlm.overlap.cut import Cut
@@ -95,24 +95,29 @@ def piece_weights(cut: Cut, element: Element) -> Floats:
 
     with single_threaded_blas():
         in_chunks(add_pieces, cut.count, 500)
-    # What lies between the flat facets and the true surface is taken off.
-    polygons, facets, pieces = cut.interface.take(cut.skin.kinds[cut.interface.behind] != FLAT)
-    owners, corners = polygons.simplices()
+    # What lies between the flat facets and the true surface goes from the front to the back.
+    bent = cut.interface.take(cut.skin.kinds[cut.interface.facets] != FLAT)
+    owners, corners = bent.polygons.simplices()
     for part in chunks(len(owners), _POINTS_PER_CHUNK // 10):
         own = owners[part]
-        on = cut.skin.gauss_points(facets[own], corners[part], surface_count(cut, element))
-        add(pieces[own], piece_reference(cut, pieces[own], on.points - on.bulges / 2), -on.swept)
+        on = cut.skin.gauss_points(bent.facets[own], corners[part], surface_count(cut, element))
+        for pieces, sign in ((bent.front[own], -1), (bent.behind[own], 1)):
+            if (real := pieces >= 0).any():
+                middles = (on.points - on.bulges / 2)[real]
+                add(
+                    pieces[real], piece_reference(cut, pieces[real], middles), sign * on.swept[real]
+                )
     powers, to_coefficients = interpolation(mesh.cell_type, size)
     return moments[:, *np.pad(powers, ((0, 0), (0, 3 - dim))).T] @ to_coefficients * jacobians
 
 
-def outer_points(
+def piece_points(
     cut: Cut, count: int, least: float = 0.0
 ) -> Iterator[tuple[Integers, Floats, Floats]]:
     """Batches of Gauss points of the pieces' simplices: the pieces, the points and the weights.
 
     The true surface may lie a little in front of a flat facet. Points near one are moved off it,
-    by `least` too, so that a function which jumps there is asked on the outer side alone.
+    by `least` too, so that a function which jumps there is asked on the piece's side alone.
     """
     table, rule = _simplex_rule(cut.mesh.dim, count)
     skin, ranks = cut.skin, np.arange(1, 1 + min(4 * cut.mesh.dim, len(cut.skin.areas)))
@@ -121,30 +126,14 @@ def outer_points(
         points = table @ cut.simplices[part]
         near = tree.query(cut.simplices[part].mean(axis=1), ranks)[1]
         heights = points @ skin.normals[near].swapaxes(1, 2) + skin.planes[near, -1][:, None]
+        sides = np.where(
+            cut.owners[near] == cut.piece_regions[cut.simplex_pieces[part], None], -1, 1
+        )
+        heights *= sides[:, None]  # a hosted inclusion lies behind its own facets
         heights[heights < -cut.shift] = np.inf  # a point is in front of the facet under it
-        nearest = np.take_along_axis(near, heights.argmin(axis=2), axis=1)
+        nearest, side = (
+            np.take_along_axis(a, heights.argmin(axis=2), axis=1) for a in (near, sides)
+        )
         lift = np.maximum(cut.margins[nearest] + least - heights.min(axis=2) / 2, 0)
-        points += lift[..., None] * skin.normals[nearest]
+        points += (side * lift)[..., None] * skin.normals[nearest]
         yield cut.simplex_pieces[part], points, cut.simplex_volumes[part, None] * rule
-
-
-def fitted(cut: Cut, datum: Callable[[Floats], Floats], count: int, positive: bool) -> Samples:
-    """A quadratic through the datum's values in each piece, at the Gauss points of its cell."""
-    cell_type, dim = cut.mesh.cell_type, cut.mesh.dim
-    powers = lagrange(TRIANGLE if dim == 2 else TETRA, 2).exponents
-    centres = piece_reference(cut, np.arange(cut.count), cut.centroids[:, None])
-    sums = np.zeros((cut.count, len(powers), len(powers) + 1))
-    for pieces, points, weights in outer_points(cut, 5 - dim):
-        table = monomials(piece_reference(cut, pieces, points) - centres[pieces], powers)
-        columns = np.concatenate([table, datum(points + cut.origin)[..., None]], axis=2)
-        own, firsts = np.unique(pieces, return_index=True)
-        sums[own] += np.add.reduceat((table * weights[..., None]).swapaxes(1, 2) @ columns, firsts)
-    sums /= sums[:, :1, :1]
-    gram, mean = sums[..., :-1], sums[:, 0, -1:]
-    # A sliver says nothing about some of the terms, and those are left out.
-    inverse = np.linalg.pinv(gram, rcond=1e-10, hermitian=True)
-    coefficients = inverse @ (sums[..., -1] - gram[:, 0] * mean)[..., None]
-    swing = (monomials(gauss_rule(cell_type, count)[0] - centres, powers) @ coefficients)[..., 0]
-    if positive:  # it jumps within the piece, where no polynomial would help
-        swing[((swing < -0.9 * mean) | (swing > 9 * mean)).any(axis=1)] = 0
-    return Samples(cell_type, mean + swing)

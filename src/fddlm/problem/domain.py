@@ -4,7 +4,7 @@ import numpy as np
 
 from fddlm.base.arrays import format_point
 from fddlm.base.exceptions import InputError
-from fddlm.fem.data import Datum
+from fddlm.fem.geometry import FacetPoints
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh
 from fddlm.overlap.collisions import connected_parts, gap_point, seam_point
@@ -12,7 +12,7 @@ from fddlm.problem.placement import suited_background
 from fddlm.problem.room import require_room
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.sides import boundary_sides, require_side
-from fddlm.problem.statement import Problem, boundary_data, named_sides
+from fddlm.problem.statement import Problem, boundary_data, named_sides, outer_datum
 
 
 def require_arguments(problem: object, background: object) -> None:
@@ -27,16 +27,18 @@ def require_arguments(problem: object, background: object) -> None:
 
 
 class Domain:
-    """`mesh` is the `given` one in the cells that the scheme needs."""
+    """`mesh` is the `given` one in the cells that the scheme needs. Only a `steady` problem needs
+    sides that fix the level of u."""
 
-    def __init__(self, problem: Problem, given: AnyMesh, scheme: Scheme) -> None:
+    def __init__(
+        self, problem: Problem, given: AnyMesh, scheme: Scheme, steady: bool = True
+    ) -> None:
         require_arguments(problem, given)
         require_room([given], scheme)
-        self.problem, self.given, self.scheme = problem, given, scheme
+        self.given, self.scheme = given, scheme
         self.mesh = suited_background(given, scheme)
-        self.beta, self.f = Datum(problem.beta, "beta", positive=True), Datum(problem.f, "f")
         self.sides = boundary_sides(self.mesh, named_sides(problem))
-        self.dirichlet, self.neumann = boundary_data(problem, list(self.sides))
+        self.state(problem)
         self.dirichlet_facets = {side: self.sides[side] for side in self.dirichlet}
         if isinstance(given, Mesh):
             if (point := seam_point(given)) is not None:
@@ -49,13 +51,31 @@ class Domain:
                     f"the background's cells do not match at {format_point(point)}, where a "
                     "hair-thin gap would insulate them: merge the nodes there, or widen the gap"
                 )
+        if steady:
             self._require_anchored_parts()
 
+    def state(self, problem: Problem) -> None:
+        """Take the data of a problem with the same kinds of side."""
+        self.problem = problem
+        self.beta, self.f = outer_datum(problem, "beta"), outer_datum(problem, "f")
+        conditions = boundary_data(problem, list(self.sides))
+        self.dirichlet, self.neumann, self.transfer, self.ambient = conditions
+
     def _require_anchored_parts(self) -> None:
+        anchors = [facets.cells for facets in self.dirichlet_facets.values()]
+        for side, h in self.transfer.items():
+            at = FacetPoints(self.mesh, self.sides[side], 3)
+            anchors.append(self.sides[side].cells[h(at.points).any(axis=1)])
+        if not any(map(len, anchors)):
+            raise InputError(
+                "no side has Dirichlet data or a positive h, so u is known only up to a constant: "
+                "give dirichlet or robin on at least one side"
+            )
+        if isinstance(self.given, Grid):
+            return
         mesh = as_mesh(self.mesh)
         parts = connected_parts(mesh)
-        anchored = [parts[facets.cells] for facets in self.dirichlet_facets.values()]
-        if not (held := np.isin(parts, np.concatenate(anchored))).all():
+        if not (held := np.isin(parts, parts[np.concatenate(anchors)])).all():
             place = format_point(mesh.points[mesh.cells[held.argmin(), 0]])
             raise InputError(
                 f"the part of the background at {place} has no Dirichlet side and is not joined "

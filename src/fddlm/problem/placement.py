@@ -2,23 +2,23 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, format_point, real_array
+from fddlm.base.arrays import Floats, Integers, Mask, format_point, real_array
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.fem.bulges import fill_spheres, unfold
 from fddlm.fem.locate import locate
 from fddlm.fem.nearest import nearest_cells
 from fddlm.mesh.arcs import Arcs
-from fddlm.mesh.curved import CurvedMesh, straight
+from fddlm.mesh.curved import CurvedMesh
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
-from fddlm.mesh.sagittas import sagittas
-from fddlm.overlap.collisions import doubly_covered_point
-from fddlm.problem.schemes import Scheme
+from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
+from fddlm.problem.nesting import find_parents, may_nest, require_apart
+from fddlm.problem.schemes import Scheme, require_nitsche
 from fddlm.problem.touching import snapped
 
 
@@ -26,7 +26,11 @@ from fddlm.problem.touching import snapped
 class Inclusions:
     given: tuple[Mesh, ...]
     mesh: Mesh  # all of them in order, in the cells that the element needs
-    starts: Integers  # inclusion i has the cells starts[i]:starts[i + 1]
+    regions: Regions
+
+    @property
+    def starts(self) -> Integers:
+        return self.regions.starts
 
     @property
     def children(self) -> Integers:
@@ -34,19 +38,22 @@ class Inclusions:
         counts = [mesh.cell_count for mesh in self.given]
         return np.repeat(np.diff(self.starts) // counts, counts)
 
-    def owners(self, cells: Integers) -> Integers:
-        return np.searchsorted(self.starts, cells, side="right") - 1
-
     def locate(self, points: Floats) -> tuple[Integers, Floats]:
-        """As `fem.locate`. A point between the cells and the true curve gets the nearest cell."""
-        cells, reference, distances = nearest_cells(self.mesh, points)
-        slack = 2 * self.mesh.tolerance
-        doubtful = np.flatnonzero((cells >= 0) & (distances > slack))
-        owners = self.owners(cells[doubtful])
-        for owner in np.unique(owners):
-            own, curve = doubtful[owners == owner], self.given[owner].curve
-            cells[own if curve is None else own[curve.gaps(points[own]) > slack]] = -1
-        return cells, reference
+        """As `fem.locate`, in the innermost inclusion. A point between the cells and the true curve
+        gets the nearest cell."""
+        regions, slack = self.regions, 2 * self.mesh.tolerance
+        result, coordinates = np.full(len(points), -1), np.zeros_like(points)
+        for depth in range(regions.depths.max() + 1):
+            allowed = np.repeat(regions.depths == depth, np.diff(self.starts))
+            cells, reference, distances = nearest_cells(self.mesh, points, allowed)
+            doubtful = np.flatnonzero((cells >= 0) & (distances > slack))
+            doubtful = doubtful[np.argsort(cells[doubtful])]
+            owners, firsts = np.unique(regions.owners(cells[doubtful]), return_index=True)
+            for owner, own in zip(owners, np.split(doubtful, firsts[1:]), strict=False):
+                curve = self.given[owner].curve
+                cells[own if curve is None else own[curve.gaps(points[own]) > slack]] = -1
+            result[cells >= 0], coordinates[cells >= 0] = cells[cells >= 0], reference[cells >= 0]
+        return result, coordinates
 
     def means_by_given_cell(self, values: Floats) -> Floats:
         """Values by cell of `mesh`, averaged over each cell that was split."""
@@ -90,25 +97,22 @@ def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
     if scheme.is_curved and any(curves):
         mesh = CurvedMesh(mesh, curves, starts)
         fill_spheres(mesh, curves, starts)
-    return Inclusions(tuple(meshes), mesh, starts)
+    return Inclusions(tuple(meshes), mesh, Regions.side_by_side(starts))
 
 
-def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
+def place(
+    background: AnyMesh, immersed: object, scheme: Scheme, voids: Sequence[bool] = ()
+) -> Inclusions:
     meshes = tuple(snapped(mesh, background) for mesh in as_meshes(immersed))
-    dim = background.dim
+    dim, clipped = background.dim, np.array([mesh.provenance.clipped for mesh in meshes])
     for index, mesh in enumerate(meshes):
-        name = f"inclusion {index}" if len(meshes) > 1 else "the inclusion"
         if mesh.dim != dim:
             raise InputError(
-                f"{name} is {mesh.dim}D and the background is {dim}D: give both the same dimension"
+                f"{_name(index, meshes)} is {mesh.dim}D and the background is {dim}D: give both "
+                "the same dimension"
             )
-        rim = mesh.points[np.unique(mesh.boundary_vertices)]
-        if (outside := locate(background, rim)[0] < 0).any():
-            domain = domain_name(background)
-            raise InputError(
-                f"{name} leaves {domain} at {format_point(rim[outside.argmax()])}: move it, or "
-                f"enlarge {domain}"
-            )
+    if clipped.any():
+        require_nitsche(scheme, "a clipped inclusion")
     if not scheme.simplex and any(mesh.cell_type.is_simplex for mesh in (background, *meshes)):
         change = (
             "quadrilaterals, so each triangle is split in three"
@@ -117,36 +121,49 @@ def place(background: AnyMesh, immersed: object, scheme: Scheme) -> Inclusions:
         )
         warn(f"{scheme.name} needs {change}", MeshNotice)
     inclusions = joined(meshes, scheme)
-    mesh = straight(inclusions.mesh)
-    point = doubly_covered_point(mesh)
-    if point is not None and scheme.cuts:
-        point = doubly_covered_point(mesh, _mismatch(mesh))
-    if point is not None:
-        owners = [i for i, mesh in enumerate(meshes) if locate(mesh, point[None])[0][0] >= 0]
-        if len(owners) < 2:
-            raise InputError(
-                f"an immersed mesh overlaps itself at {format_point(point)}: remesh it"
-            )
-        raise InputError(
-            f"inclusions {owners[0]} and {owners[1]} (counted from 0) overlap at "
-            f"{format_point(point)}: move them apart, or cut one out of the other"
-        )
     if isinstance(inclusions.mesh, CurvedMesh) and (place := unfold(inclusions.mesh)) is not None:
         warn(
             f"the cells near {format_point(place)} are too coarse to follow their curve, so it is "
             "flattened there: use smaller cells",
             MeshNotice,
         )
-    return inclusions
+    _require_inside(background, inclusions, clipped)
+    parents = inclusions.regions.parents
+    if may_nest(meshes):
+        parents = find_parents(inclusions.mesh, inclusions.starts)
+    if (parents >= 0).any():
+        inner = int(np.argmax(parents >= 0))
+        require_nitsche(scheme, f"inclusions {parents[inner]} and {inner}, which overlap wholly")
+    require_apart(
+        [suited_to(m, scheme) for m in meshes] if parents.max() >= 0 else meshes,
+        inclusions.mesh,
+        parents,
+        scheme.cuts,
+    )
+    roles = np.where(clipped | np.isin(np.arange(len(meshes)), parents), HOSTED, MESHED)
+    roles[np.flatnonzero(voids)] = VOID
+    return replace(inclusions, regions=Regions(inclusions.starts, parents, roles))
 
 
-def _mismatch(mesh: Mesh) -> float:
-    """By how much separate meshes of one curve may overlap: their sagittas, within a thin share
-    of the cells."""
-    rim = mesh.boundary.cells
-    extents = np.ptp(mesh.offsets(rim), axis=1).max(axis=1)
-    depths = mesh.cell_measures[rim] / extents ** (mesh.dim - 1)
-    return float(min(4 * sagittas(mesh).max(), depths.min() / 2))
+def _name(index: int, meshes: Sequence[Mesh]) -> str:
+    return f"inclusion {index}" if len(meshes) > 1 else "the inclusion"
+
+
+def _require_inside(background: AnyMesh, inclusions: Inclusions, clipped: Mask) -> None:
+    mesh = inclusions.mesh
+    owners = inclusions.regions.owners(mesh.boundary.cells)
+    rings = mesh.boundary_vertices[~clipped[owners]]
+    rim, firsts = np.unique(rings, return_index=True)
+    if (outside := locate(background, mesh.points[rim])[0] < 0).any():
+        index, domain = (
+            owners[~clipped[owners]][firsts[outside.argmax()] // rings.shape[1]],
+            domain_name(background),
+        )
+        raise InputError(
+            f"{_name(index, inclusions.given)} leaves {domain} at "
+            f"{format_point(mesh.points[rim[outside.argmax()]])}: move it, enlarge {domain}, or "
+            "ask for it to be clipped"
+        )
 
 
 def domain_name(background: AnyMesh) -> str:

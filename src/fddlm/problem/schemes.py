@@ -93,3 +93,9 @@ def paper_scheme(element: object, background: AnyMesh | None, immersed: Sequence
     if scheme.cuts:
         raise InputError(f"{scheme.name} has no multiplier: use an element such as 'Q1-Q1B-P0'")
     return scheme
+
+
+def require_nitsche(scheme: Scheme, what: str) -> None:
+    if not scheme.cuts:
+        better = nitsche_scheme(scheme.simplex, 2).name
+        raise InputError(f"{scheme.name} cannot take {what}: use element={better!r}")

@@ -12,7 +12,7 @@ from fddlm.results.fields import ComposedField
 
 
 def piece_simplices(u: ComposedField) -> tuple[str, Floats, Integers, Floats, Integers]:
-    """The kind of cell, the points, the simplices, u at the points, and each one's own cell.
+    """The kind of cell, the points, the simplices, u at the points, and each simplex's piece.
 
     In 3D they are many and small, so they are linear.
     """
@@ -34,7 +34,7 @@ def piece_simplices(u: ComposedField) -> tuple[str, Floats, Integers, Floats, In
         nodal = u.pieces.values[u.rows[owners[part]]]
         values[part] = u.in_cells(cut.cells[owners[part]], reference, False, nodal)[:, 0]
     kind = "triangle6" if degree == 2 else simplex.name
-    return kind, points + cut.origin, numbers.reshape(nodes.shape[:2]), values, cut.cells[pieces]
+    return kind, points + cut.origin, numbers.reshape(nodes.shape[:2]), values, u.rows[pieces]
 
 
 def _onto_curves(cut: Cut, points: Floats) -> Floats:

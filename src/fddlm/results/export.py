@@ -1,6 +1,5 @@
 """A solution as VTU files for ParaView."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,13 +7,17 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Selection
 from fddlm.base.atomic import PathLike
+from fddlm.base.threads import chunks
 from fddlm.fem.fields import Field
 from fddlm.fem.geometry import CellPoints
+from fddlm.fem.locate import reference_in
 from fddlm.mesh.checks import without_unused
 from fddlm.mesh.files.writing import write_blocks
 from fddlm.mesh.topology import number_nodes
+from fddlm.overlap.regions import NOT_WHOLE, OUTER
 from fddlm.results.cut_cells import piece_simplices
-from fddlm.results.fields import ComposedField
+from fddlm.results.fields import CELL, INCLUSION, PIECE, ComposedField, Places, places
+from fddlm.results.flux import flux_in
 from fddlm.results.record import Record, known_indicators
 
 # By cell, VTK's cells that hold a quadratic field, and one with a bubble too.
@@ -32,8 +35,22 @@ class _Part(NamedTuple):
     cells: Integers
     values: Floats
 
+    def take(self, chosen: Selection) -> "_Part":
+        cells = self.cells[chosen]
+        return _Part(self.kind, *without_unused(self.points, cells), self.values[np.unique(cells)])
 
-def _part(field: Field, chosen: Selection = slice(None)) -> _Part:
+
+class _Block(NamedTuple):
+    """Cells, with the places of their centres."""
+
+    part: _Part
+    centres: Places
+
+    def take(self, chosen: Integers) -> "_Block":
+        return _Block(self.part.take(chosen), self.centres.take(chosen))
+
+
+def _part(field: Field) -> _Part:
     """In the first of VTK's cells that holds the field whole."""
     mesh, element = field.space.mesh, field.space.element
     cell_type, entities = mesh.cell_type, element.entities
@@ -48,39 +65,66 @@ def _part(field: Field, chosen: Selection = slice(None)) -> _Part:
     points, values = np.empty((count, mesh.dim)), np.empty(count)
     points[nodes] = CellPoints(mesh, slice(None), reference[None]).points
     values[nodes] = field.values[field.space.cell_dofs] @ element.values(reference).T
-    points, nodes, values = *without_unused(points, nodes[chosen]), values[np.unique(nodes[chosen])]
     return _Part(kind, points, nodes, values)
 
 
-def _write(path: Path, name: str, parts: list[_Part], cell_data: Mapping[str, np.ndarray]) -> None:
+def _block(field: Field, kind: int, regions: Integers) -> _Block:
+    mesh, count = field.space.mesh, len(regions)
+    reference = np.tile(mesh.cell_type.vertices.mean(axis=0), (count, 1))
+    return _Block(_part(field), Places(np.full(count, kind), np.arange(count), reference, regions))
+
+
+def _piece_block(u: ComposedField) -> _Block:
+    kind, points, simplices, values, rows = piece_simplices(u)
+    mesh, cells = u.space.mesh, u.pieces.cells[rows]
+    offsets = points[simplices].mean(axis=1) - mesh.origins(cells)
+    reference = reference_in(mesh, cells, offsets[:, None])[:, 0]
+    centres = Places(np.full(len(rows), PIECE), rows, reference, u.pieces.regions[rows])
+    return _Block(_Part(kind, points, simplices, values), centres)
+
+
+def _write(
+    path: Path, name: str, solution: Record, blocks: list[_Block], seen: Places | None = None
+) -> None:
+    """`seen` stands in for the centres, as the places that give the flux and the material."""
+    parts = [block.part for block in blocks]
+    at = Places(*map(np.concatenate, zip(*(block.centres for block in blocks), strict=True)))
+    inner, seen = at.kinds == INCLUSION, seen or at
+    data = {"inclusion": seen.regions, "material": seen.regions + 1}
+    if solution._materials is not None:
+        batches = (seen.take(part) for part in chunks(len(inner), 50_000))
+        fluxes = np.concatenate([seen.reference[:0], *(flux_in(solution, own) for own in batches)])
+        data["flux"] = np.pad(fluxes, ((0, 0), (0, 3 - fluxes.shape[1])))
+    if name == "u2":
+        means = np.repeat(solution.multiplier, solution.u2.inclusions.children)
+        data["multiplier"] = np.append(means, np.nan)[np.where(inner, at.rows, -1)]
+    if (indicators := known_indicators(solution)) is not None:
+        cells = at.rows + inner * len(indicators.background)
+        if isinstance(solution.u, ComposedField):
+            cells[at.kinds == PIECE] = solution.u.pieces.cells[at.rows[at.kinds == PIECE]]
+        data["indicator"] = np.concatenate(indicators)[cells]
     starts = np.cumsum([0, *(len(part.points) for part in parts)])
-    blocks = [(part.kind, part.cells + start) for part, start in zip(parts, starts, strict=False)]
+    tables = [(part.kind, part.cells + start) for part, start in zip(parts, starts, strict=False)]
     points, values = (np.concatenate([getattr(p, a) for p in parts]) for a in ("points", "values"))
-    write_blocks(path, points, blocks, {name: values}, cell_data)
+    write_blocks(path, points, tables, {name: values}, data)
 
 
 def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
-    u, inclusions, indicators = solution.u, solution.u2.inclusions, known_indicators(solution)
-    paths = Path(folder, "u.vtu"), Path(folder, "u2.vtu")
-    inner, owners = _part(solution.u2), inclusions.owners(np.arange(inclusions.mesh.cell_count))
-    cell_data = {
-        "multiplier": np.repeat(solution.multiplier, inclusions.children),
-        "inclusion": owners,
-    }
-    if indicators is not None:
-        cell_data["indicator"] = indicators.immersed
+    u, u2, regions = solution.u, solution.u2, solution.u2.inclusions.regions
+    paths, mesh = (Path(folder, "u.vtu"), Path(folder, "u2.vtu")), u.space.mesh
+    owners = regions.owners(np.arange(regions.starts[-1]))
     if isinstance(u, ComposedField):
-        kind, points, simplices, values, cut_cells = piece_simplices(u)
-        whole = np.flatnonzero(u.whole)
-        parts, cells = (
-            [_part(u.outside, whole), _Part(kind, points, simplices, values), inner],
-            np.append(whole, cut_cells),
+        whole = _block(u.outside, CELL, u.cell_regions).take(
+            np.flatnonzero(u.cell_regions != NOT_WHOLE)
         )
-        outer_data = {"inclusion": np.append(np.full(len(cells), -1), owners)}
-        if indicators is not None:
-            outer_data["indicator"] = np.append(indicators.background[cells], indicators.immersed)
+        meshed = _block(u.inside, INCLUSION, owners).take(np.flatnonzero(regions.meshed_cells))
+        blocks = [whole, _piece_block(u), meshed]
+        _write(paths[0], "u", solution, blocks)
+        blocks = [block.take(np.flatnonzero(block.centres.regions >= 0)) for block in blocks[::-1]]
     else:
-        parts, outer_data = [_part(u)], {"indicator": indicators.background} if indicators else {}
-    _write(paths[0], "u", parts, outer_data)
-    _write(paths[1], "u2", [inner], cell_data)
+        centres = mesh.origins(slice(None)) + mesh.offsets(slice(None)).mean(axis=1)
+        whole = _block(u, CELL, np.full(mesh.cell_count, OUTER))
+        _write(paths[0], "u", solution, [whole], places(u, u2, centres))
+        blocks = [_block(u2, INCLUSION, owners)]
+    _write(paths[1], "u2", solution, blocks)
     return paths

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask, ragged_range
+from fddlm.base.arrays import Floats, Integers, Selection, ragged_range
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import cell_loads
 from fddlm.fem.fields import Field
@@ -17,9 +17,10 @@ from fddlm.mesh.curved import CurvedMesh
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import piece_count, piece_weights
 from fddlm.overlap.polygons import area_vectors, lengths
+from fddlm.overlap.regions import MESHED, NOT_WHOLE, OUTER, VOID
 from fddlm.problem.placement import Inclusions
 
-NOWHERE, CELL, PIECE, INCLUSION = range(4)
+NOWHERE, CELL, PIECE, INCLUSION, HOLLOW = range(5)
 
 
 class InclusionField(Field):
@@ -31,7 +32,7 @@ class InclusionField(Field):
 
     def locate(self, points: Floats) -> tuple[Integers, Floats]:
         mesh = self.inclusions.mesh
-        if isinstance(mesh, CurvedMesh):
+        if isinstance(mesh, CurvedMesh) or self.inclusions.regions.depths.any():
             return self.inclusions.locate(points)
         cells, reference = locate(mesh, points)
         if (missed := cells < 0).any() and any(m.curve for m in self.inclusions.given):
@@ -40,117 +41,181 @@ class InclusionField(Field):
 
 
 class Places(NamedTuple):
-    """Where points lie: in a cell of the background, a piece of one, or an immersed cell."""
+    """Where points lie: in a cell of the background, a piece of one, an immersed cell or a void."""
 
     kinds: Integers
     rows: Integers
     reference: Floats
+    regions: Integers
+
+    def take(self, own: Selection) -> "Places":
+        return Places(self.kinds[own], self.rows[own], self.reference[own], self.regions[own])
 
 
 def places(u: Field, u2: InclusionField, points: Floats) -> Places:
-    """A point on the interface counts as in the inclusion."""
-    rows, reference = locate(u.space.mesh, points)
-    result = Places(np.where(rows < 0, NOWHERE, CELL), rows, reference)
+    """A point on the interface counts as in the inclusion, unless that is a void."""
+    regions, (rows, reference) = u2.inclusions.regions, locate(u.space.mesh, points)
+    cells, inner = _beside_voids(u2, points)
+    result = Places(np.where(rows < 0, NOWHERE, CELL), rows, reference, regions.owners(cells))
 
-    def enter(which: Integers, cells: Integers, inner: Floats) -> None:
-        own, found = which[cells >= 0], cells >= 0
-        result.kinds[own], rows[own], reference[own] = INCLUSION, cells[found], inner[found]
+    def enter(own: Integers, cells: Integers, inner: Floats) -> None:
+        result.kinds[own], rows[own], reference[own] = INCLUSION, cells, inner
 
-    enter(np.arange(len(points)), *u2.locate(points))
+    roles = regions.role(result.regions)
+    result.kinds[(roles == VOID) & (rows >= 0)] = HOLLOW
+    enter(np.flatnonzero(roles == MESHED), cells[roles == MESHED], inner[roles == MESHED])
     if isinstance(u, ComposedField):
         own = np.flatnonzero(result.kinds == CELL)
-        own = own[~u.whole[rows[own]]]
-        result.kinds[own], rows[own] = PIECE, u.pieces_at(rows[own], points[own])
+        own = own[u.cell_regions[rows[own]] == NOT_WHOLE]
+        result.kinds[own], rows[own] = (
+            PIECE,
+            u.pieces_at(rows[own], points[own], result.regions[own]),
+        )
         strays = own[rows[own] < 0]  # in a hairline between surfaces
         result.kinds[strays] = NOWHERE
-        enter(strays, *nearest_cells(u2.inclusions.mesh, points[strays])[:2])
+        cells, inner, _ = nearest_cells(u2.inclusions.mesh, points[strays], regions.meshed_cells)
+        enter(strays[cells >= 0], cells[cells >= 0], inner[cells >= 0])
     return result
 
 
+def _beside_voids(u2: InclusionField, points: Floats) -> tuple[Integers, Floats]:
+    """As `locate`. A point on the surface of a void goes where a point next to it lies."""
+    regions, mesh, (cells, reference) = u2.inclusions.regions, u2.inclusions.mesh, u2.locate(points)
+    for step in 8 * mesh.tolerance * np.concatenate([np.eye(mesh.dim), -np.eye(mesh.dim)]):
+        if len(own := np.flatnonzero(regions.role(regions.owners(cells)) == VOID)):
+            others, inner = u2.locate(points[own] + step)
+            solid = regions.role(regions.owners(others)) != VOID
+            cells[own[solid]], reference[own[solid]] = others[solid], inner[solid]
+    return cells, reference
+
+
 class Pieces(NamedTuple):
-    """The parts of cut cells that lie outside the inclusions, each with a function of its own."""
+    """The parts of cut cells that have functions of the background, each with one of its own."""
 
     cells: Integers
+    regions: Integers
     centroids: Floats  # from the background's least corner
     values: Floats  # at the nodes of the cell
 
 
 class ComposedField(Field):
-    """The solution on the whole domain: by the background's functions in its `whole` cells and
-    its `pieces`, and `inside` in the inclusions. `values` has it at the background's nodes."""
+    """The solution on the whole domain: by the background's functions in its whole cells and its
+    `pieces`, and `inside` in the meshed inclusions. `values` has it at the background's nodes. It
+    is NaN in a void."""
 
     def __init__(
         self,
         outside: Field,
-        whole: Mask,
+        cell_regions: Integers,
         pieces: Pieces,
         inside: InclusionField,
         unknowns: int,
         cut: Cut | None = None,
     ) -> None:
-        self.space, self.domain = outside.space, outside.domain
-        self.outside, self.whole, self.pieces, self.inside = outside, whole, pieces, inside
-        self.unknowns, self._cut = unknowns, cut  # those outside the inclusions
+        self.space, self.domain, self.unknowns = outside.space, outside.domain, unknowns
+        self.outside, self.cell_regions, self.pieces, self.inside = (
+            outside,
+            cell_regions,
+            pieces,
+            inside,
+        )
+        self._cut = cut
 
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
         values, others = self.outside.values.copy(), np.ones(self.space.size, dtype=bool)
-        others[self.space.cell_dofs[self.whole]] = False
-        values[others] = self(self.space.node_points()[others])
+        others[self.space.cell_dofs[self.cell_regions != NOT_WHOLE]] = False
+        values[others] = self(self.space.points_of(np.flatnonzero(others)))
         return values
 
     @property
     def cut(self) -> Cut:
         if self._cut is None:  # it was loaded
             inclusions = self.inside.inclusions
-            self._cut = Cut(self.space.mesh, inclusions.mesh, inclusions.starts)
+            self._cut = Cut(self.space.mesh, inclusions.mesh, inclusions.regions)
         return self._cut
 
     @cached_property
     def rows(self) -> Integers:
-        """For each piece of `cut`, the one of `pieces` in its cell that is nearest; or -1."""
+        """For each piece of `cut`, the nearest one of `pieces` in its cell and region; or -1."""
         cut = self.cut
-        own, others = self._pairs(cut.cells[: cut.count])
+        own, others = _matches(cut.cells[: cut.count], self.pieces.cells)
+        same = cut.piece_regions[own] == self.pieces.regions[others]
         gaps = lengths(cut.centroids[own] - self.pieces.centroids[others])
-        return _best(cut.count, own, others, -gaps)
+        return _best(cut.count, own[same], others[same], -gaps[same])
 
-    def _pairs(self, cells: Integers) -> tuple[Integers, Integers]:
-        return _matches(cells, self.pieces.cells)
+    def on_inclusions(self) -> InclusionField:
+        return self.inside if self.inside.inclusions.regions.are_plain else _Inside(self)
 
-    def pieces_at(self, cells: Integers, points: Floats) -> Integers:
-        """The piece of its cell that holds each point, or comes nearest to; or -1."""
-        own, others = self._pairs(cells)
-        result = _best(len(cells), own, others, 0 * own)
-        if len(shared := np.flatnonzero(np.bincount(own) > 1)) == 0:
+    def pieces_at(self, cells: Integers, points: Floats, regions: Integers) -> Integers:
+        """The piece of its cell and region that holds each point, or comes nearest to; or -1."""
+        own, others = _matches(cells, self.pieces.cells)
+        same = self.pieces.regions[others] == regions[own]
+        result = _best(len(cells), own, others, same)
+        if len(shared := np.flatnonzero(np.bincount(own[same]) > 1)) == 0:
             return result
         cut = self.cut
-        for part in chunks(len(shared), 2000):
-            own, near = _matches(cells[shared[part]], cut.cells[cut.simplex_pieces])
-            corners = cut.simplices[near] - (points[shared[part]] - cut.origin)[own, None]
-            rows = self.rows[cut.simplex_pieces[near]]
-            result[shared[part]] = _best(len(shared[part]), own, rows, _depths(corners))
+        for chosen in (shared[part] for part in chunks(len(shared), 2000)):
+            own, near = _matches(cells[chosen], cut.cells[cut.simplex_pieces])
+            same = cut.piece_regions[cut.simplex_pieces[near]] == regions[chosen][own]
+            own, near = own[same], near[same]
+            corners = cut.simplices[near] - (points[chosen] - cut.origin)[own, None]
+            result[chosen] = _best(
+                len(chosen), own, self.rows[cut.simplex_pieces[near]], _depths(corners)
+            )
         return result
 
     def sample(self, points: Floats, gradient: bool) -> Floats:
         return sample_at(self, self.inside, places(self, self.inside, points), gradient)
 
     def integral(self) -> float:
-        space, cut = self.space, self.cut
-        loads, nodal = cell_loads(space), self.outside.values[space.cell_dofs[self.whole]]
-        whole = (nodal * (loads if len(loads) == 1 else loads[self.whole])).sum()
+        """Over all but the voids."""
+        return self.integral_from(OUTER)
+
+    def integral_from(self, first: int) -> float:
+        """Over the regions from that number on."""
+        space, cut, total = self.space, self.cut, 0.0
+        meshed = self.inside.inclusions.regions.meshed_cells
+        for field, cells in ((self.outside, self.cell_regions >= first), (self.inside, meshed)):
+            loads, nodal = cell_loads(field.space), field.values[field.space.cell_dofs[cells]]
+            total += (nodal * (loads if len(loads) == 1 else loads[cells])).sum()
         table = space.element.values(gauss_rule(cut.mesh.cell_type, piece_count(space.element))[0])
-        known = self.rows >= 0
-        pieces = (piece_weights(cut, space.element) @ table)[known] * self.pieces.values[
-            self.rows[known]
-        ]
-        return float(whole + pieces.sum() + self.inside.integral())
+        own = (self.rows >= 0) & (cut.piece_regions >= first)
+        loads = piece_weights(cut, space.element)[own] @ table
+        return float(total + (loads * self.pieces.values[self.rows[own]]).sum())
+
+
+class _Inside(InclusionField):
+    """The solution within the inclusions, some of which do not use their own meshes."""
+
+    def __init__(self, whole: ComposedField) -> None:
+        self._whole, self.inclusions = whole, whole.inside.inclusions
+        self.space, self.domain = whole.inside.space, whole.inside.domain
+
+    @cached_property
+    def values(self) -> Floats:  # type: ignore[override]
+        values = self._whole.inside.values.copy()
+        others = np.unique(self.space.cell_dofs[~self.inclusions.regions.meshed_cells])
+        values[others] = self._whole.sample(self.space.points_of(others), gradient=False)[:, 0]
+        return values
+
+    def sample(self, points: Floats, gradient: bool) -> Floats:
+        result = self._whole.sample(points, gradient)
+        result[self.locate(points)[0] < 0] = np.nan
+        return result
+
+    def integral(self) -> float:
+        return self._whole.integral_from(0)
 
 
 def sample_at(u: Field, u2: Field, at: Places, gradient: bool) -> Floats:
     """As `Field.sample`: from u outside the inclusions, and from u2 inside."""
-    kinds, rows, reference = at
+    kinds, rows, reference, _ = at
     result = np.full((len(rows), reference.shape[1] if gradient else 1), np.nan)
-    for kind, field in ((CELL, u.outside if isinstance(u, ComposedField) else u), (INCLUSION, u2)):
+    for kind, field in (
+        (CELL, u.outside if isinstance(u, ComposedField) else u),
+        (INCLUSION, u.inside if isinstance(u, ComposedField) else u2),
+    ):
         own = kinds == kind
         result[own] = field.in_cells(rows[own], reference[own], gradient)
     if isinstance(u, ComposedField):

@@ -1,5 +1,6 @@
 """Saved solutions of this and of every earlier release, read back."""
 
+import dataclasses
 import json
 import zipfile
 import zlib
@@ -22,6 +23,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
 from fddlm.mesh.provenance import Provenance
 from fddlm.mesh.topology import Facets
+from fddlm.overlap.regions import Regions
 from fddlm.problem.placement import domain_name, joined, suited_background
 from fddlm.problem.schemes import scheme_named
 from fddlm.results.fields import ComposedField, InclusionField, Pieces
@@ -92,6 +94,11 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     if isinstance(background, Grid) and background.cell_count > len(u):
         raise ValueError("u does not fit the grid")
     inclusions = joined(meshes, scheme)
+    if scheme.cuts:
+        regions = Regions(inclusions.starts, arrays["parents"], arrays["roles"])
+        if not _is_a_forest(regions.parents, len(meshes)):
+            raise ValueError("the inclusions' nesting does not fit them")
+        inclusions = dataclasses.replace(inclusions, regions=regions)
     outer, immersed = suited_background(background, scheme), inclusions.mesh
     if isinstance(immersed, CurvedMesh):
         immersed.shifts[:] = 0
@@ -106,7 +113,8 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
         raise ValueError("the fields do not fit the meshes")
     field, inside = Field(V, u, domain_name(background)), InclusionField(V2, u2, inclusions)
     if scheme.cuts:
-        field = _composed(arrays, field, inside, header["outer_unknowns"])
+        field = _composed(arrays, field, inside, header["unknowns"])
+        inside = field.on_inclusions()
     return Solution(
         element=scheme.name,
         background=background,
@@ -117,6 +125,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
         energy=header["energy"],
         fluxes=header["fluxes"],
         load=header["load"],
+        time=header.get("time"),
         info=SolveInfo(**header["info"] | {"warnings": tuple(header["info"]["warnings"])}),
         _indicators=indicators,
         _materials=_materials(arrays, outer.cell_type),
@@ -126,12 +135,15 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
 def _composed(
     arrays: Mapping[str, np.ndarray], outside: Field, inside: InclusionField, unknowns: int
 ) -> ComposedField:
-    whole, pieces = arrays["whole"], Pieces(*(arrays[f"piece_{name}"] for name in Pieces._fields))
+    whole, pieces = (
+        arrays["cell_regions"],
+        Pieces(*(arrays[f"piece_{name}"] for name in Pieces._fields)),
+    )
     (count, size), dim = outside.space.cell_dofs.shape, outside.space.mesh.dim
     shapes = whole.shape, pieces.centroids.shape, pieces.values.shape
     if shapes != ((count,), (len(pieces.cells), dim), (len(pieces.cells), size)):
         raise ValueError("the pieces do not fit the background")
-    field = ComposedField(outside, whole.astype(bool), pieces, inside, unknowns)
+    field = ComposedField(outside, whole, pieces, inside, unknowns)
     field.values = outside.values
     return field
 
@@ -140,3 +152,10 @@ def _materials(arrays: Mapping[str, np.ndarray], cell_type: CellType) -> Materia
     names = [f"coefficient_{name}" for name in Materials._fields]
     found = [Samples(cell_type, arrays[name]) for name in names if name in arrays]
     return Materials(*found) if found else None
+
+
+def _is_a_forest(parents: np.ndarray, count: int) -> bool:
+    above = np.append(parents, -1)
+    for _ in range(count.bit_length()):
+        above = above[above]
+    return parents.shape == (count,) and bool((above == -1).all())

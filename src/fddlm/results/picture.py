@@ -44,6 +44,7 @@ def _draw(solution: Record, axes: Axes, figure: Figure) -> None:
     points, title = np.stack(np.meshgrid(x, y), axis=-1), ""
     if background.dim == 3:  # a slice through the first inclusion
         height = (solution.immersed[0].lower[2] + solution.immersed[0].upper[2]) / 2
+        height = np.clip(height, background.lower[2], background.upper[2])
         points = np.dstack([points, np.full(points.shape[:2], height)])
         title = f", at z = {height if abs(height) > solution.immersed[0].tolerance else 0:.4g}"
     values = _sampled(solution.u, points)
@@ -69,6 +70,8 @@ def _draw(solution: Record, axes: Axes, figure: Figure) -> None:
         axes.add_collection(LineCollection(list(edges), colors=colour, linewidths=1.2))
     stretch = (upper - lower).max() / (upper - lower).min()
     axes.set(aspect="equal" if stretch < 10 else "auto", xlabel="x", ylabel="y")
+    axes.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]))  # an inclusion may stick out
+    title += "" if solution.time is None else f", t = {solution.time:.4g}"
     axes.set_title(f"{solution.element}, {solution.unknowns:,} unknowns{title}")
     figure.colorbar(filled, cax=axes.inset_axes((1.04, 0, 0.04, 1)), label="u")
 

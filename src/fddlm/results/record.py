@@ -61,12 +61,13 @@ class Record:
     # The indicators, or what computes them on first use.
     _indicators: Indicators | Callable[[], Indicators] | None = field(default=None, repr=False)
     _materials: Materials | None = field(default=None, repr=False)
+    time: float | None = None  # of a transient
 
     @property
     def unknowns(self) -> int:
         """The size of the whole system, Dirichlet nodes included."""
         if isinstance(self.u, ComposedField):
-            return self.u.unknowns + self.u2.space.size
+            return self.u.unknowns
         if scheme_named(self.element).continuous_multiplier:
             return self.u.space.size + 2 * self.u2.space.size
         return self.u.space.size + self.u2.space.size + self.u2.space.mesh.cell_count

@@ -30,6 +30,7 @@ def save(solution: Record, path: PathLike, with_estimate: bool = True) -> None:
         "energy": solution.energy,
         "fluxes": solution.fluxes,
         "load": solution.load,
+        "time": solution.time,
         "info": dataclasses.asdict(solution.info),
     }
     arrays: dict[str, Any] = {
@@ -50,7 +51,12 @@ def save(solution: Record, path: PathLike, with_estimate: bool = True) -> None:
         named = materials._asdict().items()
         arrays |= {f"coefficient_{name}": own.values for name, own in named if own is not None}
     if isinstance(u := solution.u, ComposedField):
-        header["outer_unknowns"], arrays["whole"] = u.unknowns, u.whole
+        regions, header["unknowns"] = u.inside.inclusions.regions, u.unknowns
+        arrays |= {
+            "cell_regions": u.cell_regions,
+            "parents": regions.parents,
+            "roles": regions.roles,
+        }
         arrays |= {f"piece_{name}": part for name, part in u.pieces._asdict().items()}
     if isinstance(mesh := solution.u2.inclusions.mesh, CurvedMesh):
         arrays["bent_nodes"] = np.flatnonzero(mesh.shifts.any(axis=1))

@@ -80,7 +80,7 @@ class DefiniteCG:
         self._scale = 1 / float(matrix.data.max())  # into the range of single precision
         self._multigrid = Multigrid(matrix, prolongations, self._scale)
         self._band = _Band(system, band) if len(band) else None
-        self._product, self._reduction = Product(matrix), _REDUCTION
+        self._product = Product(matrix)
 
     def _precondition(self, r: Floats, z: Floats, image: Floats) -> None:
         band, rest = self._band, np.multiply(r, self._scale, out=image)
@@ -97,9 +97,9 @@ class DefiniteCG:
         y, steps = conjugate_gradients(
             self._precondition,
             self._basis.T @ rhs,
-            self._reduction,
+            _LATER_REDUCTION if self.iterations else _REDUCTION,
             0.0,
             self._limit - self.iterations,
         )
-        self.iterations, self._reduction = self.iterations + steps, _LATER_REDUCTION
+        self.iterations += steps
         return self._basis @ y

@@ -18,6 +18,8 @@ from fddlm.base.compiled import compiled
 from fddlm.base.threads import in_shares
 from fddlm.solvers.factor import column_points
 
+_ROUNDING = 1e-13  # of a row's entries. Stiffness matrices of quartic bubbles reach 1e-14
+
 
 class BlockVector(NamedTuple):
     first: Floats
@@ -52,9 +54,15 @@ def difference_product(matrix: csr_array, x: Floats, level: Floats) -> Floats:
     return out
 
 
+def true_row_sums(matrix: csr_array) -> Floats:
+    """With zero where rounding can account for the sum."""
+    sums, sizes = difference_product(matrix, np.ones(matrix.shape[1]), np.zeros(matrix.shape[0]))
+    return np.where(abs(sums) > _ROUNDING * sizes, sums, 0)
+
+
 @dataclass(frozen=True)
 class SaddleSystem:
-    """The blocks, before constraints. The rows of A1, A2 and [C1, -C2] each add up to zero."""
+    """The blocks, before constraints. The rows of [C1, -C2] add up to zero."""
 
     A1: csr_array
     A2: csr_array
@@ -75,17 +83,23 @@ class SaddleSystem:
     def free_points1(self) -> Floats:
         return column_points(self.basis1, self.points1())
 
+    @cached_property
+    def _row_sums(self) -> tuple[Floats, Floats]:
+        return true_row_sums(self.A1), true_row_sums(self.A2)
+
     def residual(self, x: BlockVector, rhs: BlockVector) -> tuple[BlockVector, float]:
         """The residual in all rows, and the largest backward error of the three block rows.
 
-        Products are taken on differences of x. The rounding in a row sum of A2 would otherwise
-        act as a reaction term, and outweigh the load at a high contrast.
+        Products are taken on differences of x, and true row sums are added apart. The rounding in
+        a row sum of A2 would otherwise act as a reaction term, and outweigh the load at a high
+        contrast.
         """
         level = x.second[self.C2.indices[self.C2.indptr[:-1]]]
         a1, a1_size = difference_product(self.A1, x.first, x.first)
         a2, a2_size = difference_product(self.A2, x.second, x.second)
         c1, c1_size = difference_product(self.C1, x.first, level)
         c2, c2_size = difference_product(self.C2, x.second, level)
+        a1, a2 = a1 + self._row_sums[0] * x.first, a2 + self._row_sums[1] * x.second
         force1, force2 = self.C1.T @ x.multiplier, self.C2.T @ x.multiplier
         r = BlockVector(rhs.first - a1 - force1, rhs.second - a2 + force2, rhs.multiplier - c1 + c2)
         rows = (

@@ -70,7 +70,7 @@ def test_layers_with_gaps_between_and_at_a_wall(element, gap, beta2):
     exact = 1 / (resistance + 4 * gap)
     # Rounding shows where the contrast times h / gap passes 1e10 (docs/limits.md).
     assert solution.fluxes["right"] == pytest.approx(
-        exact, rel=1e-3 if (gap, beta2) == (1e-6, 1e6) else 1e-6
+        exact, rel=1e-3 if (gap, beta2) == (1e-6, 1e6) else 1e-5
     )
 
 

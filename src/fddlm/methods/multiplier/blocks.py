@@ -13,9 +13,11 @@ from fddlm.fem.assembly import (
 )
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.products import products
 from fddlm.overlap.coupling import coupling_matrix
+from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.schemes import paper_scheme
 from fddlm.problem.statement import Problem
@@ -50,7 +52,10 @@ def assemble(
     element: str | None = None,
 ) -> Blocks:
     """The paper's blocks, as scipy arrays. The arguments are those of `solve`."""
-    outer = Background(problem, background, paper_scheme(element, background, as_meshes(immersed)))
+    require_arguments(problem, background)
+    meshes = as_meshes(immersed)
+    name = paper_scheme(element, background, meshes).name
+    outer = Background(problem, background, chosen_scheme(name, problem, background, meshes))
     setting = Discretization(outer, immersed)
     if outer.scheme.continuous_multiplier:
         C1, C2 = products(outer.V, setting.V2, outer.scheme.multiplier == "H1")

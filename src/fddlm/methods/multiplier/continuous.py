@@ -79,7 +79,7 @@ class ContinuousMethod:
             u=u,
             u2=u2,
             multiplier=setting.inclusions.means_by_given_cell(means),
-            energy=quadratic_form(A1, x.first) + quadratic_form(terms.A2, x.second),
+            energy=quadratic_form(outer.stiffness, x.first) + quadratic_form(terms.A2, x.second),
             fluxes=side_fluxes(setting, u, u2, result.residual),
             load=float(outer.volume_load.sum() + F2.sum()),
             _materials=setting.materials(),

@@ -13,6 +13,7 @@ def side_fluxes(
     outer = setting.background
     fluxes = dict.fromkeys(outer.sides, 0.0)
     fluxes |= {side: float(load.sum()) for side, load in outer.side_loads.items()}
+    fluxes |= outer.robin.fluxes(u)
     for reactions in (
         reaction_fluxes(
             u, outer.beta.on, -u.space.gathered(residual.first), outer.dirichlet_facets

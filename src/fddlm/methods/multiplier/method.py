@@ -89,7 +89,7 @@ class MultiplierMethod:
         if guess is not None:
             guess = outer.constraints.nearest(guess)  # the boundary data may have changed
             start = BlockVector(guess, _following(system, guess, fixed2), zero)
-            size = np.sqrt(max(0, *(quadratic_form(outer.A1, x) for x in (guess, offset))))
+            size = np.sqrt(max(0, *(quadratic_form(outer.stiffness, x) for x in (guess, offset))))
         multigrid = partial(self._surrogate.multigrid, stiffening)
         return Task(
             dim=outer.mesh.dim,
@@ -121,7 +121,7 @@ def _packed(
         u=u,
         u2=u2,
         multiplier=setting.inclusions.means_by_given_cell(multiplier),
-        energy=quadratic_form(outer.A1, x.first) + quadratic_form(terms.A2, x.second),
+        energy=quadratic_form(outer.stiffness, x.first) + quadratic_form(terms.A2, x.second),
         fluxes=side_fluxes(setting, u, u2, result.residual),
         load=float(outer.volume_load.sum() + inner_load),
         info=info,
@@ -145,7 +145,7 @@ def _estimator(setting: Discretization, u: Field, u2: Field, multiplier: Floats)
         f2=setting.f2_samples,
         sides=outer.sides,
         dirichlet={side: values[side] for side in outer.dirichlet},
-        neumann={side: values[side] for side in outer.neumann},
+        neumann={side: values[side] for side in outer.neumann} | outer.robin.densities(u),
         fixed2=setting.dirichlet_facets,
     )
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
-from fddlm.fem.data import Datum
 from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.mesh import as_mesh
 from fddlm.overlap.simplices import candidate_pairs, intersect
-from fddlm.problem.statement import InclusionData, Problem
+from fddlm.problem.regions import InclusionData
+from fddlm.problem.statement import Problem, outer_datum
 from fddlm.results.solution import Solution
 
 # Limits on the local h2/h. Finer immersed cells lock a stiff inclusion to the background's cells,
@@ -55,5 +55,5 @@ class RatioKeeper:
 def _contrast(problem: Problem, solution: Solution) -> Floats:
     mesh, starts = solution.u2.space.mesh, solution.u2.inclusions.starts
     at = CellPoints(mesh, slice(None), np.full((1, 1, 2), 0.5))
-    beta, beta2 = Datum(problem.beta, "beta"), InclusionData(problem.beta2, "beta2", starts)
+    beta, beta2 = outer_datum(problem, "beta"), InclusionData(problem, "beta2", starts)
     return np.broadcast_to((beta2.on(at) / beta.on(at))[:, 0], mesh.cell_count)

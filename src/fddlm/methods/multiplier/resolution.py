@@ -43,7 +43,7 @@ def _cause(background: AnyMesh, inclusions: Inclusions, ratios: Floats) -> str |
     ratios = np.broadcast_to(ratios, mesh.cell_count)[mesh.boundary.cells]
     at, grades = FacetPoints(mesh, mesh.boundary, 1), np.searchsorted(_CONTRASTS, ratios)
     centres, normals = at.points[:, 0], at.normals[:, 0]
-    owners, h = inclusions.owners(mesh.boundary.cells), _local_sizes(background, centres)
+    owners, h = inclusions.regions.owners(mesh.boundary.cells), _local_sizes(background, centres)
     # What lies on a wall is no interface.
     areas = at.weights[:, 0] * (locate(background, centres + 1e-3 * h[:, None] * normals)[0] >= 0)
     surfaces = sums_by(owners, areas, count)

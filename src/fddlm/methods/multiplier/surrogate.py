@@ -38,5 +38,5 @@ class Surrogate:
         matrix = stiffness_matrix(
             outer.V, lambda at: outer.beta_samples.on(at) * (1 + stiffening[at.cells, None])
         )
-        matrix = congruent(matrix, outer.constraints.basis)
+        matrix = congruent(outer.robin.added_to(matrix), outer.constraints.basis)
         return Multigrid(matrix, self._prolongations, scale)

@@ -7,31 +7,51 @@ the H1 error whatever the contrast.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers, Mask, sums_by
+from fddlm.base.arrays import Floats, Integers, sums_by
 from fddlm.base.threads import chunks, single_threaded_blas
 from fddlm.fem.assembly import gauss_count
-from fddlm.fem.fields import Field, gradients_on
+from fddlm.fem.fields import Field, gradients_on, values_on
 from fddlm.fem.geometry import CellPoints, FacetPoints
 from fddlm.fem.locate import reference_in
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import differentiation
+from fddlm.fem.tensors import mean_part, times
 from fddlm.mesh.curved import straight
 from fddlm.mesh.mesh import Mesh, as_mesh
 from fddlm.mesh.topology import Facets, inner_facets
+from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.layout import Sampled
+from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.seams import Seams
 from fddlm.methods.nitsche.traces import Body, Seam
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import flat_rule, piece_count, piece_reference
 from fddlm.results.record import Indicators
 
-# By degree, and whether cells are simplices: the squared residual over the squared error. On
-# squares, as in 1D; on simplices, from smooth solutions on uniform meshes.
-_INTERPOLATION = {(1, False): 24, (2, False): 60, (1, True): 24, (2, True): 60}
+# By degree: the squared residual over the squared error, as for interpolation in one dimension.
+_INTERPOLATION = {1: 24, 2: 60}
 _CHUNK = 5000
+
+
+class Storage(NamedTuple):
+    """Of a transient: the capacity, and du/dt by unknown."""
+
+    capacity: Sampled
+    rate: Floats
+
+
+class _Misfit(NamedTuple):
+    """At a seam's points. The stiffer side answers for the kink, and the softer for the jump."""
+
+    seam: Seam
+    kink: Floats | float
+    jump: Floats | float
 
 
 @dataclass(frozen=True)
@@ -40,115 +60,160 @@ class Estimator:
 
     x: Floats
     cut: Cut
-    cells: Body
-    pieces: Body
-    inner: Body
+    bodies: tuple[Body, Body, Body]  # whole cells, pieces and immersed cells
+    live: tuple[Integers, Integers, Integers]  # the rows of each that are in use
+    f: Sampled
+    storage: Storage | None
     piece_weights: Floats
     seams: Seams
-    sides: Mapping[str, Facets]  # of the whole cells
+    constants: form.Constants
+    sides: Mapping[str, Facets]  # of the whole cells; none in a periodic cell
     side_values: Mapping[str, Floats]
     dirichlet: frozenset[str]
 
     @classmethod
-    def of(cls, assembly: Assembly, x: Floats) -> "Estimator":
+    def of(
+        cls, assembly: Assembly, loads: Loads, x: Floats, storage: Storage | None = None
+    ) -> "Estimator":
+        layout, seams = assembly.layout, loads.seams
+        if layout.cut.is_periodic:
+            seams = seams._replace(inflows=[seam for seam in seams.inflows if not seam.side])
         return cls(
             x=x,
-            cut=assembly.cut,
-            cells=assembly.cells,
-            pieces=assembly.pieces,
-            inner=assembly.inner,
-            piece_weights=assembly.piece_weights,
-            seams=assembly.seams,
-            sides=assembly.whole_sides,
-            side_values=assembly.side_values,
-            dirichlet=frozenset(assembly.outer.dirichlet),
+            cut=layout.cut,
+            bodies=(assembly.cells, assembly.pieces, assembly.inner),
+            live=(layout.whole, np.arange(layout.cut.count), layout.meshed),
+            f=loads.f,
+            storage=storage,
+            piece_weights=layout.piece_weights,
+            seams=seams,
+            constants=assembly.constants,
+            sides={} if layout.cut.is_periodic else layout.whole_sides,
+            side_values=loads.side_values | loads.robin.densities(Field(layout.V, x)),
+            dirichlet=frozenset(loads.outer.dirichlet),
         )
 
     def __call__(self) -> Indicators:
-        bodies, space = (self.cells, self.pieces, self.inner), self.cells.space
-        scale = _INTERPOLATION[space.element.degree, space.mesh.cell_type.is_simplex]
-        sizes = {body: _sizes(body) for body in bodies}
-        with single_threaded_blas():
-            squares = {body: sizes[body] ** 2 * self._residuals(body) / scale for body in bodies}
-            for seam, share, is_dirichlet in self._all_seams():
-                for trace, flux_gap, jump in self._misfits(seam, sizes, is_dirichlet):
-                    h = sizes[trace.body][trace.rows, None]
-                    terms = (seam.weights * (h * flux_gap**2 / scale + jump**2 / h)).sum(axis=1)
-                    np.add.at(squares[trace.body], trace.rows, share * terms)
-        outer = squares[self.cells]
-        outer += sums_by(self.pieces.cells, squares[self.pieces], len(outer))
-        return Indicators(np.sqrt(outer), np.sqrt(squares[self.inner]))
+        outer, pieces, inner = self._squares()
+        outer += sums_by(self.bodies[1].cells, pieces, len(outer))
+        return Indicators(np.sqrt(outer), np.sqrt(inner))
 
-    def _residuals(self, body: Body) -> Floats:
-        """By row, the squared norm of (div(beta grad u) + f) / beta."""
-        mesh, result = body.space.mesh, np.zeros(len(body.cells))
-        count = piece_count(body.space.element) if body is self.pieces else gauss_count(body.space)
+    def error_energy(self) -> float:
+        """The same, squared and weighted by beta."""
+        parts = zip(self.bodies, self.live, self._squares(), strict=True)
+        return sum(
+            float((mean_part(b.beta.rows(own)).mean(axis=1) * s[own]).sum()) for b, own, s in parts
+        )
+
+    def shape_sensitivities(self) -> Floats:
+        """By inclusion, about how much the energy changes with a unit of its volume."""
+        changes, areas = np.zeros((2, len(self.cut.regions.roles)))
+        for seam in self.seams.interfaces + self.seams.inflows:
+            if seam.regions is None:
+                continue
+            terms = np.zeros(seam.weights.shape)
+            for trace, sign in zip(seam.traces, (1, -1), strict=False):
+                body, rows = trace.body, trace.rows
+                at = CellPoints(body.space.mesh, body.cells[rows], trace.reference)
+                gradients = gradients_on(Field(body.space, self.x), at, self.x[trace.dofs])
+                fluxes = times(body.beta.coefficient_at(rows, trace.reference), gradients)
+                terms += sign * (
+                    (fluxes * gradients).sum(axis=2) - 2 * trace.of(self.x)[1] ** 2 / trace.beta
+                )
+            np.add.at(changes, seam.regions[0], (seam.weights * abs(terms)).sum(axis=1))
+            np.add.at(areas, seam.regions[0], seam.weights.sum(axis=1))
+        return changes / np.maximum(areas, np.finfo(float).tiny)
+
+    def _squares(self) -> list[Floats]:
+        scale = _INTERPOLATION[self.bodies[0].space.element.degree]
+        sizes = {body: _sizes(body) for body in self.bodies}
+        with single_threaded_blas():
+            squares = {
+                b: sizes[b] ** 2 * self._residuals(k) / scale for k, b in enumerate(self.bodies)
+            }
+            for seam, kink, jump in self._misfits():
+                k = [trace.beta / sizes[trace.body][trace.rows, None] for trace in seam.traces]
+                for trace, own in zip(seam.traces, k, strict=True):
+                    h, share = sizes[trace.body][trace.rows, None], own / sum(k)
+                    terms = len(k) * h * (share * kink / trace.beta) ** 2 / scale
+                    terms = terms + ((1 - share if len(k) == 2 else 1) * jump) ** 2 / h
+                    np.add.at(squares[trace.body], trace.rows, (seam.weights * terms).sum(axis=1))
+        return list(squares.values())
+
+    def _residuals(self, index: int) -> Floats:
+        """By row of a body, the squared norm of (div(beta grad u) + f - capacity du/dt) / beta."""
+        body, live, are_pieces = self.bodies[index], self.live[index], index == 1
+        mesh, field, result = body.space.mesh, Field(body.space, self.x), np.zeros(len(body.cells))
+        count = piece_count(body.space.element) if are_pieces else gauss_count(body.space)
         nodes, rule = gauss_rule(mesh.cell_type, count)
-        live = np.flatnonzero(self.cut.whole) if body is self.cells else np.arange(len(result))
         for rows in (live[part] for part in chunks(len(live), 100_000 // len(rule))):
             at, beta = CellPoints(mesh, body.cells[rows], nodes[None], rule), body.beta.rows(rows)
-            gradients = gradients_on(Field(body.space, self.x), at, self.x[body.dofs[rows]])
-            fluxes = (beta[..., None] * gradients).swapaxes(1, 2).reshape(-1, len(rule))
-            residual = body.f.rows(rows)
+            fluxes = times(beta, gradients_on(field, at, self.x[body.dofs[rows]]))
+            fluxes, residual = (
+                fluxes.swapaxes(1, 2).reshape(-1, len(rule)),
+                self.f[index].rows(rows),
+            )
+            if self.storage is not None:
+                rates = values_on(field, at, self.storage.rate[body.dofs[rows]])
+                residual = residual - self.storage.capacity[index].rows(rows) * rates
             for axis, table in enumerate(differentiation(mesh.cell_type, count)):
                 slopes = (fluxes @ table.T).reshape(len(rows), mesh.dim, -1)
                 residual = residual + np.einsum(
                     "ciq,cqi->cq", slopes, at.inverse_jacobians[:, :, axis]
                 )
-            weights = self.piece_weights[rows] if body is self.pieces else at.weights
-            result[rows] = abs((weights * (residual / beta) ** 2).sum(axis=1))
+            weights = self.piece_weights[rows] if are_pieces else at.weights
+            result[rows] = abs((weights * (residual / mean_part(beta)) ** 2).sum(axis=1))
         return result
 
-    def _misfits(self, seam: Seam, sizes: Mapping[Body, Floats], is_dirichlet: bool) -> Iterator:
-        """For each side: its share of the jump of the flux, over beta, and of the jump of u. The
-        stiffer side answers for the first, and the softer one for the second."""
-        u, q = seam.behind.of(self.x)
-        if seam.front is None:
-            gap = 0 * q if is_dirichlet else (q - seam.data) / seam.behind.beta
-            yield seam.behind, gap, (u - seam.data) * is_dirichlet
-            return
-        u_front, q_front = seam.front.of(self.x)
-        k = [trace.beta / sizes[trace.body][trace.rows, None] for trace in seam.traces]
-        for trace, own, other in zip(seam.traces, k, k[::-1], strict=True):
-            gap = np.sqrt(2) * own / (own + other) * (q - q_front) / trace.beta
-            yield trace, gap, other / (own + other) * (u - u_front)
-
-    def _all_seams(self) -> Iterator[tuple[Seam, float, bool]]:
-        """Each with the share of it that counts, and whether it is a Dirichlet wall."""
-        yield from ((seam, 1, False) for seam in self.seams.interfaces + self.seams.neumann)
-        yield from ((seam, 1, True) for seam in self.seams.dirichlet)
-        yield from ((seam, 1, False) for seam in _facet_seams(self.cells, self.cut.whole))
-        everywhere = np.ones(len(self.inner.cells), dtype=bool)
-        yield from ((seam, 1, False) for seam in _facet_seams(self.inner, everywhere))
-        yield from self._link_seams()
+    def _misfits(self) -> Iterator[_Misfit]:
+        x, (cells, _, inner) = self.x, self.bodies
+        for seam in self.seams.interfaces + self.seams.walls:
+            crossing = form.crossing(seam, self.constants, x)
+            yield _Misfit(seam, crossing.kink, crossing.misfit)
+        for seam in self.seams.inflows:
+            yield _Misfit(seam, seam.traces[0].of(x)[1] - seam.data, 0.0)
+        within = _facet_seams(cells, self.live[0]), _facet_seams(inner, self.live[2])
+        for seam in chain(*within, self._link_seams()):
+            yield _Misfit(seam, seam.traces[0].of(x)[1] - seam.traces[1].of(x)[1], 0.0)
         for side, facets in self.sides.items():
             if len(facets.cells):
-                at = FacetPoints(self.cut.mesh, facets, gauss_count(self.cells.space))
-                trace = self.cells.trace(facets.cells, at.reference, at.normals)
-                seam = Seam(at.weights, trace, None, self.side_values.get(side, 0.0))
-                yield seam, 1, side in self.dirichlet
+                at = FacetPoints(self.cut.mesh, facets, gauss_count(cells.space))
+                seam = Seam(
+                    at.weights, at.points, (cells.trace(facets.cells, at.reference, at.normals),)
+                )
+                (u, q), data = seam.traces[0].of(x), self.side_values.get(side, 0.0)
+                yield (
+                    _Misfit(seam, 0.0, u - data)
+                    if side in self.dirichlet
+                    else _Misfit(seam, q - data, 0.0)
+                )
 
-    def _link_seams(self) -> Iterator[tuple[Seam, float, bool]]:
-        cut, links = self.cut, self.cut.links
+    def _link_seams(self) -> Iterator[Seam]:
+        cut, links, (cells, pieces, _) = self.cut, self.cut.links, self.bodies
         owners, corners = links.polygons.simplices()
-        for body, share in ((self.pieces, 0.5), (self.cells, 1.0)):  # two pieces see each other
-            chosen = np.flatnonzero((links.rows[owners] < cut.count) == (body is self.pieces))
+        rows = links.rows[owners]  # two pieces see each other, and one of them counts
+        for body, wanted in ((pieces, rows < links.pieces[owners]), (cells, rows >= cut.count)):
+            chosen = np.flatnonzero(wanted)
             for part in chunks(len(chosen), _CHUNK):
                 own = owners[chosen[part]]
-                normals = links.normals[own, None]
+                normals, first, second = (
+                    links.normals[own, None],
+                    links.pieces[own],
+                    links.rows[own],
+                )
                 points, weights = flat_rule(corners[chosen[part]] - cut.shift * normals, 2)
-                first, second = links.pieces[own], links.rows[own]
-                behind = self.pieces.trace(first, piece_reference(cut, first, points), normals)
-                rows = second if body is self.pieces else cut.cells[second]
-                front = body.trace(rows, piece_reference(cut, second, points), normals)
-                yield Seam(weights, behind, front), share, False
+                behind = pieces.trace(first, piece_reference(cut, first, points), normals)
+                beyond = second if body is pieces else cut.cells[second]
+                front = body.trace(beyond, piece_reference(cut, second, points), normals)
+                yield Seam(weights, points, (behind, front))
 
 
-def _facet_seams(body: Body, live: Mask) -> Iterator[Seam]:
-    """Between the live cells of a body."""
+def _facet_seams(body: Body, rows: Integers) -> Iterator[Seam]:
+    """Between these cells of a body."""
     mesh = body.space.mesh
     flat, topology = straight(mesh) if isinstance(mesh, Mesh) else mesh, as_mesh(mesh)
     facets, others = inner_facets(topology.cells, mesh.cell_type, topology.hanging)
+    live = np.bincount(rows, minlength=mesh.cell_count) > 0
     chosen = np.flatnonzero(live[facets.cells] & live[others])
     for part in chunks(len(chosen), _CHUNK):
         own, beyond = facets.select(chosen[part]), others[chosen[part]]
@@ -158,7 +223,7 @@ def _facet_seams(body: Body, live: Mask) -> Iterator[Seam]:
             flat, beyond, CellPoints(flat, own.cells, at.reference).displacements + apart
         )
         behind = body.trace(own.cells, at.reference, at.normals)
-        yield Seam(at.weights, behind, body.trace(beyond, there, at.normals))
+        yield Seam(at.weights, at.points, (behind, body.trace(beyond, there, at.normals)))
 
 
 def _sizes(body: Body) -> Floats:

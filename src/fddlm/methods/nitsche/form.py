@@ -1,70 +1,108 @@
 """Nitsche's weak form (docs/method.md).
 
-On a seam, n points to the front, [v] = v_behind - v_front, q(v) = beta dv/dn, and
-{q} = w q_behind + (1 - w) q_front. For all v:
+On a seam, n points from the side behind to that in front, [v] = v_behind - v_front, q(v) =
+beta dv/dn, and {q} = w q_behind + (1 - w) q_front. With a resistance R,
+theta = 1 / (1 + sigma R). For all v:
 
-    (beta grad u, grad v) + g(u, v)                      in every cell and piece
-      - <{q(u)}, [v]> - <{q(v)}, [u]> + <sigma [u], [v]>  on every seam
-      = (f, v) + <flux data, v>
+    (beta grad u, grad v) + ghost(u, v)                                        in cells and pieces
+    + theta (<sigma [u], [v]> - <{q(u)}, [v]> - <{q(v)}, [u]> - <R {q(u)}, {q(v)}>)  on seams
+    = (f, v) + <flux data, v> + <g, (v_behind + v_front) / 2> - theta <s, [v] + R {q(v)}>
 
-At a Dirichlet wall, u_front is the data, v_front is 0 and w is 1. g is the ghost penalty.
+where s = (w - 1/2) g. At a wall w is 1, v_front is 0 and u_front is the data; R is 0 on a Dirichlet
+side and 1 / h on a Robin side.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.methods.nitsche.traces import Body, Seam, add_products
 
-# Any factor above 1 makes the matrix definite. The error is least, and level, from 3 to 6.
-_PENALTY = 4.0
+_PENALTY = 4.0  # any factor above 1 makes the matrix definite
 
 Constants = Mapping[Body, Floats]  # the trace constant of each row
 
 
-def weights(seam: Seam, constants: Constants) -> tuple[Floats, Floats, Floats]:
-    """w, 1 - w and sigma. The side with the lesser k = C beta gives the flux, and sets sigma."""
+class Weights(NamedTuple):
+    shares: tuple[Floats, ...]  # w, and 1 - w
+    sigma: Floats
+    theta: Floats
+    theta_R: Floats
+
+
+def weights(seam: Seam, constants: Constants) -> Weights:
+    """The side with the lesser k = C beta gives the flux, and sets sigma."""
     k = [constants[t.body][t.rows, None] * t.beta + np.finfo(float).tiny for t in seam.traces]
-    if len(k) == 1:
-        return np.ones_like(k[0]), 0 * k[0], _PENALTY * k[0]
-    w = k[1] / (k[0] + k[1])
-    return w, k[0] / (k[0] + k[1]), _PENALTY * k[0] * w
+    shares = (np.ones_like(k[0]),) if len(k) == 1 else (k[1] / (k[0] + k[1]), k[0] / (k[0] + k[1]))
+    sigma = _PENALTY * k[0] * shares[0]
+    with np.errstate(divide="ignore", over="ignore"):  # R may be 0 or infinite
+        R = np.asarray(seam.resistance)
+        return Weights(shares, sigma, 1 / (1 + sigma * R), 1 / (1 / R + sigma))
 
 
-def _jumps_and_fluxes(seam: Seam, constants: Constants) -> tuple[Floats, Floats, Floats]:
-    """[v], {q(v)} and sigma, with the basis functions of both sides along the last axis."""
-    *shares, sigma = weights(seam, constants)
-    bases = [trace.basis() for trace in seam.traces]
-    jumps = np.concatenate([sign * v for (v, _), sign in zip(bases, (1, -1), strict=False)], axis=2)
-    fluxes = np.concatenate([w[..., None] * q for (_, q), w in zip(bases, shares, strict=False)], 2)
-    return jumps, fluxes, sigma[..., None]
+def _basis(seam: Seam, shares: tuple[Floats, ...]) -> tuple[Floats, Floats]:
+    """[v] and {q(v)}, with the functions of both sides along the last axis."""
+    sides = list(zip((trace.basis() for trace in seam.traces), (1, -1), shares, strict=False))
+    jumps = np.concatenate([sign * v for (v, _), sign, _ in sides], axis=2)
+    return jumps, np.concatenate([w[..., None] * q for (_, q), _, w in sides], axis=2)
 
 
 def seam_matrices(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
     """The unknowns and the matrix of each pair of rows."""
-    jumps, fluxes, sigma = _jumps_and_fluxes(seam, constants)
-    pairs = seam.behind.rows.astype(np.int64) << 32 | seam.traces[-1].rows
+    shares, sigma, theta, theta_R = weights(seam, constants)
+    jumps, fluxes = _basis(seam, shares)
+    pairs = seam.traces[0].rows.astype(np.int64) << 32 | seam.traces[-1].rows
     _, firsts, groups = np.unique(pairs, return_index=True, return_inverse=True)
     halves = np.zeros((len(firsts), *[jumps.shape[2]] * 2))
-    add_products(groups, jumps, seam.weights[..., None] * (sigma / 2 * jumps - fluxes), halves)
-    return np.hstack([t.dofs[firsts] for t in seam.traces]), halves + halves.swapaxes(1, 2)
+    tests = (seam.weights * theta)[..., None] * (sigma[..., None] / 2 * jumps - fluxes)
+    add_products(groups, jumps, tests, halves)
+    if theta_R.any():
+        add_products(groups, fluxes, (-seam.weights * theta_R / 2)[..., None] * fluxes, halves)
+    return seam.dofs[firsts], halves + halves.swapaxes(1, 2)
 
 
-def dirichlet_loads(seam: Seam, constants: Constants, data: Floats | float) -> Floats:
-    """<sigma v - q(v), data> on each part."""
-    values, fluxes, sigma = _jumps_and_fluxes(seam, constants)
-    return np.einsum("pq,pqk->pk", seam.weights * data, sigma * values - fluxes)
+def _integrals(seam: Seam, *terms: tuple[Floats | float, Floats]) -> tuple[Integers, Floats]:
+    return seam.dofs, sum(np.einsum("pq,pqk->pk", seam.weights * c, v) for c, v in terms)
 
 
-def neumann_loads(seam: Seam, data: Floats | float) -> Floats:
-    return np.einsum("pq,pqk->pk", seam.weights * data, seam.behind.basis()[0])
+def wall_loads(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
+    shares, sigma, theta, _ = weights(seam, constants)
+    values, fluxes = _basis(seam, shares)
+    return _integrals(seam, (theta * sigma * seam.data, values), (-theta * seam.data, fluxes))
 
 
-def crossing(seam: Seam, constants: Constants, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """Of the solution: [u], {q(u)}, and the flux {q(u)} - sigma [u], which is conserved."""
-    w, w_front, sigma = weights(seam, constants)
-    u, q = seam.behind.of(x)
-    u_front, q_front = seam.front.of(x) if seam.front else (seam.data, 0.0)
-    jump, mean = u - u_front, w * q + w_front * q_front
-    return jump, mean, mean - sigma * jump
+def inflow_loads(seam: Seam) -> tuple[Integers, Floats]:
+    return _integrals(seam, (seam.data, seam.traces[0].basis()[0]))
+
+
+def source_loads(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
+    shares, _, theta, theta_R = weights(seam, constants)
+    (jumps, fluxes), g, s = _basis(seam, shares), seam.data, (shares[0] - 0.5) * seam.data
+    means = jumps * np.repeat([0.5, -0.5], jumps.shape[2] // 2)
+    return _integrals(seam, (g, means), (-theta * s, jumps), (-theta_R * s, fluxes))
+
+
+class Crossing(NamedTuple):
+    """Of a solution, at the points of a seam."""
+
+    flux: Floats  # the mean of the two sides' q, as the form conserves it
+    misfit: Floats  # theta ([u] + R flux), which the exact solution makes zero
+    kink: Floats  # q_behind - q_front - g, likewise
+    energy: Floats  # the seam's terms, less what the resistance takes up
+
+
+def crossing(seam: Seam, constants: Constants, x: Floats) -> Crossing:
+    shares, sigma, theta, theta_R = weights(seam, constants)
+    u, q = seam.traces[0].of(x)
+    if len(shares) == 1:
+        jump, mean, kink = u - seam.data, q, 0 * q
+    else:
+        u_front, q_front = seam.traces[1].of(x)
+        jump, kink = u - u_front, q - q_front - seam.data
+        mean = shares[0] * q + shares[1] * q_front - (shares[0] - 0.5) * seam.data
+    misfit = theta * jump + theta_R * mean
+    return Crossing(
+        theta * (mean - sigma * jump), misfit, kink, (sigma * misfit - 2 * mean) * misfit
+    )

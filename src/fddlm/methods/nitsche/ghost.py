@@ -34,6 +34,7 @@ _CURVATURE_FLOOR = (
 
 
 class Ghost(NamedTuple):
+    pieces: Integers
     dofs: Integers  # of a piece, and then of its root
     matrices: Floats
 
@@ -169,4 +170,4 @@ def stabilize(
     matrices, energies = _by_rows(penalty, len(rooted))
     settle(rooted, energies)
     constants = np.maximum(constants, 1 / sizes)  # or a speck would hang by less than rounding
-    return constants, Ghost(np.hstack([space.dofs[rooted], space.dofs[roots]]), matrices)
+    return constants, Ghost(rooted, np.hstack([space.dofs[rooted], space.dofs[roots]]), matrices)

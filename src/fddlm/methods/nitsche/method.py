@@ -1,28 +1,20 @@
 """Nitsche's method, from the meshes to a solution."""
 
-import numpy as np
-
-from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
 from fddlm.base.threads import single_threaded_blas
-from fddlm.fem.fields import Field
 from fddlm.methods.background import Background
+from fddlm.methods.nitsche.anchors import require_anchored
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.balances import energy, multiplier_means, side_fluxes
-from fddlm.methods.nitsche.estimator import Estimator
-from fddlm.methods.nitsche.strategy import solve_system
+from fddlm.methods.nitsche.layout import Layout
+from fddlm.methods.nitsche.loads import Loads
+from fddlm.methods.nitsche.packing import packed
+from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
-from fddlm.overlap.cut import Cut
-from fddlm.problem.placement import domain_name
-from fddlm.results.fields import ComposedField, Pieces
-from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
-from fddlm.solvers.definite import DefiniteSystem
-from fddlm.solvers.refinement import Refined
 
 
 class NitscheMethod:
-    """The background's cell matrices and loads are kept from solve to solve."""
+    """The background's samples, cell matrices and cell loads are kept from solve to solve."""
 
     def __init__(self, outer: Background, solver: str) -> None:
         self._outer, self._solver = outer, solver
@@ -32,45 +24,14 @@ class NitscheMethod:
         with watch.phase("checks"):
             setting = Setting(outer, immersed)
         with watch.phase("coupling"), single_threaded_blas():
-            cut = Cut(outer.mesh, setting.immersed, setting.inclusions.starts)
-            assembly = Assembly(setting, cut)
+            layout = Layout(setting)
         with watch.phase("assembly"), single_threaded_blas():
-            matrix, fixed = assembly.matrix(), assembly.constraints()
-            rhs = sum(
-                assembly.side_loads.values(), assembly.volume_load + assembly.dirichlet_load()
-            )
-            system = DefiniteSystem(
-                matrix=matrix,
-                row_sums=assembly.dirichlet_load(unit=True),
-                basis=fixed.basis,
-                telling=assembly.telling,
-                points=lambda free: assembly.node_points(np.flatnonzero(fixed.free)[free]),
-            )
+            assembly = Assembly(layout, outer)
+            loads = Loads(assembly, outer)
+            require_anchored(assembly, loads.fixed)
         with watch.phase("solve"):
-            result = solve_system(assembly, system, fixed, rhs, self._solver)
-        info = SolveInfo(result.solver, result.iterations, result.backward_error, watch.seconds)
-        with single_threaded_blas():
-            return _packed(assembly, system, result, info)
-
-
-def _packed(
-    assembly: Assembly, system: DefiniteSystem, result: Refined[Floats], info: SolveInfo
-) -> Solution:
-    setting, outer, cut, x = assembly.setting, assembly.outer, assembly.cut, result.x
-    u2 = setting.inner_field(x[assembly.space.size :])
-    outside = Field(outer.V, x[: outer.V.size], domain_name(outer.given))
-    pieces = Pieces(assembly.pieces.cells, cut.centroids, x[assembly.pieces.dofs])
-    return Solution(
-        element=outer.scheme.name,
-        background=outer.given,
-        immersed=setting.inclusions.given,
-        u=ComposedField(outside, cut.whole, pieces, u2, int(assembly.space.active.sum()), cut),
-        u2=u2,
-        multiplier=setting.inclusions.means_by_given_cell(multiplier_means(assembly, x)),
-        energy=energy(assembly, system, x),
-        fluxes=side_fluxes(assembly, outside, result),
-        load=float(assembly.volume_load.sum()),
-        info=info,
-        _indicators=Estimator.of(assembly, x),
-        _materials=setting.materials(assembly.pieces.beta),
-    )
+            prepared = Prepared(
+                layout, assembly.matrix, assembly.row_sums, loads.fixed, self._solver
+            )
+            result = prepared.solve(loads.rhs, loads.fixed.offset)
+        return packed(assembly, loads, result, watch.seconds)

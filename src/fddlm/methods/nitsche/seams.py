@@ -1,11 +1,12 @@
 """The surfaces of a cut background: the interface, the contacts and the walls."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, format_point, sums_by
+from fddlm.base.arrays import Floats, Integers, format_point, sums_by
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import in_chunks
 from fddlm.fem.nearest import corrected
@@ -13,87 +14,98 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.traces import Body, Seam, Trace
-from fddlm.overlap.cut import Cut, Patches
+from fddlm.overlap.cut import Cut
+from fddlm.overlap.patches import Interface, Patches
 from fddlm.overlap.piece_rules import flat_rule, piece_reference, surface_count
-from fddlm.overlap.skin import FLAT, Skin, SkinPoints
+from fddlm.overlap.polygons import Polygons
+from fddlm.overlap.regions import MESHED
+from fddlm.overlap.skin import FLAT, Skin
 
 _POINTS_PER_SEAM = 8000  # so that the tables of one stay in the cache
 
 
 class Seams(NamedTuple):
-    interfaces: list[Seam]  # with an inclusion behind, and a piece or another inclusion in front
-    dirichlet: list[Seam]
-    neumann: list[Seam]  # sides without data too
+    interfaces: list[Seam]  # between two bodies
+    walls: list[Seam]  # on Dirichlet and Robin sides
+    inflows: list[Seam]  # on the other sides, and round voids
+
+
+class _Finder:
+    def __init__(self, cut: Cut, pieces: Body, inner: Body) -> None:
+        self._cut, self._pieces, self._inner = cut, pieces, inner
+        self._count = surface_count(cut, inner.space.element)
+
+    def seams(self, polygons: Polygons, make: Callable[[Integers, Floats], Seam]) -> list[Seam]:
+        owners, corners = polygons.simplices()
+        size = max(1, _POINTS_PER_SEAM // self._count ** (self._cut.mesh.dim - 1))
+        return in_chunks(lambda a, b: make(owners[a:b], corners[a:b]), len(owners), size)
+
+    def _in_pieces(self, rows: Integers, points: Floats, normals: Floats) -> Trace:
+        return self._pieces.trace(rows, piece_reference(self._cut, rows, points), normals)
+
+    def on_skin(self, parts: Interface, own: Integers, corners: Floats) -> Seam:
+        """All `parts` have the same kinds of side."""
+        cut, skin, (facets, beyond, behind, front, partners) = (
+            self._cut,
+            self._cut.skin,
+            (a[own] for a in parts[1:]),
+        )
+        on, traces = skin.gauss_points(facets, corners, self._count), []
+        if cut.is_meshed[facets[0]]:
+            traces.append(self._inner.trace(skin.cells[facets], on.reference, on.normals))
+        elif behind[0] >= 0:
+            traces.append(self._in_pieces(behind, on.points, on.normals))
+        if front[0] >= 0:
+            traces.append(self._in_pieces(front, on.points, on.normals if traces else -on.normals))
+        elif partners[0] >= 0:
+            cells = skin.cells[partners]
+            reference = skin.reference_at(partners, skin.projected(partners, on.points))
+            if (
+                skin.kinds != FLAT
+            ).any() or cut.margins.max() > 2 * cut.shift:  # they may not match
+                reference = corrected(skin.mesh, cells, reference, on.points + cut.origin, 3)
+            traces.append(self._inner.trace(cells, reference, on.normals))
+        return Seam(on.weights, on.points + cut.origin, tuple(traces), (cut.owners[facets], beyond))
+
+    def piece_wall(self, wall: Skin, patches: Patches, own: Integers, corners: Floats) -> Seam:
+        facets = patches.front[own]
+        points, weights = flat_rule(wall.projected(facets, corners), self._count)
+        trace = self._in_pieces(patches.behind[own], points, wall.normals[facets, None])
+        return Seam(weights, points + self._cut.origin, (trace,))
+
+    def inner_wall(self, wall: Skin, patches: Patches, own: Integers, corners: Floats) -> Seam:
+        skin, facets = self._cut.skin, patches.behind[own]
+        on = skin.gauss_points(facets, corners, self._count)
+        trace = self._inner.trace(skin.cells[facets], on.reference, on.normals)
+        return Seam(on.weights, on.points + self._cut.origin, (trace,))
 
 
 def find_seams(outer: Background, cut: Cut, pieces: Body, inner: Body) -> Seams:
-    skin, count = cut.skin, surface_count(cut, inner.space.element)
-
-    def seams(
-        patches: Patches, make: Callable[[np.ndarray, np.ndarray, Floats], Seam]
-    ) -> list[Seam]:
-        owners, corners = patches.polygons.simplices()
-        behind, front = patches.behind[owners], patches.front[owners]
-        size = max(1, _POINTS_PER_SEAM // count ** (cut.mesh.dim - 1))
-        return in_chunks(
-            lambda a, b: make(behind[a:b], front[a:b], corners[a:b]), len(owners), size
-        )
-
-    def from_inside(facets: np.ndarray, corners: Floats) -> tuple[SkinPoints, Trace]:
-        on = skin.gauss_points(facets, corners, count)
-        return on, inner.trace(skin.cells[facets], on.reference, on.normals)
-
-    def interface(facets: np.ndarray, rows: np.ndarray, corners: Floats) -> Seam:
-        on, behind = from_inside(facets, corners)
-        return Seam(
-            on.weights,
-            behind,
-            pieces.trace(rows, piece_reference(cut, rows, on.points), on.normals),
-        )
-
-    def contact(facets: np.ndarray, others: np.ndarray, corners: Floats) -> Seam:
-        on, behind = from_inside(facets, corners)
-        cells = skin.cells[others]
-        reference = skin.reference_at(others, skin.projected(others, on.points))
-        if (skin.kinds != FLAT).any() or cut.margins.max() > 2 * cut.shift:  # they may not match
-            reference = corrected(inner.space.mesh, cells, reference, on.points + cut.origin, 3)  # type: ignore[arg-type]
-        return Seam(on.weights, behind, inner.trace(cells, reference, on.normals))
-
-    result = Seams(seams(cut.interface, interface) + seams(cut.contacts, contact), [], [])
+    finder, result, found = _Finder(cut, pieces, inner), Seams([], [], []), cut.interface
+    sides = cut.is_meshed[found.facets], found.behind >= 0, found.front >= 0, found.partners >= 0
+    kinds = np.array([1, 2, 4, 8]) @ np.array(sides)
+    for kind in np.unique(kinds):
+        parts = found.take(kinds == kind)
+        for seam in finder.seams(parts.polygons, partial(finder.on_skin, parts)):
+            (result.interfaces if len(seam.traces) == 2 else result.inflows).append(seam)
     wall, names = _wall(outer, cut)
     of_pieces, of_inclusions = cut.against(wall)
     _require_within(outer, cut, wall, of_inclusions)
     for index, side in enumerate(outer.sides):
-
-        def walled(weights: Floats, behind: Trace, points: Floats, side: str = side) -> Seam:
-            datum = (outer.dirichlet | outer.neumann).get(side)
-            return Seam(
-                weights, behind, None, datum(points + cut.origin) if datum else 0 * weights, side
-            )
-
-        def piece_wall(rows: np.ndarray, facets: np.ndarray, corners: Floats) -> Seam:
-            points, weights = flat_rule(wall.projected(facets, corners), count)
-            behind = pieces.trace(
-                rows, piece_reference(cut, rows, points), wall.normals[facets, None]
-            )
-            return walled(weights, behind, points)
-
-        def inner_wall(facets: np.ndarray, _: np.ndarray, corners: Floats) -> Seam:
-            on, behind = from_inside(facets, corners)
-            return walled(on.weights, behind, on.points)
-
-        for patches, make in ((of_pieces, piece_wall), (of_inclusions, inner_wall)):
-            found = seams(patches.take(names[patches.front] == index), make)
-            (result.dirichlet if side in outer.dirichlet else result.neumann).extend(found)
+        target = result.walls if side in outer.dirichlet | outer.transfer else result.inflows
+        for patches, make in ((of_pieces, finder.piece_wall), (of_inclusions, finder.inner_wall)):
+            own = patches.take(names[patches.front] == index)
+            target += [
+                s._replace(side=side) for s in finder.seams(own.polygons, partial(make, wall, own))
+            ]
     return result
 
 
-def _wall(outer: Background, cut: Cut) -> tuple[Skin, np.ndarray]:
+def _wall(outer: Background, cut: Cut) -> tuple[Skin, Integers]:
     """The boundary of the cells that are not whole, and the side of each of its simplices."""
     parts = [facets.select(~cut.whole[facets.cells]) for facets in outer.sides.values()]
-    wall = Skin(
-        outer.mesh, Facets(*map(np.concatenate, zip(*parts, strict=True))), cut.origin, wall=True
-    )
+    facets = Facets(*map(np.concatenate, zip(*parts, strict=True)))
+    wall = Skin(outer.mesh, facets, cut.origin, wall=True)
     return wall, np.repeat(np.arange(len(parts)), [len(part.cells) for part in parts])[wall.source]
 
 
@@ -105,8 +117,8 @@ def _require_within(outer: Background, cut: Cut, wall: Skin, walled: Patches) ->
     found = cut.covered + sums_by(walled.behind, walled.polygons.areas(), len(skin.areas))
     beyond = wall.corners.mean(axis=1) + 2 * cut.reach * wall.normals
     for places, outside in (
-        (skin.corners.mean(axis=1), found < 0.99 * skin.areas),
-        (beyond, cut.enclosures.holders(beyond) >= 0),
+        (skin.corners.mean(axis=1), (found < 0.99 * skin.areas) & cut.is_meshed),
+        (beyond, cut.regions.role(cut.enclosures.holders(beyond)) == MESHED),
     ):
         if outside.any():
             raise InputError(

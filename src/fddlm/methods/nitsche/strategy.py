@@ -1,50 +1,74 @@
 """The choice between the direct and the iterative solver."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import SolverError
 from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
-from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.layout import Layout
 from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem
 from fddlm.solvers.refinement import Refined, refine
 
-# Unknowns, by dimension, at which the two take equally long on the benchmark's disk and ball.
-_LEAST_ITERATIVE = {2: 20_000, 3: 8000}
+# Unknowns, by dimension, up to which a factor is the quicker on the benchmark's disk and ball: for
+# one right-hand side, and for many.
+_MOST_FACTORED = {False: {2: 100_000, 3: 15_000}, True: {2: 1_000_000, 3: 100_000}}
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
 
 
-def iteration(
-    assembly: Assembly, system: DefiniteSystem, fixed: Constraints, limit: int
-) -> DefiniteCG:
-    cells, pieces, inner = assembly.cells, assembly.pieces, assembly.inner
-    band, prolongations = np.zeros(assembly.size, dtype=bool), []
-    band[pieces.dofs] = True
-    if cells.space.element.degree == 2:
-        outer = np.concatenate([cells.dofs[assembly.whole_cells], pieces.dofs])
-        tables = (cells.space.element, outer), (inner.space.element, inner.dofs)
-        prolongations.append(degree_prolongation(linear_part(tables, assembly.size), fixed))
-    return DefiniteCG(system, prolongations, np.flatnonzero(band[fixed.free]), limit)
+class Prepared:
+    """A matrix with its factor or its hierarchy, for any number of right-hand sides."""
 
+    def __init__(
+        self,
+        layout: Layout,
+        matrix: csr_array,
+        row_sums: Floats,
+        fixed: Constraints,
+        solver: str,
+        repeated: bool = False,
+    ) -> None:
+        free = np.flatnonzero(fixed.free)
+        self._system = DefiniteSystem(
+            matrix, row_sums, fixed.basis, layout.telling, lambda own: layout.node_points(free[own])
+        )
+        self._layout, self._fixed, self._solver = layout, fixed, solver
+        self._corrector: DefiniteCG | DefiniteDirect | None = None
+        is_large = len(free) > _MOST_FACTORED[repeated][layout.cut.mesh.dim]
+        self._iterates = solver == "iterative" or (solver == "auto" and is_large)
 
-def solve_system(
-    assembly: Assembly, system: DefiniteSystem, fixed: Constraints, rhs: Floats, solver: str
-) -> Refined[Floats]:
-    is_large = system.basis.shape[1] >= _LEAST_ITERATIVE[assembly.cut.mesh.dim]
-    if solver == "iterative" or (solver == "auto" and is_large):
-        try:
-            limit = _PATIENCE if solver == "auto" else _MOST_STEPS
-            return refine(
-                system, iteration(assembly, system, fixed, limit), rhs, fixed.offset, _ACCEPTED
+    def _iteration(self) -> DefiniteCG:
+        layout, fixed, prolongations = self._layout, self._fixed, []
+        if layout.V.element.degree == 2:
+            outer = np.concatenate([layout.V.cell_dofs[layout.whole], layout.piece_dofs])
+            tables = (
+                (layout.V.element, outer),
+                (layout.V2.element, layout.inner_dofs[layout.meshed]),
             )
+            prolongations.append(degree_prolongation(linear_part(tables, layout.size), fixed))
+        band = np.bincount(layout.piece_dofs.ravel(), minlength=layout.size) @ abs(fixed.basis)
+        limit = _PATIENCE if self._solver == "auto" else _MOST_STEPS
+        return DefiniteCG(self._system, prolongations, np.flatnonzero(band), limit)
+
+    def solve(self, rhs: Floats, start: Floats) -> Refined[Floats]:
+        """`start` meets the constraints."""
+        try:
+            if self._corrector is None:
+                self._corrector = (
+                    self._iteration() if self._iterates else DefiniteDirect(self._system)
+                )
+            self._corrector.iterations = 0
+            return refine(self._system, self._corrector, rhs, start, _ACCEPTED)
         except SolverError as error:
-            if solver == "iterative":
+            if not self._iterates:
+                raise SolverError(
+                    f"{error}: lower the contrast, or change the mesh sizes"
+                ) from error
+            if self._solver == "iterative":
                 raise SolverError(f"{error}: use solver='direct'") from error
             log.info("%s; factoring instead", error)
-    try:
-        return refine(system, DefiniteDirect(system), rhs, fixed.offset, _ACCEPTED)
-    except SolverError as error:
-        raise SolverError(f"{error}: lower the contrast, or change the mesh sizes") from error
+        self._iterates, self._corrector = False, None
+        return self.solve(rhs, start)

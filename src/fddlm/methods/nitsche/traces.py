@@ -10,26 +10,26 @@ from fddlm.base.compiled import compiled
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
+from fddlm.fem.tensors import times
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Cells of one space, or pieces of them, as rows: their unknowns and their data."""
+    """Cells of one space, or pieces of them, as rows: their unknowns and their coefficient."""
 
     space: Space
     cells: Integers
     dofs: Integers
     beta: Samples
-    f: Samples
 
     def trace(self, rows: Integers, reference: Floats, normals: Floats) -> "Trace":
         """At points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
         inverse = CellPoints(self.space.mesh, self.cells[rows], reference).inverse_jacobians
         beta, dim = self.beta.coefficient_at(rows, reference), reference.shape[2]
-        directions = beta[..., None] * sum(
-            inverse[..., i] * normals[..., i, None] for i in range(dim)
-        )
-        return Trace(self, rows, np.ascontiguousarray(reference), directions, beta)
+        conormals = times(beta, normals)
+        directions = sum(inverse[..., i] * conormals[..., i, None] for i in range(dim))
+        across = beta if beta.ndim == 2 else (conormals * normals).sum(axis=2)
+        return Trace(self, rows, np.ascontiguousarray(reference), np.asarray(directions), across)
 
 
 @compiled
@@ -61,7 +61,7 @@ class Trace(NamedTuple):
     rows: Integers
     reference: Floats
     directions: Floats  # beta n, in reference coordinates
-    beta: Floats
+    beta: Floats  # n . beta n
 
     @property
     def dofs(self) -> Integers:
@@ -86,18 +86,19 @@ class Trace(NamedTuple):
 
 
 class Seam(NamedTuple):
-    """A surface between two bodies, whose normal points to the front; or between a body and a
-    wall with `data`. Parts in the same pair of rows are consecutive where they can be."""
+    """A surface with the body behind it, and with one in front unless it is a boundary."""
 
     weights: Floats
-    behind: Trace
-    front: Trace | None = None
-    data: Floats | float = 0.0
+    points: Floats
+    traces: tuple[Trace, ...]
+    regions: tuple[Integers, Integers] | None = None  # on a skin: its inclusion, and what is beyond
     side: str = ""
+    resistance: Floats | float = 0.0
+    data: Floats | float = 0.0
 
     @property
-    def traces(self) -> list[Trace]:
-        return [self.behind] if self.front is None else [self.behind, self.front]
+    def dofs(self) -> Integers:
+        return np.hstack([trace.dofs for trace in self.traces])
 
 
 @compiled

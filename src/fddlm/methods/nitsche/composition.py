@@ -1,0 +1,76 @@
+"""What a periodic cell is made of, and how far its discrete shape and functions fall short."""
+
+import numpy as np
+
+from fddlm.base.arrays import Floats, sums_by
+from fddlm.fem.assembly import gauss_count
+from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.tensors import as_tensors
+from fddlm.methods.nitsche.periodic import CellProblems
+from fddlm.overlap.regions import OUTER, VOID
+
+
+class Composition:
+    def __init__(self, cell: CellProblems) -> None:
+        self._cell, layout = cell, cell.layout
+        inclusions, self._volume = layout.setting.inclusions, cell.assembly.outer.given.measure
+        mesh, regions = inclusions.mesh, inclusions.regions
+        measures = np.concatenate([at.weights.sum(axis=1) for at in gauss_points(mesh, 4)])
+        discrete = np.add.reduceat(measures, regions.starts[:-1])
+        curves = (given.curve for given in inclusions.given)
+        true = np.array(
+            [getattr(c, "measure", own) for c, own in zip(curves, discrete, strict=True)]
+        )
+        self._defects = abs(true - discrete)
+        firsts = np.unique(cell.kin, return_index=True)[1]
+        nested = firsts[regions.parents[firsts] != OUTER]
+        within = sums_by(cell.kin[regions.parents[nested]], true[nested], len(firsts))
+        self.fractions = (true[firsts] - within) / self._volume
+        self.has_resistance = any(np.any(s.resistance) for s in cell.assembly.seams.interfaces)
+
+    def materials(self) -> tuple[Floats, Floats]:
+        """Shares of the cell that add up to 1, and the tensor of each. Where a coefficient varies
+        there is one for each Gauss point."""
+        layout, beta, kin = (
+            self._cell.layout,
+            self._cell.assembly.beta,
+            np.append(self._cell.kin, -1),
+        )
+        cut, dim = layout.cut, layout.cut.mesh.dim
+        nodes, rule = gauss_rule(cut.mesh.cell_type, gauss_count(layout.V))
+        cells, inner = (
+            CellPoints(space.mesh, own, nodes[None], rule).weights
+            for space, own in ((layout.V, layout.whole), (layout.V2, layout.meshed))
+        )
+        # A piece's own weights are not all positive.
+        spread = layout.piece_points.weights / layout.piece_points.weights.sum(axis=1)[:, None]
+        parts = [
+            (cut.cell_regions[layout.whole], cells, beta.cells.rows(layout.whole)),
+            (cut.piece_regions, spread * cut.volumes[:, None], beta.pieces.values),
+            (cut.regions.owners(layout.meshed), inner, beta.inner.rows(layout.meshed)),
+        ]
+        owners, weights, tensors = [], [], []
+        for regions, own, values in parts:
+            own = own.sum(axis=1, keepdims=True) if values.shape[1] == 1 else own
+            shape = (len(regions), own.shape[1])
+            owners.append(np.repeat(kin[regions] + 1, shape[1]))
+            weights.append(np.broadcast_to(own, shape).ravel())
+            tensors.append(
+                np.broadcast_to(as_tensors(values, dim), (*shape, dim, dim)).reshape(-1, dim, dim)
+            )
+        owner, shares = np.concatenate(owners), np.concatenate(weights)
+        true = np.append(max(1 - self.fractions.sum(), 0), self.fractions)
+        shares *= true[owner] / sums_by(owner, shares, len(true))[owner]
+        voids = np.unique(kin[:-1][cut.regions.roles == VOID])
+        tensors.append(np.zeros((len(voids), dim, dim)))
+        return np.append(shares, self.fractions[voids]), np.concatenate(tensors)
+
+    def tensor_error(self) -> float:
+        """An entry's error is the energy of its solutions' errors, plus what the inclusions'
+        missing volumes would change. The worst direction bounds the entries off the diagonal."""
+        worst = max(
+            e.error_energy() + self._defects @ e.shape_sensitivities()
+            for e in self._cell.estimators()
+        )
+        return float(worst / self._volume + 1e-10 * abs(self._cell.tensor).max())

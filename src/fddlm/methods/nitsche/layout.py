@@ -1,0 +1,174 @@
+"""Where the unknowns are: in whole cells, in pieces and in the inclusions' cells."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array
+
+from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.fem.assembly import cell_loads, cell_masses, gauss_count, value_products
+from fddlm.fem.data import Datum
+from fddlm.fem.geometry import CellPoints
+from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.samples import Samples, stacked
+from fddlm.fem.scatter import scatter_matrix, scatter_vector
+from fddlm.fem.spaces import Constraints
+from fddlm.mesh.topology import Facets
+from fddlm.methods.background import Background
+from fddlm.methods.nitsche.space import CutSpace
+from fddlm.methods.setting import Setting
+from fddlm.overlap.cut import Cut
+from fddlm.overlap.fits import Fits
+from fddlm.overlap.piece_rules import piece_count, piece_weights
+from fddlm.overlap.regions import MESHED, OUTER
+from fddlm.problem.regions import ByRegion
+from fddlm.solvers.sparse import diagonal_blocks
+
+Terms = Iterable[tuple[Integers, Floats]]  # rows of unknowns, with a matrix or a vector for each
+
+
+class Sampled(NamedTuple):
+    """A datum by cell of the background, by piece and by immersed cell."""
+
+    cells: Samples
+    pieces: Samples
+    inner: Samples
+
+
+def rows_of(table: Floats, cells: Integers) -> Floats:
+    """A single row stands for all cells."""
+    return table if len(table) in (1, len(cells)) else table[cells]
+
+
+class Layout:
+    """The unknowns are those of the `space` on the background, and then those of u2."""
+
+    def __init__(self, setting: Setting, periodic: bool = False) -> None:
+        outer, regions = setting.background, setting.inclusions.regions
+        self.setting, self.V, self.V2 = setting, outer.V, setting.V2
+        cut = self.cut = Cut(outer.mesh, setting.immersed, regions, periodic)
+        self.space = CutSpace(self.V, cut)
+        self.size = self.space.size + self.V2.size
+        self.whole = np.flatnonzero(cut.whole)
+        self.meshed = np.flatnonzero(regions.meshed_cells)
+        self.piece_dofs = self.space.dofs[: cut.count]
+        self.inner_dofs = self.V2.cell_dofs + np.int32(self.space.size)
+        self.whole_sides = {s: on.select(cut.whole[on.cells]) for s, on in outer.sides.items()}
+        self.piece_weights = piece_weights(cut, self.V.element)
+        nodes, rule = gauss_rule(cut.mesh.cell_type, piece_count(self.V.element))
+        self.piece_points = CellPoints(cut.mesh, cut.cells[: cut.count], nodes[None], rule)
+
+    @cached_property
+    def _fits(self) -> Fits:
+        return Fits(self.cut, piece_count(self.V.element))
+
+    def sample(
+        self,
+        outer: Datum,
+        inner: Sequence[Datum],
+        known: Samples | None = None,
+        positive: bool = False,
+    ) -> Sampled:
+        """Each datum is asked within its own region alone. `known` has the outer one on all cells,
+        with NaN where it is not valid."""
+        cut, mesh, data = self.cut, self.cut.mesh, ByRegion([*inner, outer])
+        count, regions = gauss_count(self.V), cut.cell_regions[self.whole]
+        nodes = gauss_rule(mesh.cell_type, count)[0][None]
+        cells = known or Samples.of(outer.where_valid, mesh, count)
+        if outer.function is not None:
+            invalid = np.isnan(cells.values).any(axis=tuple(range(1, cells.values.ndim)))
+            if len(wrong := self.whole[np.take(invalid, self.whole) & (regions == OUTER)][:1]):
+                outer.on(CellPoints(mesh, wrong, nodes))  # which says what is wrong
+        if len(hosted := self.whole[regions != OUTER]):
+            own = data.on(regions[regions != OUTER], CellPoints(mesh, hosted, nodes))
+            every = np.broadcast_to(cells.values, (mesh.cell_count, *cells.values.shape[1:]))
+            values, own = np.split(stacked([every, own], mesh.dim), [len(every)])
+            values[hosted] = own
+            cells = Samples(mesh.cell_type, values)
+        if data.varies_in(cut.piece_regions):
+            pieces = self._fits(data, positive)
+        else:
+            pieces = Samples(mesh.cell_type, data.on(cut.piece_regions, self.piece_points))
+        return Sampled(cells, pieces, self._sample_inner(ByRegion([*inner, Datum(1, "")])))
+
+    def _sample_inner(self, data: ByRegion) -> Samples:
+        regions = self.cut.regions
+        owners = np.repeat(np.arange(len(regions.roles)), np.diff(regions.starts))
+        owners[regions.role(owners) != MESHED] = OUTER  # cells that are not in use
+        return self.setting.sampled(lambda at: data.on(owners[at.cells], at))
+
+    def matrix(self, terms: Terms) -> csr_array:
+        parts = [scatter_matrix(dofs, local, self.size) for dofs, local in terms if len(dofs)]
+        return sum(parts[1:], parts[0]) if parts else csr_array((self.size, self.size))
+
+    def vector(self, terms: Terms) -> Floats:
+        total = np.zeros(self.size)
+        for dofs, local in terms:
+            scatter_vector(dofs, np.ascontiguousarray(local), total)
+        return total
+
+    def terms(self, cells: Floats, pieces: Floats, inner: Floats) -> list[tuple[Integers, Floats]]:
+        """Of those that are in use, the smallest first."""
+        return [
+            (self.piece_dofs, pieces),
+            (self.inner_dofs[self.meshed], rows_of(inner, self.meshed)),
+            (self.V.cell_dofs[self.whole], rows_of(cells, self.whole)),
+        ]
+
+    def load(self, density: Sampled, cells: Floats | None = None) -> Floats:
+        """(density, v). `cells` has it on the background's cells, if that is known."""
+        values = self.V.element.values(self.piece_points.reference[0])
+        pieces = self.piece_weights * density.pieces.values @ values
+        cells = cell_loads(self.V, density.cells.on) if cells is None else cells
+        return self.vector(self.terms(cells, pieces, cell_loads(self.V2, density.inner.on)))
+
+    def mass(self, density: Sampled) -> csr_array:
+        """(density u, v)."""
+        size = self.piece_dofs.shape[1]
+        table = value_products(self.V.element.values(self.piece_points.reference[0]))
+        pieces = (self.piece_weights * density.pieces.values @ table).reshape(-1, size, size)
+        cells, inner = cell_masses(self.V, density.cells.on), cell_masses(self.V2, density.inner.on)
+        return self.matrix(self.terms(cells, pieces, inner))
+
+    @cached_property
+    def active(self) -> Mask:
+        active = np.append(self.space.active, np.zeros(self.V2.size, dtype=bool))
+        active[self.inner_dofs[self.meshed]] = True
+        return active
+
+    @cached_property
+    def ties(self) -> csr_array | None:
+        spaces = self.space, self.V2
+        if all(space.ties is None for space in spaces):
+            return None
+        return diagonal_blocks(
+            *(csr_array(eye_array(s.size) if s.ties is None else s.ties) for s in spaces)
+        )
+
+    def strong_sides(self, outer: Background) -> dict[str, Facets]:
+        """The Dirichlet facets of whole cells, whose nodes take the data."""
+        return {s: self.whole_sides[s] for s in outer.dirichlet if len(self.whole_sides[s].cells)}
+
+    def constraints(self, outer: Background) -> Constraints:
+        values = np.full(self.size, np.nan)
+        values[: self.V.size] = outer.dirichlet_values(self.V, self.strong_sides(outer))
+        values[~self.active] = 0
+        return Constraints.prescribing(values, self.ties)
+
+    def node_points(self, unknowns: Integers) -> Floats:
+        outside = unknowns < self.space.size
+        nodes = np.append(np.arange(self.V.size), self.space.nodes)[unknowns[outside]]
+        points = np.empty((len(unknowns), self.V.mesh.dim))
+        points[outside] = self.V.points_of(nodes)
+        if not outside.all():
+            points[~outside] = self.V2.points_of(unknowns[~outside] - self.space.size)
+        return points
+
+    @cached_property
+    def telling(self) -> Mask:
+        """The unknowns in use but the pieces' own, which can be huge in a narrow gap."""
+        sizes = self.V.size, len(self.space.nodes), self.V2.size
+        plain = self.active & np.repeat([True, False, True], sizes)
+        return plain if plain.any() else self.active

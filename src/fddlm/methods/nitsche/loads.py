@@ -1,0 +1,68 @@
+"""The right-hand side of the form."""
+
+import numpy as np
+
+from fddlm.base.arrays import Floats
+from fddlm.base.exceptions import InputError
+from fddlm.fem.assembly import gauss_count, load_at
+from fddlm.fem.geometry import FacetPoints
+from fddlm.methods.background import Background
+from fddlm.methods.nitsche import form
+from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.seams import Seams
+from fddlm.methods.nitsche.traces import Seam
+from fddlm.methods.robin import RobinTerms
+from fddlm.overlap.regions import VOID
+from fddlm.problem.regions import ByRegion
+from fddlm.problem.statement import by_inclusion
+
+
+class Loads:
+    """Of the problem that `outer` states, which has the assembly's coefficients.
+
+    `total` is that of all sources, and `seams` are the assembly's with their data.
+    """
+
+    def __init__(self, assembly: Assembly, outer: Background) -> None:
+        layout, constants, V = assembly.layout, assembly.constants, assembly.layout.V
+        roles = layout.cut.regions.roles
+        f2 = by_inclusion(outer.problem, "f2", len(roles))
+        for index in np.flatnonzero(roles == VOID):
+            if f2[index].constant != 0:
+                raise InputError(
+                    f"inclusion {index} is a void, which cannot carry a load: set its f2 to 0, or "
+                    "give it an interface_source"
+                )
+        sources = ByRegion(by_inclusion(outer.problem, "interface_source", len(roles)))
+        by_side = outer.dirichlet | outer.neumann | outer.ambient
+
+        def loaded(seam: Seam) -> Seam:
+            if not seam.side:
+                return seam._replace(data=assembly.of_both(sources, seam))
+            return (
+                seam._replace(data=by_side[seam.side](seam.points))
+                if seam.side in by_side
+                else seam
+            )
+
+        self.outer, self.f = outer, layout.sample(outer.f, f2, outer.f_samples)
+        self.seams = Seams(*([loaded(seam) for seam in own] for own in assembly.seams))
+        self.robin = RobinTerms(V, layout.whole_sides, outer.transfer, outer.ambient)
+        self.side_values = outer.side_values(
+            {s: f for s, f in layout.whole_sides.items() if len(f.cells)}
+        )
+        self.fixed = layout.constraints(outer)
+
+        rhs = layout.load(self.f, outer.cell_loads if self.f.cells is outer.f_samples else None)
+        interfaces, walls, inflows = ([s for s in own if np.any(s.data)] for own in self.seams)
+        rhs += layout.vector(form.source_loads(seam, constants) for seam in interfaces)
+        rhs += layout.vector(form.inflow_loads(seam) for seam in inflows if not seam.side)
+        self.total, self.inflows = float(rhs.sum()), dict[str, float]()
+        for side in outer.neumann:
+            load: Floats = layout.vector(form.inflow_loads(s) for s in inflows if s.side == side)
+            if side in self.side_values:
+                at = FacetPoints(V.mesh, layout.whole_sides[side], gauss_count(V))
+                load[: V.size] += load_at(V, at, self.side_values[side])
+            self.inflows[side], rhs = float(load.sum()), rhs + load
+        rhs[: V.size] += self.robin.load()
+        self.rhs = rhs + layout.vector(form.wall_loads(seam, constants) for seam in walls)

@@ -1,0 +1,56 @@
+"""The regions that inclusions part a domain into, and whose functions serve each."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fddlm.base.arrays import Integers, Mask
+
+OUTER, NOT_WHOLE = -1, -2  # a region, and the mark of a cell that lies in no single hosted one
+# An inclusion has no functions, those of the background, or those of its own mesh.
+VOID, HOSTED, MESHED = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """Region i is inclusion i less those within it. The outer one is `HOSTED`."""
+
+    starts: Integers  # inclusion i has the immersed cells starts[i]:starts[i + 1]
+    parents: Integers
+    roles: Integers
+
+    @classmethod
+    def side_by_side(cls, starts: Integers) -> "Regions":
+        return cls(starts, np.full(len(starts) - 1, OUTER), np.full(len(starts) - 1, MESHED))
+
+    @property
+    def are_plain(self) -> bool:
+        return bool((self.roles == MESHED).all())
+
+    @cached_property
+    def meshed_cells(self) -> Mask:
+        return np.repeat(self.roles == MESHED, np.diff(self.starts))
+
+    def owners(self, cells: Integers) -> Integers:
+        """The inclusion of each immersed cell; for -1, the outer region."""
+        return np.searchsorted(self.starts, cells, side="right") - 1
+
+    def role(self, regions: Integers) -> Integers:
+        return np.append(self.roles, HOSTED)[regions]
+
+    @cached_property
+    def depths(self) -> Integers:
+        """How many inclusions hold each."""
+        depths, above = np.zeros(len(self.parents), dtype=int), self.parents
+        while (above != OUTER).any():
+            depths, above = depths + (above != OUTER), np.append(self.parents, OUTER)[above]
+        return depths
+
+    def hold(self, regions: Integers, inclusions: Integers) -> Mask:
+        """Whether each inclusion lies within each region's outline."""
+        found, above = regions == OUTER, inclusions
+        for _ in range(self.depths.max()):
+            above = np.append(self.parents, OUTER)[above]
+            found |= above == regions
+        return found
