@@ -20,7 +20,8 @@ _MARGIN = 1e-3  # particles are pushed this much further, so that the pushing en
 _SKIN = 0.4  # how far beyond contact the lists of neighbours reach
 _PUSH, _MOMENTUM = 0.2, 0.95  # six neighbours make a push above about 0.6 unstable
 _ROUNDS, _STEPS = 30, 100  # a round that does not cut the overlaps' energy by a tenth is the last
-_SHAKES = 100  # at 40% by area, enough for the pair correlation of a fluid
+_SQUEEZED = 0.8  # of the jammed fraction: dense, and still a fluid
+_SHAKES = 200  # at 40% by area, enough for the pair correlation of a fluid
 
 
 def radius_for(box: Grid, count: int, fraction: float) -> float:
@@ -41,7 +42,7 @@ def random_centres(
     (100, 2)
     """
     distance, sides = 2 * radius + gap, box.upper - box.lower
-    inset = 0 if periodic else radius + gap
+    inset = 0 if periodic else (radius + gap) * (1 + _MARGIN / 100)
     if sides.min() < (distance if periodic else 2 * inset):
         raise InputError(
             f"a particle of radius {radius:.4g} and its gap are wider than the box: raise the "
@@ -50,7 +51,11 @@ def random_centres(
     taken = count * _UNIT_MEASURE[box.dim] * (distance / 2) ** box.dim / box.measure
     if taken < _DENSEST[box.dim]:
         random, room = np.random.default_rng(seed), (sides - 2 * inset) / distance
-        crowd = _Crowd(random.random((count, box.dim)) * room, room, periodic)
+        # Shaking evens out the clumps of a random start too slowly, so they are squeezed out.
+        squeeze = min(1, taken / (_SQUEEZED * _JAMMED[box.dim])) ** (1 / box.dim)
+        start = _Crowd(random.random((count, box.dim)) * room * squeeze, room * squeeze, periodic)
+        start.push_apart(rounds=1)
+        crowd = _Crowd(start.wrapped() / squeeze, room, periodic)
         if crowd.push_apart():
             crowd.shake(random)
             return box.lower + inset + distance * crowd.wrapped()
@@ -91,10 +96,10 @@ class _Crowd:
     def _confined(self, centres: Floats) -> Floats:
         return centres if self._periodic else centres.clip(0, self._room)
 
-    def push_apart(self) -> bool:
+    def push_apart(self, rounds: int = _ROUNDS) -> bool:
         """Descend with momentum on the sum of the squared overlaps. Whether they all vanish."""
         velocity, count, before = np.zeros_like(self._centres), len(self._centres), np.inf
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             for _ in range(_STEPS):
                 pairs = self._neighbours()
                 chords = self._between(self._centres, self._centres, pairs)
