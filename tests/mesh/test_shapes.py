@@ -41,6 +41,27 @@ def test_curved_shapes(make, distance, h):
         assert abs(distance(*level.points[level.boundary_vertices[:, 0]].T)).max() < 1e-13
 
 
+def test_small_disks_are_valid_and_well_shaped():
+    for radius in np.geomspace(0.2, 20, 150):
+        mesh = shapes.disk((3, -2), radius, 1)
+        np.testing.assert_array_equal(Mesh(mesh.points, mesh.cells).cells, mesh.cells)
+        assert abs(mesh.curve.gaps(mesh.points[mesh.boundary_vertices])).max() < 1e-13
+        least = scaled_jacobians(mesh.points, mesh.cells, mesh.cell_type).min()
+        assert least > (0.8 if radius > 1.5 else 0.7)
+        if radius > 3:
+            assert np.sqrt(np.pi / mesh.cell_count) * radius == pytest.approx(1, rel=0.06)
+
+
+@pytest.mark.parametrize("radius", [1.6, 3, 5.5, 8, 15])
+def test_small_disks_are_no_worse_than_those_of_gmsh(radius):
+    ours, gmsh = (
+        scaled_jacobians(mesh.points, mesh.cells, mesh.cell_type)
+        for mesh in (shapes.disk((0, 0), radius, 1), shapes.ellipse((0, 0), (radius, radius), 1))
+    )
+    assert ours.min() > gmsh.min() - 1e-6
+    assert ours.mean() > gmsh.mean() - 1e-6
+
+
 def test_equal_shapes_are_meshed_once(monkeypatch):
     first = shapes.ellipse((0, 0), (1, 0.5), 0.2, 0.3)
     monkeypatch.delattr(shapes, "mesh_region")
@@ -103,7 +124,11 @@ meshes = [fddlm.read_mesh({str(data / "meshes/save-all-with-groups.msh")!r}),
           fddlm.shapes.rectangle((0.8, 0.8), (0.9, 0.9), 0.05)]
 print(fddlm.solve(fddlm.Problem(1, 10, 1, 1), fddlm.Grid((-1, -1), (1, 1), 16), meshes).energy)
 fddlm.shapes.disk((0, 0), 1, 0.1)
+print("small disks need none")
+fddlm.shapes.disk((0, 0), 1, 0.01)
 """
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
-    assert float(run.stdout) == pytest.approx(0.54, abs=0.005)
+    energy, after = run.stdout.splitlines()
+    assert after == "small disks need none"
+    assert float(energy) == pytest.approx(0.54, abs=0.005)
     assert "this shape needs gmsh" in run.stderr

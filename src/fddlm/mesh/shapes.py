@@ -12,6 +12,7 @@ from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
 from fddlm.mesh.ball_mesher import unit_ball
 from fddlm.mesh.curves import Ellipse, Flower, Sphere, StarCurve
+from fddlm.mesh.disk_mesher import unit_disk
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh, side_by_side, trusted_mesh
 from fddlm.mesh.polygon_checks import valid_polygons
@@ -23,6 +24,7 @@ __all__ = ["ball", "box", "disk", "ellipse", "flower", "polygon", "rectangle"]
 
 _BYTES_PER_CELL = 500  # at the peak of the last refinement
 _KEPT, _KEPT_CELLS = 64, 50_000  # shapes, and the cells of each: 100 MB at most
+_SMALL_RADIUS = 20  # cells; gmsh takes about as long for any disk up to it
 
 
 def rectangle(lower: ArrayLike, upper: ArrayLike, h: float) -> Mesh:
@@ -56,9 +58,14 @@ def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh
 
 
 def disk(center: ArrayLike, radius: float, h: float) -> Mesh:
-    """A disk, with its boundary points on the circle."""
+    """A disk, with its boundary points on the circle. Up to `radius` = 20 h it needs no gmsh."""
     radius = real_number(radius, "radius", positive=True)
-    return _curved(Ellipse(_center(center), radius, radius), h)
+    circle = Ellipse(_center(center), radius, radius)
+    across = radius / real_number(h, "h", positive=True)
+    if across > _SMALL_RADIUS * (1 + 1e-9):
+        return _curved(circle, h)
+    points, cells = unit_disk(np.pi * across**2)
+    return trusted_mesh(circle.center + radius * points, cells, circle)
 
 
 def ellipse(center: ArrayLike, semi_axes: ArrayLike, h: float, angle: float = 0.0) -> Mesh:

@@ -29,7 +29,7 @@ _SHOWN_CELLS = 16
 
 
 def _mesh(shape: str, h: float) -> Mesh:
-    return shapes.ball((0, 0, 0), 1, h) if shape == "ball" else shapes.disk((0, 0), 1, h)
+    return shapes.ball((0, 0, 0), 1, h) if shape == "ball" else EXAMPLES["circle"].mesh(h)
 
 
 def _solve(shape: str, element: str, case: Mapping[str, Any], cells: int) -> Solution:

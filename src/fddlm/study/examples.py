@@ -39,7 +39,8 @@ class Example:
     def mesh(self, h2: float) -> Mesh:
         shape = self.shape
         if isinstance(shape, Ellipse):
-            return shapes.disk(shape.center, shape.a, h2)
+            # Unlike `disk`, this is gmsh's mesh at every size, so the levels are of one kind.
+            return shapes.ellipse(shape.center, (shape.a, shape.b), h2)
         if isinstance(shape, Flower):
             return shapes.flower(shape.center, shape.mean_radius, h2, shape.amplitude, shape.petals)
         return shapes.polygon(shape, h2)
