@@ -10,8 +10,9 @@ from fddlm.mesh.checks import ring_links
 # From a search for the best angles and side ratios, over radii of 2 to 20 cells:
 _ROUNDING = 0.3  # 0 leaves the core a rectangle, and 1 makes it a disk
 _RING_AREA = 1.15  # of a cell in the rings, over the mean
+_LAST_RING = 0.87  # its depth over the others'; the paper's method errs in proportion to it
 _SWEEPS = 2  # of smoothing; more shrink the cells at the core's corners
-_SIDES_PER_RING = 5  # which gives about as many boundary edges as gmsh does
+_SIDES_PER_RING = 4.5  # which gives about as many boundary edges as gmsh does
 _SIZE_ERROR = 0.02  # in h, which is not worth a worse layout
 
 
@@ -59,9 +60,10 @@ def _ringed(
 ) -> tuple[Floats, Integers]:
     """Shrink a core of complex points, and join its `rim` to the points of the `circle`."""
     count = len(rim) * rings
-    share = max(1 - _RING_AREA * count / (count + len(cells)), 0.25 if rings == 1 else 0)
+    depths = np.cumsum(np.append(np.ones(rings - 1), _LAST_RING if rings > 1 else 1))
+    share = max(1 - _RING_AREA * len(rim) * depths[-1] / (count + len(cells)), 0.25)
     core = core * np.sqrt(share * _area(circle) / _area(core[rim]))
-    outer = np.linspace(core[rim], circle, rings + 1)[1:]
+    outer = core[rim] + (depths / depths[-1])[:, None] * (circle - core[rim])
     layers = np.vstack([rim, len(core) + np.arange(count).reshape(rings, -1)]).T
     cells = np.concatenate([cells, _cells_of(np.vstack([layers, layers[:1]]))])
     z, (start, end) = np.append(core, outer), ring_links(cells).T
