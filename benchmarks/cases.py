@@ -13,6 +13,7 @@ import numpy as np
 
 import fddlm
 from benchmarks.problems import boundary_values, circle
+from fddlm.base.compiled import compile_from_now
 
 ELEMENTS = {1: "Q1-Q1B-P0", 2: "Q2-Q2-P0"}
 
@@ -137,6 +138,7 @@ def cut_cells(target: float) -> dict:
 
 
 if __name__ == "__main__":
+    compile_from_now()
     outcome = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024

@@ -4,7 +4,10 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from fddlm.base.compiled import compile_from_now
+
 matplotlib.use("Agg")
+compile_from_now()  # or the order of the tests would decide; test_compiled.py goes without
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ from fddlm import Grid, Problem, shapes, solve
 from fddlm.methods.multiplier import strategy
 from fddlm.solvers.direct import CondensedDirect
 from fddlm.solvers.factor import Factorization
+from fddlm.solvers.frontal import FrontalFactor
 from fddlm.solvers.sparse import congruent
 
 STABLE = ["Q1-Q1B-P0", "Q2-Q2-P0"]
@@ -117,3 +118,11 @@ def test_the_factorization_agrees_with_superlu_whatever_the_points(shift, places
     rhs = rng.normal(size=930)
     x = Factorization(matrix, given.get(places, 0 * points)).solve(rhs)
     np.testing.assert_allclose(x, sparse.linalg.spsolve(matrix, rhs), atol=1e-7 * abs(x).max())
+
+
+def test_superlu_takes_over_from_a_singular_front():
+    """Rows of three ones are singular in every third size, which some fronts then have."""
+    matrix = sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(144, 144), format="csr")
+    points, rhs = np.arange(144.0)[:, None] * (1, 0), np.cos(np.arange(144))
+    assert not np.isfinite(FrontalFactor(matrix, points, np.ones(144)).solve(rhs)).all()
+    np.testing.assert_allclose(matrix @ Factorization(matrix, points).solve(rhs), rhs, atol=1e-11)

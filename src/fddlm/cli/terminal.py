@@ -25,16 +25,21 @@ def say(kind: str, message: object) -> None:
 
 
 class _Latest(logging.Handler):
-    message = "starting"
+    def __init__(self, enabled: bool) -> None:
+        super().__init__()
+        self.message, self._enabled = "starting", enabled
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.message = record.getMessage()
+        if record.levelno < logging.WARNING:
+            self.message = record.getMessage()
+        elif self._enabled:
+            say("note", record.getMessage())
 
 
 @contextmanager
 def progress(enabled: bool) -> Iterator[None]:
     """Say what is being done, once the work has lasted long enough for anyone to wonder."""
-    latest, done, start = _Latest(), threading.Event(), time.monotonic()
+    latest, done, start = _Latest(enabled), threading.Event(), time.monotonic()
 
     def report() -> None:
         shown, shown_at = "", start

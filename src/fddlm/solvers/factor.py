@@ -1,82 +1,63 @@
-"""The sparse direct solver: multifrontal block LDL^T in a nested-dissection order."""
+"""The sparse direct solver: scipy's SuperLU for a first small matrix, and else our own."""
+
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, sparray
+from scipy.sparse import csr_array, diags_array, sparray
+from scipy.sparse.linalg import splu
 
 from fddlm.base.arrays import Floats
+from fddlm.base.compiled import stays_plain
 from fddlm.base.exceptions import SolverError
-from fddlm.base.memory import require_memory
-from fddlm.base.threads import in_chunks, single_threaded_blas, thread_count
-from fddlm.solvers.dissection import dissect
-from fddlm.solvers.fronts import Arguments, Factor, factor_parts, find_borders, substitute
-from fddlm.solvers.sparse import rows_of
 
-_WORTH_THREADS = 20_000  # unknowns
+# SuperLU takes about factor * entries^power seconds, by dimension, on the benchmark's matrices.
+_SUPERLU_COST = {2: (4e-8, 1.2), 3: (1e-9, 1.6)}
+_LONGEST_FALLBACK = 10.0  # seconds
 
 
 class Factorization:
     """A symmetric matrix with a full diagonal, definite or not, factored for many solves.
 
-    `points` place the unknowns in space; they affect the cost alone. Pivots are chosen within a
-    front, and small ones are accepted, so callers refine and check what they get.
+    `points` place the unknowns in space; they affect the cost alone. Small pivots are accepted,
+    so callers refine and check what they get.
     """
 
     def __init__(self, matrix: csr_array, points: Floats) -> None:
-        size, diagonal = matrix.shape[0], abs(matrix.diagonal())
+        diagonal = abs(matrix.diagonal())
         if not (np.isfinite(diagonal) & (diagonal > 0)).all():
             raise SolverError("the system is singular: its diagonal is zero or not finite")
-        self.scale, rows = 1 / np.sqrt(diagonal), rows_of(matrix)
-        tree = self._tree = dissect(rows, points)
-        parts = np.flatnonzero(tree.end > tree.begin)
-        parts = self._parts = parts[np.lexsort((-parts, tree.end[parts]))]  # children first
-        begins, ends, borders = find_borders(parts, rows, tree)
-        pivots, border = (tree.end - tree.middle)[parts], (ends - begins)[parts]
+        self.scale = 1 / np.sqrt(diagonal)
+        factor, power = _SUPERLU_COST[max(2, points.shape[1])]
+        seconds = factor * matrix.nnz**power
+        self._factor: Any
+        self._fallback = None
+        if stays_plain(seconds):
+            self._factor = superlu(matrix, self.scale)
+        else:
+            from fddlm.solvers.frontal import FrontalFactor  # which imports numba
 
-        # The subtrees below `top` levels are independent, and go to threads.
-        top = (thread_count() - 1).bit_length() if size > _WORTH_THREADS else 0
-        depth = np.frexp(parts)[1] - 1
-        subtree = np.where(depth >= top, parts >> np.maximum(depth - top, 0), 0)
-        # Parts of one subtree, depth and side are never pending at once, so they share a slot.
-        slot = np.unique((subtree * 64 + depth) * 2 + parts % 2, return_inverse=True)[1]
-        slot_sizes = np.zeros(len(parts), dtype=np.int64)
-        np.maximum.at(slot_sizes, slot, border**2)
-        panel_sizes, copy_size = pivots * (pivots + border), (pivots * border).max(initial=0)
-        entries = panel_sizes.sum() + slot_sizes.sum() + copy_size * 2**top
-        require_memory(8.0 * entries, f"a direct solve of {size:,} unknowns", "use fewer cells")
-
-        panel_begin, slots = np.zeros((2, len(begins)), dtype=np.int64)
-        panel_begin[parts] = np.cumsum(panel_sizes) - panel_sizes
-        slots[parts] = (np.cumsum(slot_sizes) - slot_sizes)[slot]
-        panels, updates = np.zeros(panel_sizes.sum()), np.zeros(slot_sizes.sum())
-        factor = self._factor = Factor(
-            begins, ends, borders, panel_begin, panels, np.zeros(size, np.int32)
-        )
-
-        def factor_subtree(root: int) -> None:
-            own = parts[subtree == root]
-            factor_parts(
-                own,
-                rows,
-                self.scale,
-                tree,
-                factor,
-                slots,
-                updates,
-                np.empty(copy_size),
-                Arguments.new(),
-            )
-
-        with single_threaded_blas():
-            in_chunks(lambda first, stop: factor_subtree(2**top + first), 2**top, 1)
-        factor_subtree(0)
+            self._factor = FrontalFactor(matrix, points, self.scale)
+            self._fallback = matrix if seconds < _LONGEST_FALLBACK else None
 
     def solve(self, rhs: Floats) -> Floats:
-        y = (self.scale * rhs)[self._tree.order]
-        with single_threaded_blas():
-            substitute(self._parts, self._tree, self._factor, y, np.empty(len(y)), Arguments.new())
+        y = self._factor.solve(self.scale * rhs)
+        if not np.isfinite(y).all() and self._fallback is not None:
+            # A front can be singular in a regular matrix, and SuperLU's pivots may leave it.
+            self._factor, self._fallback = superlu(self._fallback, self.scale), None
+            y = self._factor.solve(self.scale * rhs)
         if not np.isfinite(y).all():
             raise SolverError("the system is singular")
-        return self.scale * y[self._tree.place]
+        return self.scale * y
+
+
+def superlu(matrix: csr_array, scale: Floats) -> Any:
+    """Of the matrix with its rows and columns times `scale`. It leaves the diagonal only for a
+    pivot that is all but zero, which keeps the fill of a symmetric order."""
+    scaled = (diags_array(scale) @ matrix @ diags_array(scale)).tocsc()
+    try:
+        return splu(scaled, "MMD_AT_PLUS_A", 1e-6, options={"SymmetricMode": True})
+    except RuntimeError as error:
+        raise SolverError("the system is singular") from error
 
 
 def column_points(matrix: sparray, points: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import always_compiled
 from fddlm.solvers.dissection import Dissection
 from fddlm.solvers.sparse import Rows
 
@@ -54,7 +54,7 @@ class Factor(NamedTuple):
     interchanges: Integers  # by place
 
 
-@compiled
+@always_compiled
 def find_borders(
     parts: Integers, rows: Rows, tree: Dissection
 ) -> tuple[Integers, Integers, Integers]:
@@ -84,7 +84,7 @@ def find_borders(
     return begins, ends, borders[:at].copy()
 
 
-@compiled
+@always_compiled
 def _add_update(
     update: Floats, local: Integers, pivots: int, panel: Floats, own: Floats, border: int
 ) -> None:
@@ -101,7 +101,7 @@ def _add_update(
             own[np.uint64(shift + local[np.uint64(i)])] += update[np.uint64(source + i)]
 
 
-@compiled
+@always_compiled
 def _eliminate(
     panel: Floats,
     interchanges: Integers,
@@ -139,7 +139,7 @@ def _eliminate(
         _dgemm(t, n, height, width, s, minus, copy.ctypes.data, s, right, s, plus, out, b)
 
 
-@compiled
+@always_compiled
 def factor_parts(
     parts: Integers,
     rows: Rows,
@@ -182,7 +182,7 @@ def factor_parts(
             )
 
 
-@compiled
+@always_compiled
 def substitute(
     parts: Integers, tree: Dissection, factor: Factor, y: Floats, work: Floats, call: Arguments
 ) -> None:

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, stays_plain
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import in_shares
 
 Rows = tuple[Integers, Integers, Floats]  # indptr, indices, data
+_SCIPY_PACE = 1e-7  # seconds for each entry of the factors in a triple product
 
 
 def rows_of(matrix: csr_array) -> Rows:
@@ -87,6 +88,8 @@ def _fill_triple(first: int, stop: int, a: Rows, b: Rows, c: Rows, width: int, o
 
 def congruent(matrix: csr_array, basis: csr_array) -> csr_array:
     """basis' matrix basis, with no intermediate product. Best for a basis with short rows."""
+    if stays_plain(_SCIPY_PACE * (matrix.nnz + basis.nnz)):
+        return basis.T.tocsr() @ (matrix @ basis)
     size = basis.shape[1]
     factors = rows_of(basis.T.tocsr()), rows_of(matrix), rows_of(basis)
     counts = np.empty(size, dtype=np.int32)
