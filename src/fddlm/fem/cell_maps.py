@@ -1,9 +1,11 @@
 """The compiled loops of the maps from the reference cell."""
 
+import functools
+
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, compiled_or
 
 
 @compiled
@@ -31,7 +33,18 @@ def _invert(m: Floats, dim: int, inverse: Floats, cell: int, q: int) -> float:
     return determinant
 
 
-@compiled
+def _inverted_at_once(jacobians: Floats) -> tuple[Floats, Floats]:
+    m = jacobians.transpose(1, 3, 0, 2)
+    if len(m) == 2:
+        adjugate = np.array([[m[1, 1], -m[0, 1]], [-m[1, 0], m[0, 0]]])
+    else:
+        adjugate = np.cross(m[[1, 2, 0]], m[[2, 0, 1]], axis=1).swapaxes(0, 1)
+    determinant = (m[0] * adjugate[:, 0]).sum(axis=0)
+    inverse = (adjugate * (1 / determinant)).transpose(2, 3, 0, 1)
+    return np.ascontiguousarray(inverse), np.ascontiguousarray(determinant)
+
+
+@compiled_or(_inverted_at_once)
 def inverted(jacobians: Floats) -> tuple[Floats, Floats]:
     """The inverses and determinants of matrices given as `(cells, row, points, column)`."""
     count, dim, points, _ = jacobians.shape
@@ -46,7 +59,23 @@ def inverted(jacobians: Floats) -> tuple[Floats, Floats]:
     return inverse, determinant
 
 
-@compiled
+def _jets_at_once(coefficients: Floats, exponents: Integers, reference: Floats) -> Floats:
+    count, points, dim = reference.shape
+    x = np.ascontiguousarray(np.moveaxis(reference, 2, 0))
+    powers, slopes = [np.ones_like(x)], [np.zeros_like(x)]
+    for k in range(1, exponents.max() + 1):
+        slopes.append(k * powers[-1])
+        powers.append(powers[-1] * x)
+    result = np.zeros((1 + dim, coefficients.shape[2], count, points))
+    for factors, monomial in zip(coefficients.transpose(1, 2, 0), exponents, strict=True):
+        for by, total in enumerate(result, start=-1):
+            if by < 0 or monomial[by]:
+                terms = [(slopes if i == by else powers)[k][i] for i, k in enumerate(monomial)]
+                total += factors[..., None] * functools.reduce(np.multiply, terms)
+    return np.ascontiguousarray(result.transpose(2, 1, 3, 0))
+
+
+@compiled_or(_jets_at_once)
 def polynomial_jets(coefficients: Floats, exponents: Integers, reference: Floats) -> Floats:
     """For polynomials `(cells or 1, monomials, components)` at points `(cells, q, d)`: the values
     and then the derivatives, as `(cells, components, q, 1 + d)`."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, compiled_or
 from fddlm.fem.elements import lagrange
 from fddlm.mesh.mesh import Mesh
 
@@ -32,7 +32,26 @@ def distortions(maps: Floats) -> Floats:
     return result / np.sqrt(np.einsum("cai,cai->ca", middle, middle).min(axis=1))
 
 
-@compiled
+def _invert_2d_at_once(maps: Floats, rows: Integers, targets: Floats) -> Floats:
+    goals = targets.reshape(-1, 2).T
+    result, active = np.full(goals.shape, 0.5), np.arange(goals.shape[1])
+    m = np.repeat(maps[rows].transpose(1, 2, 0), targets.shape[1], axis=2)
+    for _ in range(_MOST_STEPS):
+        x, y = old = result.take(active, axis=1)
+        by_x = m[1] + m[3] * y
+        (a, c), (b, d) = by_x, m[2] + m[3] * x
+        u, v = goals - by_x * x - m[2] * y
+        step = np.array([d * u - b * v, a * v - c * u]) * (1 / (a * d - b * c))
+        result[:, active] = new = np.where(a * d == b * c, old, (old + step).clip(_LOW, _HIGH))
+        going = np.flatnonzero((abs(new - old).sum(axis=0) >= _SETTLED) & m[3].any(axis=0))
+        if len(going) == 0:
+            break
+        if len(going) < len(active):
+            active, m, goals = active[going], m.take(going, axis=2), goals.take(going, axis=1)
+    return np.ascontiguousarray(result.T).reshape(targets.shape)
+
+
+@compiled_or(_invert_2d_at_once)
 def _invert_2d(maps: Floats, rows: Integers, targets: Floats) -> Floats:
     result = np.empty_like(targets)
     for row in range(len(rows)):

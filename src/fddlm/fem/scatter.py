@@ -4,9 +4,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, compiled_or, stays_plain
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import in_shares
+
+_SCIPY_PACE = 5e-8  # seconds for each entry that scipy sums into a matrix
 
 
 @compiled
@@ -76,6 +78,10 @@ def _fill_rows(
 def scatter_matrix(cell_dofs: Integers, local: Floats, size: int) -> csr_array:
     """The sum of cell matrices `(cells, k, k)`; a single one stands for all cells."""
     cell_dofs, local = np.ascontiguousarray(cell_dofs, np.int32), np.ascontiguousarray(local)
+    if stays_plain(_SCIPY_PACE * cell_dofs.size * cell_dofs.shape[1]):
+        entries = np.broadcast_arrays(local, cell_dofs[:, :, None], cell_dofs[:, None])
+        values, rows, columns = (array.ravel() for array in entries)
+        return csr_array((values, (rows, columns)), shape=(size, size), dtype=float)
     graph = (cell_dofs, *_places_by_dof(cell_dofs.ravel(), size))
     indptr = np.zeros(size + 1, dtype=np.int32)
     in_shares(lambda first, stop: _count_rows(first, stop, *graph, indptr[1:]), size)
@@ -89,7 +95,11 @@ def scatter_matrix(cell_dofs: Integers, local: Floats, size: int) -> csr_array:
     return csr_array((data, indices, indptr), shape=(size, size))
 
 
-@compiled
+def _scatter_at_once(cell_dofs: Integers, local: Floats, total: Floats) -> None:
+    np.add.at(total, cell_dofs.ravel(), np.broadcast_to(local, cell_dofs.shape).ravel())
+
+
+@compiled_or(_scatter_at_once)
 def scatter_vector(cell_dofs: Integers, local: Floats, total: Floats) -> None:
     """Add cell vectors `(cells, k)` to `total`; a single one stands for all cells."""
     for cell in range(len(cell_dofs)):

@@ -3,10 +3,28 @@
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 
 
-@compiled
+def _search_by_levels(
+    lower: Floats, upper: Floats, query_lower: Floats, query_upper: Floats
+) -> tuple[Integers, Integers]:
+    first_leaf = len(lower) // 2
+    queries, nodes = np.arange(len(query_lower)), np.ones(len(query_lower), np.int64)
+    for level in range(first_leaf.bit_length()):
+        if level:
+            queries, nodes = np.repeat(queries, 2), np.repeat(2 * nodes, 2)
+            nodes[1::2] += 1
+        apart = np.zeros(len(nodes), dtype=bool)
+        for axis in range(lower.shape[1]):
+            apart |= lower[:, axis][nodes] > query_upper[:, axis][queries]
+            apart |= upper[:, axis][nodes] < query_lower[:, axis][queries]
+        meeting = np.flatnonzero(~apart)
+        queries, nodes = queries[meeting], nodes[meeting]
+    return np.bincount(queries, minlength=len(query_lower)), nodes - first_leaf
+
+
+@compiled_or(_search_by_levels)
 def _search(
     lower: Floats, upper: Floats, query_lower: Floats, query_upper: Floats
 ) -> tuple[Integers, Integers]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, compiled_or
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 
@@ -61,7 +61,7 @@ def _span(
     return first, max(first, min(int(np.floor(high - slack)), cells - 1 - base))
 
 
-@compiled
+@compiled_or(seconds=lambda points, cells, *rest: 1e-4 * len(cells))
 def _clip(
     points: Floats, cells: Integers, lower: Floats, spacing: Floats, shape: Integers, slack: Floats
 ) -> tuple[Integers, Integers, Integers, Floats]:

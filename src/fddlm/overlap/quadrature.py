@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 from fddlm.base.threads import chunks
 from fddlm.fem.elements import Element, lagrange
 from fddlm.fem.inverse_map import distortions, map_coefficients, reference_coordinates
@@ -36,7 +36,21 @@ def overlap_points(
         )
 
 
-@compiled
+def _add_moments_at_once(
+    pairs: Integers, reference: Floats, weights: Floats, moments: Floats
+) -> None:
+    terms = weights.ravel()
+    for x, count in zip(
+        reference.reshape(-1, reference.shape[2]).T, moments.shape[1:], strict=False
+    ):
+        powers = [terms]
+        for _ in range(count - 1):
+            powers.append((powers[-1].T * x).T)
+        terms = np.stack(powers, axis=-1)
+    np.add.at(moments, np.repeat(pairs, weights.shape[1]), terms.reshape(-1, *moments.shape[1:]))
+
+
+@compiled_or(_add_moments_at_once)
 def add_moments(pairs: Integers, reference: Floats, weights: Floats, moments: Floats) -> None:
     """To `moments[pair, a, b, c]`, the integral of x^a y^b z^c."""
     solid = reference.shape[2] == 3

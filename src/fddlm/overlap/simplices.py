@@ -5,12 +5,12 @@ clipped by one plane after another, each time by halving an edge that crosses th
 does. That needs no topology, and keeps every volume.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fddlm.base.arrays import EPS, Floats, Integers, Mask, Selection
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled, compiled_or
 from fddlm.fem.locate import cell_boxes, cell_tree
 from fddlm.mesh.cells import HEXAHEDRON, TETRA
 from fddlm.mesh.mesh import Mesh
@@ -136,7 +136,49 @@ def _clip(
     return found
 
 
-@compiled
+def _intersect_at_once(*arguments: Any) -> tuple[Integers, Floats, Floats]:
+    """In 2D, all triangles against one edge after another."""
+    pairs, inner, outer, patterns, facets, snap = arguments
+    own, other = (
+        side[0][side[1][cells]] for side, cells in zip((inner, outer), pairs, strict=True)
+    )
+    own, other = own - own[:, :1], other - own[:, :1]
+    start, end = other[:, facets[0][:, 0]].T, other[:, facets[0][:, 1]].T
+    x, y = start[1] - end[1], end[0] - start[0]
+    planes = np.array([x, y, -(x * start[0] + y * start[1])]) * (1 / np.sqrt(x * x + y * y))
+    owners = np.repeat(np.arange(len(own), dtype=np.int32), len(patterns[0]))
+    v = (patterns[0] @ own[:, None]).reshape(-1, 3, 2).T  # coordinate, vertex, triangle
+
+    def heights(edge: int) -> Floats:
+        a, b, level = planes[:, edge, owners]
+        height = level + a * v[0] + b * v[1]
+        return np.where(abs(height) <= snap, 0, height)
+
+    meets = np.all([(heights(edge) > 0).any(axis=0) for edge in range(len(x))], axis=0)
+    owners, v = owners[meets], v[..., meets]
+    for edge in range(len(x)):
+        v = np.concatenate([v[:2], heights(edge)[None]])
+        while (v[2] < 0).any():
+            inside, outside = (v[2] > 0).any(axis=0), (v[2] < 0).any(axis=0)
+            copies = np.where(outside, 2 * inside, 1)
+            owners, v = np.repeat(owners, copies), np.repeat(v, copies, axis=2)
+            halves = np.cumsum(copies)[copies == 2] - 2
+            i, o = (2 - (sign * v[2][::-1, halves] > 0).argmax(axis=0) for sign in (1, -1))
+            near, far = v[:, i, halves], v[:, o, halves]
+            crossing = near + near[2] / (near[2] - far[2]) * (far - near)
+            crossing[2] = 0
+            v[:, o, halves] = v[:, i, halves + 1] = crossing
+    (a, d), (b, e) = v[:2, 1:] - v[:2, :1]
+    return owners, np.ascontiguousarray(v[:2].T), a * e - b * d
+
+
+def _plain_seconds(
+    pairs: tuple[Integers, Integers], inner: tuple[Floats, ...], *rest: Any
+) -> float:
+    return len(pairs[0]) * (4e-6 if inner[0].shape[1] == 2 else np.inf)
+
+
+@compiled_or(_intersect_at_once, _plain_seconds)
 def _intersect(
     pairs: tuple[Integers, Integers],
     inner: tuple[Floats, Integers, Mask],

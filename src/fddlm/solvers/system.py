@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 from fddlm.base.threads import in_shares
 from fddlm.solvers.factor import column_points
 
@@ -27,7 +27,15 @@ class BlockVector(NamedTuple):
     multiplier: Floats
 
 
-@compiled
+def _differences_at_once(first: int, stop: int, *arrays: np.ndarray) -> None:
+    indptr, indices, data, x, level, out = arrays
+    rows = np.repeat(np.arange(stop - first), np.diff(indptr[first : stop + 1]))
+    a, values = data[indptr[first] : indptr[stop]], x[indices[indptr[first] : indptr[stop]]]
+    for sums, terms in zip(out, (a * (values - level[first + rows]), abs(a * values)), strict=True):
+        sums[first:stop] = np.bincount(rows, terms, stop - first)
+
+
+@compiled_or(_differences_at_once)
 def _differences(
     first: int,
     stop: int,
@@ -124,7 +132,12 @@ def relative_size(part: Floats, whole: Floats) -> float:
     return 0.0 if top == 0 else top / bottom if bottom else np.inf
 
 
-@compiled
+def _squared_at_once(indptr: Integers, indices: Integers, data: Floats, x: Floats) -> float:
+    rows = np.repeat(np.arange(len(x)), np.diff(indptr))
+    return float(np.bincount(rows, data * (x[indices] - x[rows]) ** 2, len(x) + 1).cumsum()[-1])
+
+
+@compiled_or(_squared_at_once)
 def _squared_differences(indptr: Integers, indices: Integers, data: Floats, x: Floats) -> float:
     total = 0.0
     for row in range(len(x)):

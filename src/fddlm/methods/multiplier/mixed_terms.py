@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, sums_by
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 from fddlm.base.threads import in_chunks
 from fddlm.fem.assembly import gauss_count
 from fddlm.fem.fields import Field
@@ -19,7 +19,23 @@ from fddlm.overlap.quadrature import overlap_points
 from fddlm.overlap.simplices import candidate_pairs, intersect
 
 
-@compiled
+def _evaluate_at_once(
+    polynomials: Floats, maps: Floats, rows: Integers, reference: Floats
+) -> Floats:
+    x, y = reference[..., 0], reference[..., 1]
+    value = by_x = by_y = np.zeros_like(x)
+    for by_power in polynomials[rows].transpose(1, 2, 0)[::-1, ::-1, :, None]:
+        inner = inner_by_y = np.zeros_like(x)
+        for coefficient in by_power:
+            inner_by_y, inner = inner_by_y * y + inner, inner * y + coefficient
+        by_x, by_y, value = by_x * x + value, by_y * x + inner_by_y, value * x + inner
+    m = maps[rows].transpose(1, 2, 0)[..., None]
+    (m00, m10), (m01, m11) = m[1] + m[3] * y, m[2] + m[3] * x
+    scale = 1 / (m00 * m11 - m01 * m10)
+    return np.array([value, (by_x * m11 - by_y * m10) * scale, (by_y * m00 - by_x * m01) * scale])
+
+
+@compiled_or(_evaluate_at_once)
 def _evaluate(polynomials: Floats, maps: Floats, rows: Integers, reference: Floats) -> Floats:
     """The value and the gradient in space of `polynomials[row, a, b]` x^a y^b."""
     result = np.empty((3, len(rows), reference.shape[1]))

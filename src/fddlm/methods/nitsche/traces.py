@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
@@ -32,7 +32,16 @@ class Body:
         return Trace(self, rows, np.ascontiguousarray(reference), np.asarray(directions), across)
 
 
-@compiled
+def _monomials_at_once(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
+    value, slope = np.ones((len(reference), 1)), np.zeros((len(reference), 1))
+    for x, step, k in zip(reference.T, directions.T, exponents.T, strict=True):
+        powers = np.column_stack([np.ones_like(x), x, x * x])[:, k]
+        slopes = np.column_stack([np.zeros_like(x), step, 2 * x * step])[:, k]
+        value, slope = value * powers, slope * powers + value * slopes
+    return np.ascontiguousarray([value, slope])
+
+
+@compiled_or(_monomials_at_once)
 def _monomials_along(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
     """The monomials at each point, and their derivatives along its direction."""
     count, dim = reference.shape
@@ -101,7 +110,11 @@ class Seam(NamedTuple):
         return np.hstack([trace.dofs for trace in self.traces])
 
 
-@compiled
+def _add_products_at_once(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
+    np.add.at(sums, groups, left.swapaxes(1, 2) @ right)
+
+
+@compiled_or(_add_products_at_once)
 def add_products(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
     """To `sums[group]`, left' right of each part."""
     for part in range(len(groups)):
