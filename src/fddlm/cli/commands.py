@@ -17,6 +17,7 @@ from fddlm.cli.terminal import notices
 from fddlm.methods.solve import solve
 from fddlm.problem_file.entries import about
 from fddlm.problem_file.reading import ProblemFile, read_problem_file
+from fddlm.results.preview import write_preview
 from fddlm.results.solution import Solution
 
 
@@ -88,7 +89,7 @@ def solve_command(
         with _staged(folder) as scratch:
             solution.save(scratch / "solution.npz")
             solution.write_vtu(scratch)
-            solution.plot(scratch / "solution.png")
+            write_preview(solution, scratch / "solution.png")
             (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
         print(short_text(summary), f"Results are in {folder}", sep="\n", flush=True)
 

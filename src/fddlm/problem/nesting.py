@@ -1,6 +1,5 @@
 """Which inclusions lie within which, and the refusal of those that overlap in part."""
 
-from fddlm.overlap.convex import cell_corners
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ from fddlm.mesh.curved import straight
 from fddlm.mesh.mesh import Mesh, side_by_side
 from fddlm.mesh.sagittas import sagittas
 from fddlm.overlap.collisions import doubly_covered_point
+from fddlm.overlap.convex import cell_corners
 from fddlm.overlap.enclosures import Enclosures
 from fddlm.overlap.skin import Skin
 
