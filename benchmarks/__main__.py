@@ -6,6 +6,11 @@ import math
 from pathlib import Path
 
 from benchmarks.cases import measure
+from benchmarks.disks import disks
+from benchmarks.kernels import kernels
+from benchmarks.startup import startup
+from benchmarks.tables import table
+from fddlm.base.compiled import compile_from_now
 from fddlm.study.figures.style import COLOURS, MARKERS, TEXT_WIDTH, figure_at, legend_below
 
 FOLDER = Path("results/bench")
@@ -17,10 +22,6 @@ PROBLEMS = {
 }
 # Grids that give about a million unknowns, by degree and mesh ratio.
 MILLION = {(1, 0.5): 414, (1, 1): 672, (1, 2): 876, (2, 1): 414}
-
-
-def table(head: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (head, ["---"] * len(head), *rows))
 
 
 def timing_row(problem: str, code: str, run: dict, speed_up: str = "") -> list[str]:
@@ -130,10 +131,12 @@ def inputs(large: bool) -> str:
 def main() -> None:
     parts = {"peers": beside_peers, "scaling": scaling, "moving": moving}
     parts |= {"solid": solid, "accuracy": accuracy, "inputs": inputs}
+    parts |= {"startup": startup, "disks": disks, "kernels": kernels}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--large", action="store_true", help="go up to 16 million unknowns (12 GB)")
     options = parser.parse_args()
+    compile_from_now()
     FOLDER.mkdir(parents=True, exist_ok=True)
     for name in [options.only] if options.only else parts:
         text = parts[name](options.large)
