@@ -4,9 +4,12 @@ import os
 import sys
 from typing import Any
 
+from fddlm.base.compiled import compile_from_now
+
 
 def start(script_globals: dict[str, Any]) -> Any:
     """The job that Snakemake put among a script's globals, with all output sent to its log."""
+    compile_from_now()  # so that no table depends on which solves share a job
     job = script_globals["snakemake"]
     descriptor = os.open(job.log[0], os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666)
     for stream in (sys.stdout, sys.stderr):
