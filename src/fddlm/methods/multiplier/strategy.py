@@ -1,6 +1,7 @@
 """The choice between the direct and the iterative solver."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.progress import log
-from fddlm.solvers.direct import direct_solver
+from fddlm.solvers.direct import WholeDirect, direct_solver
 from fddlm.solvers.refinement import Corrector, Refined, refine
 from fddlm.solvers.system import BlockVector, SaddleSystem
 
 _STEPS_AT_UNIT_CONTRAST = 16  # and they grow like its square root
 _LEAST_ITERATIVE = {2: 20_000, 3: 5000}  # unknowns, by dimension
 _MOST_STEPS = 20_000
+# At 1e10 the condensed factor fails on one disk mesh in two, and the whole one lasts to 1e12.
+_EXTREME_CONTRAST = 1e8
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Task:
     def direct(self) -> Refined:
         condensable = self.system.pivots is not None
         try:
+            if condensable and self.contrast.max() > _EXTREME_CONTRAST:
+                with suppress(SolverError):
+                    return self.run(direct_solver(self.system))
+                return self.run(WholeDirect(self.system))
             return self.run(direct_solver(self.system))
         except SolverError as error:
             mend = "lower the contrast" if condensable else "use a stable element"
