@@ -52,7 +52,8 @@ def evolve(
         A Nitsche element; by default the first-order one.
     step
         The longest step. Without it, steps are chosen to keep the error from one time to the next
-        within 3e-5 of the spread of u.
+        within 3e-5 of the spread of u. Data are then asked at least four times in each span, so
+        list a time within any pulse that is shorter than that.
 
     Examples
     --------

@@ -54,7 +54,7 @@ class Cut:
         self.enclosures = Enclosures(skin, self.owners, regions.depths)
         facets = Polygons.of(skin.corners)
         near = self._cells_near(skin.corners)
-        band = self._cells_near(cell_corners(mesh, near, self.origin))
+        band = self._cells_near(cell_corners(mesh, _with_followers(mesh, near), self.origin))
         band = np.union1d(band, _rim_cells(mesh)) if periodic else band
         parts = self._parts = ConvexParts(mesh, band, self.origin)
         pairs = parts.pairs(facets, 2 * self.shift)
@@ -71,6 +71,7 @@ class Cut:
 
         split = np.flatnonzero(np.diff(trees.tops) > 1)
         touched = np.unique(parts.cells[np.concatenate([split, ahead.holders, astern.holders])])
+        touched = _with_followers(mesh, touched)
         self.cell_regions = self._cell_regions(near)
         self.whole = regions.role(self.cell_regions) == HOSTED
         self.whole[touched] = False
@@ -310,6 +311,14 @@ class Cut:
         moments = self.simplex_volumes * self.simplices.mean(axis=1).T
         sums = [sums_by(self.simplex_pieces, row, self.count) for row in moments]
         return np.column_stack(sums) / self.volumes[:, None]
+
+
+def _with_followers(mesh: AnyMesh, cells: Integers) -> Integers:
+    """And the cells that hang on them: these depend on nodes that may lie across the interface."""
+    if isinstance(mesh, Grid) or len(mesh.hanging) == 0:
+        return cells
+    hanging = mesh.hanging[np.isin(mesh.hanging[:, 1:], mesh.cells[cells]).all(axis=1), 0]
+    return np.union1d(cells, np.flatnonzero(np.isin(mesh.cells, hanging).any(axis=1)))
 
 
 def _rim_cells(mesh: AnyMesh) -> Integers:

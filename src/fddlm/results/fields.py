@@ -21,6 +21,7 @@ from fddlm.overlap.regions import MESHED, NOT_WHOLE, OUTER, VOID
 from fddlm.problem.placement import Inclusions
 
 NOWHERE, CELL, PIECE, INCLUSION, HOLLOW = range(5)
+_SURFACE = 1e-3  # of a cell: more than curved facets stray from the true surface
 
 
 class InclusionField(Field):
@@ -81,7 +82,8 @@ def places(u: Field, u2: InclusionField, points: Floats) -> Places:
 def _beside_voids(u2: InclusionField, points: Floats) -> tuple[Integers, Floats]:
     """As `locate`. A point on the surface of a void goes where a point next to it lies."""
     regions, mesh, (cells, reference) = u2.inclusions.regions, u2.inclusions.mesh, u2.locate(points)
-    for step in 8 * mesh.tolerance * np.concatenate([np.eye(mesh.dim), -np.eye(mesh.dim)]):
+    reach = max(8 * mesh.tolerance, _SURFACE * mesh.h)
+    for step in reach * np.concatenate([np.eye(mesh.dim), -np.eye(mesh.dim)]):
         if len(own := np.flatnonzero(regions.role(regions.owners(cells)) == VOID)):
             others, inner = u2.locate(points[own] + step)
             solid = regions.role(regions.owners(others)) != VOID

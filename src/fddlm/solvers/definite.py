@@ -10,7 +10,9 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.solvers.cg import conjugate_gradients
 from fddlm.solvers.factor import Factorization
+from fddlm.solvers.floating import Floating
 from fddlm.solvers.multigrid import Multigrid
+from fddlm.solvers.refinement import Corrector
 from fddlm.solvers.sparse import Product, congruent
 from fddlm.solvers.system import difference_product, relative_size
 
@@ -27,10 +29,20 @@ class DefiniteSystem:
     basis: csr_array  # its columns span the admissible changes
     telling: Mask  # the unknowns that are values of the solution, and not of its extension
     points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
+    parts: Integers | None = None  # by free unknown, if some parts may hang on the rest by little
+
+    @cached_property
+    def floating(self) -> Floating | None:
+        if self.parts is None:
+            return None
+        matrix, ones = congruent(self.matrix, self.basis), self.basis.sum(axis=1)
+        grounds = -self.basis.T @ self.residual(ones, 0 * ones)[0]
+        scales = np.where(self.basis.T @ self.telling != 0, matrix.diagonal(), matrix.data.max())
+        return Floating(matrix, self.parts, grounds, scales)
 
     @cached_property
     def reduced(self) -> csr_array:
-        return congruent(self.matrix, self.basis)
+        return self.floating.pinned if self.floating else congruent(self.matrix, self.basis)
 
     def residual(self, x: Floats, rhs: Floats) -> tuple[Floats, float]:
         product, size = difference_product(self.matrix, x, x)
@@ -103,3 +115,19 @@ class DefiniteCG:
         )
         self.iterations += steps
         return self._basis @ y
+
+
+class Levelled:
+    """A solver of the pinned matrix, with the floating parts balanced before and after it."""
+
+    def __init__(self, system: DefiniteSystem, solver: Corrector) -> None:
+        self._system, self._solver, self.name, self.iterations = system, solver, solver.name, 0
+
+    def solve(self, rhs: Floats) -> Floats:
+        system, floating = self._system, self._system.floating
+        assert floating is not None
+        x = system.basis @ floating.levels(system.basis.T @ rhs)
+        self._solver.iterations = self.iterations
+        x += self._solver.solve(system.residual(x, rhs)[0])
+        self.iterations = self._solver.iterations
+        return x + system.basis @ floating.levels(system.basis.T @ system.residual(x, rhs)[0])

@@ -4,11 +4,29 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from fddlm.base.arrays import Integers, format_point
+from fddlm.base.arrays import Integers, Mask, format_point
 from fddlm.base.exceptions import InputError
 from fddlm.fem.spaces import Constraints
+from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.traces import Seam
 from fddlm.overlap.regions import VOID
+
+_WEAK = 1e4  # sigma R
+
+
+def _is_weak(assembly: Assembly, seam: Seam) -> Mask:
+    return form.weights(seam, assembly.constants).excess > _WEAK
+
+
+def loose_parts(assembly: Assembly, fixed: Constraints) -> Integers | None:
+    """By free unknown, its part between great resistances; or None if there are no such."""
+    seams = (s for s in assembly.seams.interfaces + assembly.seams.walls if np.any(s.resistance))
+    if not any(_is_weak(assembly, seam).any() for seam in seams):
+        return None
+    basis, free = fixed.basis, np.flatnonzero(fixed.free)
+    ties = csr_array((basis.data, free[basis.indices], basis.indptr), (basis.shape[0],) * 2)
+    return connected_unknowns(assembly, ties, freely=True)[free]
 
 
 def can_fall_apart(assembly: Assembly) -> bool:
@@ -16,12 +34,15 @@ def can_fall_apart(assembly: Assembly) -> bool:
     return insulated or bool((assembly.layout.cut.regions.roles == VOID).any())
 
 
-def connected_unknowns(assembly: Assembly, ties: csr_array | None) -> Integers:
-    """For each unknown, the number of the part that can exchange heat with it."""
+def connected_unknowns(
+    assembly: Assembly, ties: csr_array | None, freely: bool = False
+) -> Integers:
+    """For each unknown, the number of the part that can exchange heat with it, or do so `freely`."""
     layout = assembly.layout
     tables = [layout.V.cell_dofs[layout.whole], layout.piece_dofs, layout.inner_dofs[layout.meshed]]
     for seam in assembly.seams.interfaces:
-        conducting = np.broadcast_to(np.isfinite(seam.resistance), seam.weights.shape).any(axis=1)
+        passing = ~_is_weak(assembly, seam) if freely else np.isfinite(seam.resistance)
+        conducting = np.broadcast_to(passing, seam.weights.shape).any(axis=1)
         tables.append(seam.dofs[conducting][:, [0, -1]])
     pairs = [(np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel()) for dofs in tables]
     links = np.concatenate(pairs if ties is None else [*pairs, ties.nonzero()], axis=1)

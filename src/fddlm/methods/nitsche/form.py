@@ -30,16 +30,21 @@ class Weights(NamedTuple):
     sigma: Floats
     theta: Floats
     theta_R: Floats
+    excess: Floats  # the factor by which a large R has raised sigma
 
 
 def weights(seam: Seam, constants: Constants) -> Weights:
-    """The side with the lesser k = C beta gives the flux, and sets sigma."""
+    """The side with the lesser k = C beta gives the flux, and sets sigma.
+
+    Past sigma R = 1, sigma grows with R. All terms then fall as 1 / R, and so does their rounding.
+    """
     k = [constants[t.body][t.rows, None] * t.beta + np.finfo(float).tiny for t in seam.traces]
     shares = (np.ones_like(k[0]),) if len(k) == 1 else (k[1] / (k[0] + k[1]), k[0] / (k[0] + k[1]))
-    sigma = _PENALTY * k[0] * shares[0]
+    sigma, R = _PENALTY * k[0] * shares[0], np.asarray(seam.resistance)
     with np.errstate(divide="ignore", over="ignore"):  # R may be 0 or infinite
-        R = np.asarray(seam.resistance)
-        return Weights(shares, sigma, 1 / (1 + sigma * R), 1 / (1 / R + sigma))
+        excess = np.clip(sigma * R, 1, 1e100)
+        sigma = sigma * excess
+        return Weights(shares, sigma, 1 / (1 + sigma * R), 1 / (1 / R + sigma), excess)
 
 
 def _basis(seam: Seam, shares: tuple[Floats, ...]) -> tuple[Floats, Floats]:
@@ -51,7 +56,7 @@ def _basis(seam: Seam, shares: tuple[Floats, ...]) -> tuple[Floats, Floats]:
 
 def seam_matrices(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
     """The unknowns and the matrix of each pair of rows."""
-    shares, sigma, theta, theta_R = weights(seam, constants)
+    shares, sigma, theta, theta_R, _ = weights(seam, constants)
     jumps, fluxes = _basis(seam, shares)
     pairs = seam.traces[0].rows.astype(np.int64) << 32 | seam.traces[-1].rows
     _, firsts, groups = np.unique(pairs, return_index=True, return_inverse=True)
@@ -68,7 +73,7 @@ def _integrals(seam: Seam, *terms: tuple[Floats | float, Floats]) -> tuple[Integ
 
 
 def wall_loads(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
-    shares, sigma, theta, _ = weights(seam, constants)
+    shares, sigma, theta, *_ = weights(seam, constants)
     values, fluxes = _basis(seam, shares)
     return _integrals(seam, (theta * sigma * seam.data, values), (-theta * seam.data, fluxes))
 
@@ -78,7 +83,7 @@ def inflow_loads(seam: Seam) -> tuple[Integers, Floats]:
 
 
 def source_loads(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
-    shares, _, theta, theta_R = weights(seam, constants)
+    shares, _, theta, theta_R, _ = weights(seam, constants)
     (jumps, fluxes), g, s = _basis(seam, shares), seam.data, (shares[0] - 0.5) * seam.data
     means = jumps * np.repeat([0.5, -0.5], jumps.shape[2] // 2)
     return _integrals(seam, (g, means), (-theta * s, jumps), (-theta_R * s, fluxes))
@@ -88,13 +93,13 @@ class Crossing(NamedTuple):
     """Of a solution, at the points of a seam."""
 
     flux: Floats  # the mean of the two sides' q, as the form conserves it
-    misfit: Floats  # theta ([u] + R flux), which the exact solution makes zero
+    misfit: Floats  # about ([u] + R flux) / (1 + R beta / h), which the exact solution makes zero
     kink: Floats  # q_behind - q_front - g, likewise
     energy: Floats  # the seam's terms, less what the resistance takes up
 
 
 def crossing(seam: Seam, constants: Constants, x: Floats) -> Crossing:
-    shares, sigma, theta, theta_R = weights(seam, constants)
+    shares, sigma, theta, theta_R, excess = weights(seam, constants)
     u, q = seam.traces[0].of(x)
     if len(shares) == 1:
         jump, mean, kink = u - seam.data, q, 0 * q
@@ -104,5 +109,5 @@ def crossing(seam: Seam, constants: Constants, x: Floats) -> Crossing:
         mean = shares[0] * q + shares[1] * q_front - (shares[0] - 0.5) * seam.data
     misfit = theta * jump + theta_R * mean
     return Crossing(
-        theta * (mean - sigma * jump), misfit, kink, (sigma * misfit - 2 * mean) * misfit
+        theta * (mean - sigma * jump), excess * misfit, kink, (sigma * misfit - 2 * mean) * misfit
     )

@@ -31,7 +31,7 @@ class NitscheMethod:
             require_anchored(assembly, loads.fixed)
         with watch.phase("solve"):
             prepared = Prepared(
-                layout, assembly.matrix, assembly.row_sums, loads.fixed, self._solver
+                assembly, assembly.matrix, assembly.row_sums, loads.fixed, self._solver
             )
             result = prepared.solve(loads.rhs, loads.fixed.offset)
         return packed(assembly, loads, result, watch.seconds)

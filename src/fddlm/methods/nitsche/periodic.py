@@ -82,10 +82,8 @@ class CellProblems:
             points = layout.node_points(np.arange(layout.size)) - (grid.lower + grid.upper) / 2
             fixed = _periodic_constraints(assembly, points, grid)
         with watch.phase("solve"):
-            prepared, self._results = (
-                Prepared(layout, assembly.matrix, assembly.row_sums, fixed, "auto"),
-                [],
-            )
+            prepared = Prepared(assembly, assembly.matrix, assembly.row_sums, fixed, "auto")
+            self._results = []
             for axis, start in enumerate(points.T * layout.active):
                 log.info("solve: direction %d of %d", axis + 1, grid.dim)
                 self._results.append(prepared.solve(np.zeros(layout.size), start))

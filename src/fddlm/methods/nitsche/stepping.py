@@ -96,18 +96,10 @@ class Stepper:
             operators, loads = self._at(time)
             assembly, prepared = operators.assembly, operators.prepared.pop(span, None)
             if prepared is None:
-                matrix, sums = (
-                    assembly.matrix + operators.mass / span,
-                    assembly.row_sums + operators.heats / span,
-                )
-                prepared = Prepared(
-                    self.layout,
-                    matrix,
-                    sums,
-                    loads.fixed,
-                    "auto",
-                    not self._timeline.changes_matrices,
-                )
+                matrix = assembly.matrix + operators.mass / span
+                sums = assembly.row_sums + operators.heats / span
+                repeated = not self._timeline.changes_matrices
+                prepared = Prepared(assembly, matrix, sums, loads.fixed, "auto", repeated)
             operators.prepared = dict([*operators.prepared.items(), (span, prepared)][-_KEPT:])
             heat = operators.mass @ base if heat is None else heat
         result = prepared.solve(loads.rhs + heat / span, loads.fixed.nearest(base))

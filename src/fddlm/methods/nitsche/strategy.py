@@ -8,9 +8,10 @@ from fddlm.base.exceptions import SolverError
 from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
-from fddlm.methods.nitsche.layout import Layout
-from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem
-from fddlm.solvers.refinement import Refined, refine
+from fddlm.methods.nitsche.anchors import loose_parts
+from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, Levelled
+from fddlm.solvers.refinement import Corrector, Refined, refine
 
 # Unknowns, by dimension, up to which a factor is the quicker on the benchmark's disk and ball: for
 # one right-hand side, and for many.
@@ -24,19 +25,24 @@ class Prepared:
 
     def __init__(
         self,
-        layout: Layout,
+        assembly: Assembly,
         matrix: csr_array,
         row_sums: Floats,
         fixed: Constraints,
         solver: str,
         repeated: bool = False,
     ) -> None:
-        free = np.flatnonzero(fixed.free)
+        layout, free = assembly.layout, np.flatnonzero(fixed.free)
         self._system = DefiniteSystem(
-            matrix, row_sums, fixed.basis, layout.telling, lambda own: layout.node_points(free[own])
+            matrix,
+            row_sums,
+            fixed.basis,
+            layout.telling,
+            lambda own: layout.node_points(free[own]),
+            loose_parts(assembly, fixed),
         )
         self._layout, self._fixed, self._solver = layout, fixed, solver
-        self._corrector: DefiniteCG | DefiniteDirect | None = None
+        self._corrector: Corrector | None = None
         is_large = len(free) > _MOST_FACTORED[repeated][layout.cut.mesh.dim]
         self._iterates = solver == "iterative" or (solver == "auto" and is_large)
 
@@ -57,9 +63,8 @@ class Prepared:
         """`start` meets the constraints."""
         try:
             if self._corrector is None:
-                self._corrector = (
-                    self._iteration() if self._iterates else DefiniteDirect(self._system)
-                )
+                plain = self._iteration() if self._iterates else DefiniteDirect(self._system)
+                self._corrector = Levelled(self._system, plain) if self._system.floating else plain
             self._corrector.iterations = 0
             return refine(self._system, self._corrector, rhs, start, _ACCEPTED)
         except SolverError as error:
