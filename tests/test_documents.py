@@ -1,5 +1,7 @@
 """The examples, and the code in the README and the docs, run as a user would run them."""
 
+import doctest
+import importlib
 import re
 import shlex
 import shutil
@@ -13,6 +15,12 @@ from fddlm.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SOURCE = ROOT / "src"
+DOCUMENTED = [
+    ".".join(path.relative_to(SOURCE).with_suffix("").parts)
+    for path in sorted(SOURCE.rglob("*.py"))
+    if ">>> " in path.read_text()
+]
 
 
 def blocks(page, language):
@@ -39,6 +47,18 @@ def test_problem_files(path, tmp_path, capsys):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_python_blocks(page, tmp_path):
     run_python("\n".join(blocks(page, "python")), tmp_path)
+
+
+@pytest.mark.parametrize("name", DOCUMENTED)
+def test_docstrings(name):
+    outcome = doctest.testmod(importlib.import_module(name))
+    assert outcome.attempted > 0 == outcome.failed
+
+
+def test_the_architecture_names_real_files():
+    names = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text())
+    assert names
+    assert [n for n in names if not ((ROOT / n).exists() or (SOURCE / "fddlm" / n).exists())] == []
 
 
 def test_commands_in_the_readme(tmp_path, monkeypatch):

@@ -58,6 +58,21 @@ def test_format_version_2_still_opens(data, name):
     assert name != "adaptive" or stored.estimate == pytest.approx(fresh.estimate)
 
 
+def test_format_version_3_still_opens(data):
+    """A coated disk, a void, a clipped plate and a plain disk, at t = 0.1."""
+    stored = fddlm.load(data / "solution-v3.npz")
+    problem = fddlm.Problem([[2, 0.5], [0.5, 1]], [5, 0.1, 0, 9, 3], 1, resistance=0.1)
+    (fresh,) = fddlm.evolve(
+        problem, stored.background, stored.immersed, 0, [0.1], stored.element, 0.05
+    )
+    points = np.random.default_rng(0).uniform(0, 1, (300, 2))
+    np.testing.assert_allclose(stored.u(points), fresh.u(points), atol=1e-5)
+    np.testing.assert_allclose(stored.flux(points), fresh.flux(points), atol=1e-2)
+    assert np.isnan(stored.u([0.8, 0.2]))
+    assert stored.u.integral() == pytest.approx(fresh.u.integral(), rel=1e-4)
+    assert (stored.time, stored.estimate) == pytest.approx((0.1, fresh.estimate), rel=0.1)
+
+
 def test_files_that_cannot_be_loaded(data, tmp_path):
     arrays = dict(np.load(data / "solution-v1.npz"))
     newer = json.dumps(json.loads(str(arrays["header"])) | {"version": 99})

@@ -77,3 +77,13 @@ def test_the_default_is_nitsche_only_for_a_soft_inclusion():
     with pytest.raises(fddlm.InputError, match="no multiplier"):
         fddlm.assemble(Problem(1, 10), GRID, disk, "Q1-Q1-Nitsche")
     assert fddlm.assemble(Problem(10, 1), GRID, disk).C2.shape[0] == disk.cell_count
+
+
+def test_their_flux_warns_at_the_interface_alone():
+    disk = shapes.disk((0.5, 0.5), 0.3, GRID.h)
+    solution = fddlm.solve(Problem(1, 10, 1, 1), GRID, disk)
+    with pytest.warns(StabilityWarning, match="within a cell of an interface.*Q2-Q2-Nitsche"):
+        solution.flux([[0.5, 0.5], [0.8, 0.5]])
+    with warnings.catch_warnings(action="error"):
+        assert solution.flux([[0.6, 0.5], [0, 0]])[0] == pytest.approx([-0.05, 0], abs=0.01)
+        fddlm.solve(Problem(1, 1, 1, 1), GRID, disk).flux([0.8, 0.5])

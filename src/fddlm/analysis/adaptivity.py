@@ -40,6 +40,14 @@ def adapt(
     It stops once `.estimate` is at most `tolerance`, or before a step would have more than
     `max_unknowns`. The last solution says which in `.info.stop`. For 2D problems, with a
     Nitsche element, "Q1-Q1B-P0" or "Q2-Q2-P0"; the default is as for `solve`.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes
+    >>> grid, plate = Grid((0, 0), (1, 1), 4), shapes.rectangle((0.3, 0.3), (0.7, 0.7), h=0.2)
+    >>> *_, last = adapt(Problem(1, 9, f=1), grid, plate, "Q2-Q2-Nitsche", tolerance=0.01)
+    >>> last.info.stop
+    'tolerance'
     """
     meshes = as_meshes(immersed)
     Solver(problem, background, element, solver)  # its checks, now and not at the first step

@@ -104,6 +104,14 @@ def converge(
 
     `u` and `u2` are the exact solution, as for `errors`. Without them a second-order Nitsche solve
     stands in, and the energy, the fluxes and u at the `probes` are listed with error bars.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes
+    >>> grid, plate = Grid((0, 0), (1, 1), 4), shapes.rectangle((0.3, 0.3), (0.7, 0.7), h=0.2)
+    >>> table = converge(Problem(1, 0.1, f=1), grid, plate, levels=2, probes=[(0.5, 0.5)])
+    >>> table.rows[-1]["probe_0_error"] < 0.01
+    True
     """
     if (
         isinstance(levels, bool)

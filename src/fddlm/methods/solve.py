@@ -41,14 +41,27 @@ def solve(
 ) -> Solution:
     """Solve `problem` on the background, with one immersed mesh for each inclusion.
 
-    `element` is "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or their "P" kin on simplices; or
-    one of the paper's, such as "Q1-Q1B-P0" and "Q2-Q2-P0" (docs/interface.md). By default it is the
-    paper's first-order one for the cells that are given, or Nitsche's where that cannot serve, as
-    for beta2 < beta. `solver` is "auto", "direct" or "iterative".
+    Parameters
+    ----------
+    problem, background, immersed
+        A `Problem`; a `Grid` or a `Mesh`; and a `Mesh` or a list of them.
+    element
+        "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or their "P" kin on simplices; or one of the
+        paper's, such as "Q1-Q1B-P0" (docs/interface.md). By default it is the paper's first-order
+        one for the cells that are given, or Nitsche's where that cannot serve, as for beta2 < beta.
+    solver
+        "auto", "direct" or "iterative".
 
-    Raises `InputError` for bad input and `SolverError` for a
-    system that is singular or whose solution fails its check. Gives a `StabilityWarning` with a
-    result that should not be trusted.
+    Raises `InputError` for bad input, and `SolverError` for a system that is singular or whose
+    solution fails its check. Gives a `StabilityWarning` with a result that should not be trusted.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes
+    >>> wall = Problem(beta=1, beta2=0.01, dirichlet={"left": 0, "right": 1})
+    >>> foil = shapes.rectangle((0.5, 0), (0.51, 1), h=0.25)
+    >>> round(solve(wall, Grid((0, 0), (1, 1), 4), foil).fluxes["right"], 6)  # 1 / (0.99 + 1)
+    0.502513
     """
     return Solver(problem, background, element, solver).solve(immersed)
 
@@ -63,8 +76,17 @@ def solve_quietly(
 class Solver:
     """Solves one problem for inclusions that move or deform.
 
-    The work on the background is done once, and each solve starts from the last solution. The
-    arguments are those of `solve`. The problem's functions are asked again at each solve.
+    The work on the background is done once. The arguments are those of `solve`. The problem's
+    functions are asked again at each solve.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes
+    >>> solver = Solver(Problem(1, 0.1, f=1), Grid((0, 0), (1, 1), 8), "Q2-Q2-Nitsche")
+    >>> plate = shapes.rectangle((0.1, 0.4), (0.3, 0.6), h=0.1)
+    >>> energies = [solver.solve(plate.moved((x, 0))).energy for x in (0, 0.3, 0.6)]
+    >>> round(energies[0] / energies[2], 4)
+    1.0
     """
 
     def __init__(

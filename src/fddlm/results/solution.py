@@ -24,7 +24,7 @@ class Solution(Record):
         """beta grad u at points `(n, d)`, with the material at each.
 
         A point on the interface, or on the true curve of an inclusion, counts as inside. Within a
-        cell or two of the interface, only a Nitsche element gets the flux right.
+        cell of the interface the paper's elements get the flux wrong, and warn.
         """
         return flux_at(self, points)
 

@@ -18,7 +18,7 @@ from fddlm.base.compiled import compiled_or
 from fddlm.base.threads import in_shares
 from fddlm.solvers.factor import column_points
 
-_ROUNDING = 1e-13  # of a row's entries. Stiffness matrices of quartic bubbles reach 1e-14
+_ROUNDING = 1e-13  # of a row's entries. Some hundreds of roundings, for the longest rows
 
 
 class BlockVector(NamedTuple):

@@ -22,15 +22,15 @@ from fddlm.overlap.convex import cell_corners
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.polygons import lengths
 
-# Both from disks at contrasts 1e-6 to 1e6, for the least error with no more multigrid steps.
-_LARGE = 0.47  # the share of its cell from which a piece can be a root
-_GHOST = 0.05
+# The share of its cell from which a piece can be a root. Under a half, so that a cell which is cut
+# through its middle has one whatever the rounding.
+_LARGE = 0.47
+_GHOST = 0.05  # of a cell's stiffness. The trace constants adapt, so any value is stable
 # A function that a sliver cannot tell from zero gets this much of a whole cell's energy, or this
 # much of the penalty beside it, which keeps it clear of the rounding of both.
 _FLOOR, _PENALTY_FLOOR = 1e-11, 2e-14
-_CURVATURE_FLOOR = (
-    500  # times as much for what is not linear, which a gap's resistance does not need
-)
+# What is not linear gets this many times as much: a gap's resistance does not depend on it.
+_CURVATURE_FLOOR = 500
 
 
 class Ghost(NamedTuple):
