@@ -41,7 +41,7 @@ def fibres(count: int) -> dict:
         return {"seconds": seconds, "unknowns": solution.unknowns, "energy": solution.energy}
 
     def first(solve: Callable[[int], dict]) -> dict:
-        cells = 2 * round(count**0.5)
+        cells = 4 * round(count**0.5)
         while (error := abs(solve(cells)["energy"] / reference - 1)) > 1e-3:
             cells = round(1.1 * cells)
         best = min((solve(cells) for _ in range(3)), key=lambda run: run["seconds"])
@@ -72,7 +72,11 @@ def composites(large: bool) -> str:
     for count, dim, cells in [(100, 2, 60), (1000, 2, 190), (200, 3, 24), *[(200, 3, 36)] * large]:
         run = measure("composites.cell", count=count, dim=dim, cells=cells)
         name = f"{count:,} {'fibres' if dim == 2 else 'balls'}"
-        costs = f"{run['seconds']:.1f}", f"{1000 * run['seconds'] / count:.1f}", f"{run['gigabytes']:.1f}"
+        costs = (
+            f"{run['seconds']:.1f}",
+            f"{1000 * run['seconds'] / count:.1f}",
+            f"{run['gigabytes']:.1f}",
+        )
         rows.append([name, str(cells), f"{run['mean']:.4f}", f"{run['estimate']:.1e}", *costs])
     head = ["Periodic cell", "Grid", "Conductivity", "Estimated error", "Time (s)"]
     return beside + "\n\n" + table([*head, "Per particle (ms)", "Peak (GB)"], rows)

@@ -55,7 +55,10 @@ def by_contrast(cells: int, dim: int, solver: str = "auto", order: int = 1) -> d
 
 def contrasts(large: bool) -> str:
     rows = []
-    peers = {2: measure("poisson", unknowns=10**6), 3: measure("ball", cells=86, element="Q1-Q1B-P0")}
+    peers = {
+        2: measure("poisson", unknowns=10**6),
+        3: measure("ball", cells=86, element="Q1-Q1B-P0"),
+    }
     sizes = [(2, 1, 99), (2, 1, 313), (2, 1, 990), *[(2, 1, 3130)] * large, (2, 2, 495), (3, 1, 97)]
     for dim, order, cells in sizes:
         run = measure("nitsche.by_contrast", cells=cells, dim=dim, solver="iterative", order=order)

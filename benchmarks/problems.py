@@ -1,4 +1,8 @@
-"""The problem that is timed: the paper's circle, on a five-block mesh of the disk."""
+"""The problems that are timed: the paper's circle, and a disk or ball in a uniform field."""
+
+from functools import partial
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +21,7 @@ def five_block_disk(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def boundary_values(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return (4 - x**2 - y**2) / 4
+    return (4 - x * x - y * y) / 4
 
 
 def circle(
@@ -27,3 +31,38 @@ def circle(
     mesh = fddlm.Mesh(*five_block_disk(max(1, round(cells * 190 / 672 / ratio))))
     problem = fddlm.Problem(1, beta2, 1, 1, boundary_values)
     return problem, fddlm.Grid((-1.4, -1.4), (1.4, 1.4), cells), mesh
+
+
+class Disk(NamedTuple):
+    """At contrast 10 in the box [-half, half]^2, with its exact solution."""
+
+    half: float
+    center: tuple[float, ...]
+    radius: float
+    f: float
+    outside: Callable
+    inside: Callable
+
+
+CENTER, RADIUS = (0.013, -0.021, 0.007), 0.6
+
+
+def field_around(contrast: float, *x: Any) -> Any:
+    dim, squares = len(x), sum((a - b) * (a - b) for a, b in zip(x, CENTER, strict=False))
+    decay = RADIUS**2 / squares if dim == 2 else (RADIUS**2 / squares) ** 1.5
+    return (x[0] - CENTER[0]) * (1 + (1 - contrast) / (contrast + dim - 1) * decay)
+
+
+CIRCLE = Disk(1.4, (0, 0), 1, 1, boundary_values, lambda x, y: (31 - x * x - y * y) / 40)
+IN_A_FIELD = Disk(
+    1, CENTER[:2], RADIUS, 0, partial(field_around, 10), lambda x, y: (x - CENTER[0]) * 2 / 11
+)
+
+
+def in_a_field(
+    cells: int, contrast: float, dim: int = 2
+) -> tuple[fddlm.Problem, fddlm.Grid, fddlm.Mesh]:
+    """With the built-in meshes, and h2 = h."""
+    grid = fddlm.Grid([-1] * dim, [1] * dim, cells)
+    mesh = (fddlm.shapes.disk if dim == 2 else fddlm.shapes.ball)(CENTER[:dim], RADIUS, grid.h)
+    return fddlm.Problem(1, contrast, dirichlet=partial(field_around, contrast)), grid, mesh
