@@ -6,8 +6,10 @@ import math
 from pathlib import Path
 
 from benchmarks.cases import measure
+from benchmarks.composites import composites
 from benchmarks.disks import disks
 from benchmarks.kernels import kernels
+from benchmarks.nitsche import contrasts, digits
 from benchmarks.startup import startup
 from benchmarks.tables import table
 from fddlm.base.compiled import compile_from_now
@@ -82,10 +84,16 @@ def scaling(large: bool) -> str:
 
 
 def moving(large: bool) -> str:
-    run = measure("moving", cells=400, positions=5)
-    row = [f"{run['unknowns']:,}", f"{run['fresh']:.2f}", f"{run['reused']:.2f}"]
-    head = ["Unknowns", "Fresh solve (s)", "Solver.solve (s)", "Gain"]
-    return table(head, [[*row, f"{run['fresh'] / run['reused']:.2f}x"]])
+    rows = []
+    for element in ("Q1-Q1B-P0", "Q1-Q1-Nitsche"):
+        run = measure("moving", cells=400, positions=5, element=element)
+        times = (
+            f"{run['fresh']:.2f}",
+            f"{run['reused']:.2f}",
+            f"{run['fresh'] / run['reused']:.2f}x",
+        )
+        rows.append([element, f"{run['unknowns']:,}", *times])
+    return table(["Element", "Unknowns", "Fresh solve (s)", "Solver.solve (s)", "Gain"], rows)
 
 
 def solid(large: bool) -> str:
@@ -129,7 +137,8 @@ def inputs(large: bool) -> str:
 
 
 def main() -> None:
-    parts = {"peers": beside_peers, "scaling": scaling, "moving": moving}
+    parts = {"digits": digits, "contrasts": contrasts, "composites": composites}
+    parts |= {"peers": beside_peers, "scaling": scaling, "moving": moving}
     parts |= {"solid": solid, "accuracy": accuracy, "inputs": inputs}
     parts |= {"startup": startup, "disks": disks, "kernels": kernels}
     parser = argparse.ArgumentParser(description=__doc__)

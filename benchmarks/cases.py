@@ -1,5 +1,6 @@
 """Single measurements. Each runs in a process of its own, so that its peak memory is its own."""
 
+import importlib
 import json
 import resource
 import subprocess
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 
 import fddlm
-from benchmarks.problems import boundary_values, circle
+from benchmarks.problems import CIRCLE, boundary_values, circle
+from benchmarks.search import coarsest
 from fddlm.base.compiled import compile_from_now
 
 ELEMENTS = {1: "Q1-Q1B-P0", 2: "Q2-Q2-P0"}
@@ -78,16 +80,19 @@ def steps(sizes: list[int], ratio: float, degree: int) -> dict:
     return {key: [run[key] for run in runs] for key in ("unknowns", "steps", "seconds")}
 
 
-def moving(cells: int, positions: int) -> dict:
+def moving(cells: int, positions: int, element: str) -> dict:
     """An ellipse that turns by 1.8 degrees a step, in a graded background."""
     grid = fddlm.Grid((-1, -1), (1, 1), cells)
     problem = fddlm.Problem(lambda x, y: 1 + x**2, 10, lambda x, y: np.cos(x * y), 1)
-    shape, solver = fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h), fddlm.Solver(problem, grid)
+    shape, solver = (
+        fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h),
+        fddlm.Solver(problem, grid, element),
+    )
     solver.solve(shape)
     totals = np.zeros(2)
     for mesh in (shape.moved(angle=np.pi * (k + 1) / 100) for k in range(positions)):
         reused, first = timed(lambda mesh=mesh: solver.solve(mesh))
-        fresh, second = timed(lambda mesh=mesh: fddlm.solve(problem, grid, mesh))
+        fresh, second = timed(lambda mesh=mesh: fddlm.solve(problem, grid, mesh, element))
         assert abs(reused.u.values - fresh.u.values).max() < 1e-8 * fresh.u.values.max()
         totals += first, second
     return {
@@ -128,18 +133,17 @@ def adaptive(target: float, degree: int) -> dict:
 
 
 def cut_cells(target: float) -> dict:
-    """The coarsest grid that meets the target; the search for it is not timed."""
     from benchmarks.cut_cells import solve_cut
 
-    cells = int(64 * solve_cut(64)["error"] / target) - 2
-    while (run := solve_cut(cells))["error"] > target:
-        cells += 1
-    return run
+    return coarsest(partial(solve_cut, CIRCLE, order=1), target, 1)
 
 
 if __name__ == "__main__":
     compile_from_now()
-    outcome = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    module, _, name = sys.argv[1].rpartition(".")
+    outcome = getattr(importlib.import_module(f"benchmarks.{module or 'cases'}"), name)(
+        **json.loads(sys.argv[2])
+    )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

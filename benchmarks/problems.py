@@ -1,7 +1,7 @@
 """The problems that are timed: the paper's circle, and a disk or ball in a uniform field."""
 
-from functools import partial
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -8,7 +8,7 @@ from fddlm.solvers import definite
 
 
 def wall(dim=2, resistance=0.05):
-    """The slowest mode of a wall on [0, 1] that is cold at 0, and from 0.43 on of another material."""
+    """The slowest mode of a wall that is cold at x = 0, and of another material past 0.43."""
 
     def mismatch(rate):
         k, k2 = np.sqrt(rate * 2), np.sqrt(rate * 0.5 / 4)

@@ -16,7 +16,7 @@ from fddlm.mesh.files.writing import write_blocks
 from fddlm.mesh.topology import number_nodes
 from fddlm.overlap.regions import NOT_WHOLE, OUTER
 from fddlm.results.cut_cells import piece_simplices
-from fddlm.results.fields import CELL, INCLUSION, PIECE, ComposedField, Places, places
+from fddlm.results.fields import CELL, HOLLOW, INCLUSION, PIECE, ComposedField, Places, places
 from fddlm.results.flux import flux_in
 from fddlm.results.record import Record, known_indicators
 
@@ -112,7 +112,7 @@ def _write(
 def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
     u, u2, regions = solution.u, solution.u2, solution.u2.inclusions.regions
     paths, mesh = (Path(folder, "u.vtu"), Path(folder, "u2.vtu")), u.space.mesh
-    owners = regions.owners(np.arange(regions.starts[-1]))
+    owners, seen = regions.owners(np.arange(regions.starts[-1])), None
     if isinstance(u, ComposedField):
         whole = _block(u.outside, CELL, u.cell_regions).take(
             np.flatnonzero(u.cell_regions != NOT_WHOLE)
@@ -121,10 +121,14 @@ def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
         blocks = [whole, _piece_block(u), meshed]
         _write(paths[0], "u", solution, blocks)
         blocks = [block.take(np.flatnonzero(block.centres.regions >= 0)) for block in blocks[::-1]]
+        if not any(len(block.part.cells) for block in blocks):  # readers refuse a file of no cells
+            part, at = _block(u2, INCLUSION, owners)
+            blocks = [_Block(part._replace(values=np.nan * part.values), at)]
+            seen = at._replace(kinds=np.full(len(owners), HOLLOW))
     else:
         centres = mesh.origins(slice(None)) + mesh.offsets(slice(None)).mean(axis=1)
         whole = _block(u, CELL, np.full(mesh.cell_count, OUTER))
         _write(paths[0], "u", solution, [whole], places(u, u2, centres))
         blocks = [_block(u2, INCLUSION, owners)]
-    _write(paths[1], "u2", solution, blocks)
+    _write(paths[1], "u2", solution, blocks, seen)
     return paths

@@ -57,8 +57,9 @@ def _warn_near_interface(solution: Record, points: Floats) -> None:
         if (near := (others != regions) & (abs(there - here) > 0.1 * here)).any():
             better = nitsche_scheme(mesh.cell_type.is_simplex, 2).name
             warn(
-                f"the point {format_point(points[near.argmax()])} is within a cell of an interface, "
-                f"where the flux of {solution.element} does not converge: use element={better!r}",
+                f"the point {format_point(points[near.argmax()])} is within a cell of an "
+                f"interface, where the flux of {solution.element} does not converge: use "
+                f"element={better!r}",
                 StabilityWarning,
             )
             return

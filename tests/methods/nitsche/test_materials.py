@@ -228,7 +228,9 @@ def test_a_void(element, in_a_field, tmp_path):
     rim = C[:2] + 0.6 * np.exp(2j * np.pi * np.arange(200) / 200).view(float).reshape(-1, 2)
     np.testing.assert_allclose(solution.u(rim), exact(*rim.T), atol=0.03)
     solution.plot(tmp_path / "void.png")
-    assert np.isfinite(meshio.read(solution.write_vtu(tmp_path)[0]).point_data["u"]).all()
+    outside, inside = map(meshio.read, solution.write_vtu(tmp_path))
+    assert np.isfinite(outside.point_data["u"]).all()
+    assert np.isnan(inside.point_data["u2"]).all()
 
 
 def test_a_clipped_inclusion_keeps_its_curve(element, in_a_field):

@@ -37,7 +37,7 @@ def can_fall_apart(assembly: Assembly) -> bool:
 def connected_unknowns(
     assembly: Assembly, ties: csr_array | None, freely: bool = False
 ) -> Integers:
-    """For each unknown, the number of the part that can exchange heat with it, or do so `freely`."""
+    """For each unknown, the part that exchanges heat with it at all, or `freely`."""
     layout = assembly.layout
     tables = [layout.V.cell_dofs[layout.whole], layout.piece_dofs, layout.inner_dofs[layout.meshed]]
     for seam in assembly.seams.interfaces:
