@@ -56,7 +56,11 @@ def read_yaml(path: PathLike) -> Any:
         raise InputError(
             f"is larger than {_LARGEST_FILE >> 20} MB: put long outlines in a mesh file"
         )
-    text = decode(content).replace("\N{NO-BREAK SPACE}", " ")
+    return parse_yaml(decode(content))
+
+
+def parse_yaml(text: str) -> Any:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
     text = re.sub(r"(?m)(?<=\S)[ \t]+$|^[ \t]+$", "", text)
     tabs = [match.start() for match in re.finditer(r"(?m)^ *\t[ \t]*[^\s#]", text)]
     try:

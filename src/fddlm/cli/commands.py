@@ -1,103 +1,166 @@
 """What each subcommand does."""
 
-import json
-import os
-import tempfile
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from fddlm.analysis.adaptivity import MAX_UNKNOWNS, adapt
 from fddlm.analysis.convergence import converge
-from fddlm.base.exceptions import InputError, StabilityWarning, warn
+from fddlm.base.exceptions import InputError
 from fddlm.base.progress import log
-from fddlm.cli.summary import short_text, summarize
+from fddlm.cli.charts import short
+from fddlm.cli.composite import (
+    COMPOSITE_FILES,
+    composite_summary,
+    composite_text,
+    homogenized,
+    write_fields,
+)
+from fddlm.cli.folder import results_folder, staged
+from fddlm.cli.readings import line_rows, plot_lines, shown_columns
+from fddlm.cli.series import SERIES_FILES, Series
+from fddlm.cli.solving import steady_solution, transient_solutions
+from fddlm.cli.summary import short_text, summarize, write_json
+from fddlm.cli.sweep import homogenize_run, solve_run, sweep
+from fddlm.cli.tables import write_table
 from fddlm.cli.terminal import notices
-from fddlm.methods.solve import solve
 from fddlm.problem_file.entries import about
-from fddlm.problem_file.reading import ProblemFile, read_problem_file
+from fddlm.problem_file.reading import ProblemFile, described, read_problem_file
+from fddlm.problem_file.settings import Setting
 from fddlm.results.preview import write_preview
 from fddlm.results.solution import Solution
 
-
-def _results_folder(problem_path: Path, output: Path | None) -> Path:
-    """Checked before the work starts, and not yet made."""
-    folder = output or problem_path.with_name(f"{problem_path.stem}-results")
-    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"cannot write results to {folder}: choose another folder with --output")
-    return folder
+_SOLUTION_FILES = ("summary.json", "solution.npz", "solution.png", "u.vtu", "u2.vtu")
+_MOST_TIMES_SHOWN = 20
 
 
-@contextmanager
-def _staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder whose files replace those of `folder` once all are written."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".partial-") as scratch:
-        yield Path(scratch)
-        for file in Path(scratch).iterdir():
-            file.replace(folder / file.name)
+@dataclass(frozen=True)
+class Request:
+    """What the command line gives every command that reads a problem file."""
+
+    path: Path
+    output: Path | None
+    options: list[list[Setting]]  # the values of each --set
+
+    @property
+    def is_sweep(self) -> bool:
+        return any(len(values) > 1 for values in self.options)
+
+    @property
+    def settings(self) -> list[Setting]:
+        return [values[0] for values in self.options]
+
+    @property
+    def place(self) -> str:
+        return described(self.path, self.settings)
+
+    def folder(self, stated: ProblemFile, names: Sequence[str]) -> Path:
+        return results_folder(self.path, self.output, stated.mesh_files, names)
+
+    def notes(self, warnings: list[str]) -> dict[str, object]:
+        """The last keys of a JSON result."""
+        return {"warnings": warnings, "settings": {s.key: s.text for s in self.settings}}
 
 
-def _adapted(
-    stated: ProblemFile, tolerance: float | None, max_unknowns: float | None
-) -> tuple[Solution, list[dict[str, float]]]:
-    """The last step's solution, and each step's figures, which are printed as they come."""
-    budget = MAX_UNKNOWNS if max_unknowns is None else max_unknowns
-    meshes, steps = stated.meshes(), list[dict[str, float]]()
-    solutions = adapt(stated.problem, *meshes, stated.element, budget, tolerance, stated.solver)
-    # Each step's line shows its stability; only the last one's warning is about the result.
-    with warnings.catch_warnings(action="ignore", category=StabilityWarning):
-        for solution in solutions:
-            if not steps:
-                print(f"{'step':>4}{'unknowns':>12}{'estimate':>12}")
-            info, line = solution.info, f"{len(steps):4}{solution.unknowns:12,}"
-            stability = (
-                "" if info.mu is None else f"   mu {info.mu:.4g} (limit {info.mu_limit:.4g})"
-            )
-            print(f"{line}{solution.estimate:12.3e}{stability}", flush=True)
-            steps.append({"unknowns": solution.unknowns, "estimate": solution.estimate})
-    for doubt in solution.info.warnings:
-        warn(doubt, StabilityWarning)
-    if tolerance is not None and solution.info.stop != "tolerance":
-        warn(
-            f"the estimate {solution.estimate:.3g} is above the tolerance {tolerance:g}, and the "
-            f"budget of {budget:,.0f} unknowns is used up: raise max_unknowns",
-            UserWarning,
+def solve_command(request: Request, tolerance: float | None, max_unknowns: float | None) -> None:
+    def read(settings: Sequence[Setting]) -> ProblemFile:
+        stated = read_problem_file(request.path, settings, steady=False)
+        return replace(
+            stated,
+            tolerance=stated.tolerance if tolerance is None else tolerance,
+            max_unknowns=stated.max_unknowns if max_unknowns is None else max_unknowns,
         )
-    return solution, steps
 
-
-def solve_command(
-    path: Path, output: Path | None, tolerance: float | None, max_unknowns: float | None
-) -> None:
     with notices() as noted:
-        stated, folder = read_problem_file(path), _results_folder(path, output)
-        with about(path):
-            log.info("meshing")
-            tolerance = stated.tolerance if tolerance is None else tolerance
-            max_unknowns = stated.max_unknowns if max_unknowns is None else max_unknowns
-            if tolerance is None and max_unknowns is None:
-                solution = solve(stated.problem, *stated.meshes(), stated.element, stated.solver)
-                steps = None
-            else:
-                solution, steps = _adapted(stated, tolerance, max_unknowns)
-            log.info("summarizing")
-            summary = summarize(stated, solution, steps, noted)
+        if request.is_sweep:
+            sweep(request.path, request.output, request.options, read, solve_run)
+        else:
+            _solve(request, read(request.settings), noted)
+
+
+def _solve(request: Request, stated: ProblemFile, noted: list[str]) -> None:
+    names = [*_SOLUTION_FILES, *_packing_files(stated)]
+    names += ["lines.csv", "lines.png"] if stated.lines else []
+    names += SERIES_FILES if stated.transient else []
+    folder = request.folder(stated, names)
+    series = Series(folder, stated, names) if stated.transient else None
+    with about(request.place), stated.naming_inclusions():
+        solution, steps = (
+            (_evolved(stated, series), None) if series else steady_solution(stated, show_steps=True)
+        )
+        log.info("summarizing")
+        summary = summarize(stated, solution, steps) | request.notes(noted)
+    log.info("writing")
+    with staged(folder) as scratch:
+        solution.save(scratch / "solution.npz")
+        solution.write_vtu(scratch)
+        write_preview(solution, scratch / "solution.png")
+        if series:
+            series.plot(scratch)
+        elif rows := line_rows(stated.lines, solution):
+            write_table(scratch / "lines.csv", rows)
+            plot_lines(scratch / "lines.png", rows)
+        _write_packing(stated, scratch)
+        write_json(scratch / "summary.json", summary)
+    print(short_text(summary), f"Results are in {folder}", sep="\n", flush=True)
+
+
+def _evolved(stated: ProblemFile, series: Series) -> Solution:
+    """The last solution. Each is written as it comes, and some are printed."""
+    assert stated.transient is not None
+    stride = math.ceil(len(stated.transient.times) / _MOST_TIMES_SHOWN)
+    for index, solution in enumerate(transient_solutions(stated)):
+        row = series.add(solution)
+        columns = ["time", *shown_columns(row)[:4]]
+        if index == 0:
+            print("".join(f"{name:>14}" for name in columns))
+        if index % stride == 0:
+            print("".join(f"{short(row[name]):>14}" for name in columns), flush=True)
+    return solution
+
+
+def homogenize_command(request: Request) -> None:
+    def read(settings: Sequence[Setting]) -> ProblemFile:
+        return read_problem_file(request.path, settings, steady=False, periodic=True)
+
+    with notices() as noted:
+        if request.is_sweep:
+            sweep(request.path, request.output, request.options, read, homogenize_run)
+            return
+        stated = read(request.settings)
+        folder = request.folder(stated, [*COMPOSITE_FILES, *_packing_files(stated)])
+        with about(request.place), stated.naming_inclusions():
+            result = homogenized(stated)
+            summary = composite_summary(stated, result) | request.notes(noted)
         log.info("writing")
-        with _staged(folder) as scratch:
-            solution.save(scratch / "solution.npz")
-            solution.write_vtu(scratch)
-            write_preview(solution, scratch / "solution.png")
-            (scratch / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
-        print(short_text(summary), f"Results are in {folder}", sep="\n", flush=True)
+        with staged(folder) as scratch:
+            write_fields(result, scratch)
+            _write_packing(stated, scratch)
+            write_json(scratch / "homogenized.json", summary)
+        print(composite_text(summary), f"Results are in {folder}", sep="\n", flush=True)
 
 
-def converge_command(path: Path, output: Path | None, levels: int) -> None:
+def _packing_files(stated: ProblemFile) -> list[str]:
+    return ["packing.csv"] if stated.packed else []
+
+
+def _write_packing(stated: ProblemFile, folder: Path) -> None:
+    """As a table that a problem file can read."""
+    rows = [
+        dict(zip("xyz", shape["center"], strict=False)) | {"radius": shape["radius"]}
+        for shape in (part.source.arguments for part in stated.packed)
+    ]
+    for name in _packing_files(stated):
+        write_table(folder / name, rows)
+
+
+def converge_command(request: Request, levels: int) -> None:
+    if request.is_sweep:
+        raise InputError("converge takes one value for each --set: sweep with solve or homogenize")
     with notices():
-        stated, folder = read_problem_file(path), _results_folder(path, output)
-        with about(path):
+        stated = read_problem_file(request.path, request.settings)
+        path = request.folder(stated, ["convergence.csv"]) / "convergence.csv"
+        with about(request.place), stated.naming_inclusions():
             table = converge(
                 stated.problem,
                 *stated.meshes(),
@@ -108,8 +171,8 @@ def converge_command(path: Path, output: Path | None, levels: int) -> None:
                 solver=stated.solver,
                 probes=stated.probes,
             )
-        table.write_csv(folder / "convergence.csv")
-        print(table, f"The table is in {folder / 'convergence.csv'}", sep="\n", flush=True)
+        write_table(path, [{**row, "reference": table.reference} for row in table.rows])
+        print(table, f"The table is in {path}", sep="\n", flush=True)
 
 
 def init_command(path: Path) -> None:

@@ -10,6 +10,7 @@ from fddlm.base.exceptions import InputError, SolverError
 from fddlm.cli import commands
 from fddlm.cli.terminal import progress, say
 from fddlm.mesh.gmsh_model import GmshUnavailable
+from fddlm.problem_file.settings import read_options
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -33,7 +34,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve = subcommand("solve", "solve a problem file; write fields, a picture and a summary")
     converge = subcommand("converge", "solve on finer and finer meshes; print errors and rates")
-    for command in (solve, converge):
+    homogenize = subcommand(
+        "homogenize", "the effective tensor of the file's box as a periodic cell"
+    )
+    for command in (solve, converge, homogenize):
         command.add_argument("problem", type=Path, help="the problem file")
         command.add_argument(
             "-o",
@@ -41,6 +45,14 @@ def _parser() -> argparse.ArgumentParser:
             type=Path,
             metavar="FOLDER",
             help="default: NAME-results, beside NAME.yaml",
+        )
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="override a key or a definition, as box.cells=64 or inclusions[0].beta2=10"
+            + ("" if command is converge else "; values parted by commas make a sweep"),
         )
         command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     solve.add_argument(
@@ -59,16 +71,18 @@ def _run(arguments: Sequence[str] | None) -> None:
     if options.version:
         print("fddlm", metadata.version("fddlm"))
     elif options.command is None:
-        parser.error("give a command (init, solve or converge)")
+        parser.error("give a command (init, solve, converge or homogenize)")
     elif options.command == "init":
         commands.init_command(options.problem)
     else:
+        request = commands.Request(options.problem, options.output, read_options(options.set))
         with progress(not options.quiet):
             if options.command == "solve":
-                limits = options.tolerance, options.max_unknowns
-                commands.solve_command(options.problem, options.output, *limits)
+                commands.solve_command(request, options.tolerance, options.max_unknowns)
+            elif options.command == "homogenize":
+                commands.homogenize_command(request)
             else:
-                commands.converge_command(options.problem, options.output, options.levels)
+                commands.converge_command(request, options.levels)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

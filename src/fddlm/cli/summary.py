@@ -1,16 +1,16 @@
 """What `fddlm solve` reports: a JSON summary, and a few lines for the terminal."""
 
 import dataclasses
+import json
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fddlm.analysis.exact import errors
 from fddlm.analysis.norms import NORMS
 from fddlm.base.arrays import format_point
-from fddlm.base.exceptions import InputError
-from fddlm.cli.terminal import OVERFLOW
+from fddlm.cli.readings import measured_errors, totals
 from fddlm.problem_file.reading import ProblemFile
 from fddlm.results.record import known_indicators
 from fddlm.results.solution import Solution
@@ -23,18 +23,11 @@ _STOPS = {
 
 
 def summarize(
-    stated: ProblemFile,
-    solution: Solution,
-    steps: list[dict[str, float]] | None,
-    notices: list[str],
+    stated: ProblemFile, solution: Solution, steps: list[dict[str, float]] | None
 ) -> dict[str, Any]:
-    points = stated.probes
-    probes = zip(points, solution.u(points), solution.u.gradient(points), strict=True)
-    measured = None if stated.exact is None else errors(solution, stated.exact, stated.exact_inside)
-    norms = [getattr(measured, name) for name in NORMS if measured]
-    if not np.isfinite([solution.energy, solution.load, *solution.fluxes.values(), *norms]).all():
-        raise InputError(OVERFLOW)
-    summary = {
+    points, measured = stated.probes, measured_errors(stated, solution)
+    values = solution.u(points), solution.u.gradient(points), solution.flux(points)
+    return {
         "format": "fddlm-summary",
         "version": 1,
         "name": stated.name,
@@ -42,29 +35,32 @@ def summarize(
         "unknowns": solution.unknowns,
         "h": solution.u.space.mesh.h,
         "h2": solution.u2.space.mesh.h,
-        "u_min": float(np.nanmin(solution.u.values)),
-        "u_max": float(np.nanmax(solution.u.values)),
-        "integral_u": solution.u.integral(),
-        "integral_u2": solution.u2.integral(),
+        **totals(solution),
         "energy": solution.energy,
         "fluxes": solution.fluxes,
         "load": solution.load,
         "probes": [
-            {"point": p.tolist(), "u": float(u), "gradient": g.tolist()} for p, u, g in probes
+            {"point": p.tolist(), "u": float(u), "gradient": g.tolist(), "flux": q.tolist()}
+            for p, u, g, q in zip(points, *values, strict=True)
         ],
         "estimate": None if known_indicators(solution) is None else solution.estimate,
         "steps": steps,
-        "errors": measured and dataclasses.asdict(measured),
+        "errors": measured,
         "info": dataclasses.asdict(solution.info),
-        "warnings": notices,
+        "time": solution.time,
     }
-    return dict(_with_nulls(summary))
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    path.write_text(json.dumps(_with_nulls(content), indent=2, allow_nan=False) + "\n")
 
 
 def _with_nulls(value: Any) -> Any:
     """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {key: _with_nulls(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_nulls(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -81,15 +77,24 @@ def short_text(summary: dict[str, Any]) -> str:
         ("energy", f"{summary['energy']:.6g}"),
         ("beta du/dn", ", ".join(f"{side} {flux:.6g}" for side, flux in summary["fluxes"].items())),
         *(
-            (f"u{format_point(np.array(p['point']))}", f"{p['u']:.6g}")
+            (
+                f"u{format_point(np.array(p['point']))}",
+                "in a void" if math.isnan(p["u"]) else f"{p['u']:.6g}",
+            )
             for p in summary["probes"][:10]
         ),
     ]
+    if summary["time"] is not None:
+        rows.insert(1, ("time", f"{summary['time']:.6g}"))
     if summary["estimate"] is not None:
         rows.append(("H1 error", f"about {summary['estimate']:.2e}{_STOPS[info['stop']]}"))
     if summary["errors"]:
         rows.append(
             ("errors", ", ".join(f"{name} {summary['errors'][name]:.3e}" for name in NORMS))
         )
+    return aligned(rows)
+
+
+def aligned(rows: list[tuple[str, str]]) -> str:
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)

@@ -1,6 +1,5 @@
 """Entries of a problem file, read by type. An error names the entry's place in the file."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import Text, as_number
 from fddlm.fem.data import Data
-from fddlm.problem_file.formula import Formula
+from fddlm.problem_file.formula import Formula, Timed
 from fddlm.problem_file.spelling import DEGREES
 
 _LARGEST = 1e300
@@ -53,9 +52,8 @@ class Entry:
                 typed == "centre" and "center" in (known or ()) and "center" not in self.content
             )
             key = "center" if british else str(typed)
-            if known is None or not self._only_holds_anchor(typed, known):
-                path, line = f"{self.path}.{key}".lstrip("."), _line_of(typed, self.line)
-                entries[key] = replace(self, content=value, path=path, line=line)
+            path, line = f"{self.path}.{key}".lstrip("."), line_of(typed, self.line)
+            entries[key] = replace(self, content=value, path=path, line=line)
         if (
             any(isinstance(v, str) and v.count("(") > v.count(")") for v in self.content.values())
             and None in self.content.values()
@@ -71,19 +69,18 @@ class Entry:
                 raise self.fault(f"the key {key!r} is missing: add it")
         return entries
 
-    def _only_holds_anchor(self, key: str, known: list[str]) -> bool:
-        """Whether a key at the top is there for aliases to repeat, and is no misspelling."""
-        held = not self.path and isinstance(key, Text) and key.holds_anchor
-        return held and not difflib.get_close_matches(key.lower(), known, cutoff=0.7)
-
     def _listed(self) -> list[Any] | None:
         return self.content if isinstance(self.content, list) else _in_round_brackets(self.content)
+
+    @property
+    def is_list(self) -> bool:
+        return self._listed() is not None
 
     def items(self) -> list["Entry"]:
         if (listed := self._listed()) is None:
             raise self.fault("expected a list here, as [a, b] or as lines that start with `- `")
         return [
-            replace(self, content=v, path=f"{self.path}[{k}]", line=_line_of(v, self.line))
+            replace(self, content=v, path=f"{self.path}[{k}]", line=line_of(v, self.line))
             for k, v in enumerate(listed)
         ]
 
@@ -108,11 +105,11 @@ class Entry:
             return Formula(text, self.coordinates, self.definitions, angle, self.place)
 
     def data(self, positive: bool = False) -> Data:
-        """A number, or a function of position."""
+        """A number, or a function of position and time."""
         value: Any = as_number(self.text())
         if isinstance(value, str):
             if not (formula := self.formula()).is_constant:
-                return formula
+                return Timed(formula) if formula.uses_time else formula
             value = float(formula())
         if abs(number := real_number(value, self.place, positive)) > _LARGEST:
             raise self.fault(f"sums of {number:g} overflow double precision: use larger units")
@@ -121,13 +118,26 @@ class Entry:
     def number(self, positive: bool = False) -> float:
         value = self.data(positive)
         if callable(value):
-            raise self.fault("must be a number, and cannot depend on position")
+            raise self.fault("must be a number, and cannot depend on position or time")
         return value
+
+    def magnitude(self, demand: str = "zero or positive") -> Data:
+        if not callable(value := self.data()) and value < 0:
+            raise InputError(f"{self.place} must be {demand}, not {value:g}")
+        return value
+
+    def whole_number(self, least: int, most: int) -> int:
+        if (number := self.number()) % 1 or not least <= number <= most:
+            raise self.fault(f"must be a whole number from {least} to {most:,}, not {number:g}")
+        return int(number)
+
+    def flag(self) -> bool:
+        return self.text(("true", "false", "yes", "no")) in ("true", "yes")
 
     def angle(self) -> float:
         """In radians. It may be typed in degrees, as `90 deg`."""
         if not (formula := self.formula(angle=True)).is_constant:
-            raise self.fault("must be a number, and cannot depend on position")
+            raise self.fault("must be a number, and cannot depend on position or time")
         angle = real_number(float(formula()), self.place)
         if abs(angle) > math.tau * 1.001 and not re.search(f"{DEGREES}|rad|pi|π", self.text()):
             warn(
@@ -139,10 +149,10 @@ class Entry:
 
     def numbers(self) -> Any:
         """A number, or nested lists of them."""
-        return self.number() if self._listed() is None else [e.numbers() for e in self.items()]
+        return [e.numbers() for e in self.items()] if self.is_list else self.number()
 
 
-def _line_of(content: Any, default: int) -> int:
+def line_of(content: Any, default: int) -> int:
     while isinstance(content, list | dict) and content:
         content = next(iter(content))
     return content.line if isinstance(content, Text) else default

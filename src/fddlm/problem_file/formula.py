@@ -123,6 +123,10 @@ class Formula:
     def is_constant(self) -> bool:
         return self._used.isdisjoint(self._coordinates)
 
+    @property
+    def uses_time(self) -> bool:
+        return "t" in self._coordinates and "t" in self._used
+
     def __call__(self, *position: Any) -> Any:
         scope = dict(zip(self._coordinates, position, strict=False))
         with np.errstate(all="ignore"):
@@ -206,10 +210,22 @@ class Formula:
         if name in self._definitions:
             self._used |= self._definitions[name]._used
             self._has_test |= self._definitions[name]._has_test
+        elif name == "t" and name not in self._coordinates:
+            raise InputError("unknown name 't': it is the time only in a file with `times`")
         elif name not in tuple(self._coordinates):
             raise unknown_name("name", name, [*self._coordinates, *_CONSTANTS, *self._definitions])
         self._used.add(name)
         return lambda scope: scope[name]
+
+
+class Timed:
+    """A formula whose last coordinate is the time, with the signature that `evolve` looks for."""
+
+    def __init__(self, formula: Callable[..., Any]) -> None:
+        self._formula = formula
+
+    def __call__(self, *position: Any, t: float) -> Any:
+        return self._formula(*position, t)
 
 
 def _chain(tests: list[Callable[..., Any]], *values: Any) -> Any:

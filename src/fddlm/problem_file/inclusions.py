@@ -16,8 +16,8 @@ from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refine import refined
 from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.materials import PROPERTIES, read_properties
 
-_MATERIAL = ("beta2", "f2", "exact")
 _SHAPES: dict[str, Callable[..., Mesh]] = {name: getattr(shapes, name) for name in shapes.__all__}
 _SHAPE_KEYS = {name: inspect.signature(make).parameters for name, make in _SHAPES.items()}
 
@@ -32,12 +32,13 @@ class MeshSource:
 
     @classmethod
     def from_file(cls, place: str, entries: dict[str, Entry], folder: Path) -> "MeshSource":
-        name = entries["mesh"].text()
-        path = folder / name
-        if not path.exists():  # written on Windows, perhaps
-            path = folder / name.replace("\\", "/")
+        path = named_file(entries["mesh"], folder)
         group = entries["group"].text() if "group" in entries else None
         return cls(place, None, {"path": path, "group": group})
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.arguments["path"]] if self.shape is None else []
 
     def mesh(self, default_h: float, scale: float = 1.0) -> Mesh:
         """With cells `scale` times the stated size. A file is refined by the nearest power of 2."""
@@ -46,6 +47,11 @@ class MeshSource:
                 h = scale * self.arguments.get("h", default_h)
                 return _SHAPES[self.shape](**self.arguments | {"h": h})
             return scaled(read_mesh(**self.arguments), scale)
+
+
+def named_file(entry: Entry, folder: Path) -> Path:
+    path = folder / entry.text()
+    return path if path.exists() else folder / entry.text().replace("\\", "/")  # as on Windows
 
 
 def halvings_for(scale: float) -> int:
@@ -64,9 +70,18 @@ def scaled(mesh: Mesh, scale: float) -> Mesh:
 @dataclass(frozen=True)
 class Inclusion:
     source: MeshSource
-    beta2: Data
-    f2: Data
-    exact: Data | None
+    beta2: Any
+    f2: Data = 0.0
+    resistance: Data = 0.0
+    interface_source: Data = 0.0
+    capacity2: Data = 1.0
+    initial: Data | None = None
+    exact: Data | None = None
+    clip: bool = False
+
+    def mesh(self, default_h: float, scale: float) -> Mesh:
+        mesh = self.source.mesh(default_h, scale)
+        return mesh.clipped() if self.clip else mesh
 
 
 def read_source(
@@ -74,10 +89,12 @@ def read_source(
 ) -> MeshSource:
     """From an entry with a `shape` or a `mesh`, beside `others` keys. Some keys are `required`."""
     every_key = dict.fromkeys(key for keys in _SHAPE_KEYS.values() for key in keys)
-    given = entry.mapping(["shape", "mesh", "group", *others, *every_key])
+    many = ["table", "packing"] if others else []  # read elsewhere, but offered for a misspelling
+    given = entry.mapping(["shape", "mesh", "group", *others, *every_key, *many])
     if ("shape" in given) == ("mesh" in given):
         raise InputError(
             f"{entry.place}: give either `shape` ({', '.join(_SHAPES)}) or `mesh`, a file"
+            + ("; or `table` or `packing`, for many particles" if others else "")
         )
     if "mesh" in given:
         entry.mapping(["mesh", "group", *others], [key for key in required if key in others])
@@ -97,10 +114,5 @@ def read_source(
 
 
 def read_inclusion(entry: Entry, folder: Path) -> Inclusion:
-    source, given = read_source(entry, folder, _MATERIAL, ["beta2"]), entry.mapping()
-    return Inclusion(
-        source,
-        given["beta2"].data(positive=True),
-        given["f2"].data() if "f2" in given else 0.0,
-        given["exact"].data() if "exact" in given else None,
-    )
+    source = read_source(entry, folder, list(PROPERTIES), ["beta2"])
+    return Inclusion(source, **read_properties(entry.mapping()))

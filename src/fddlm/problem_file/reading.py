@@ -1,24 +1,27 @@
 """The problem file (docs/problem-file.md)."""
 
 import keyword
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, format_point, real_vector
+from fddlm.base.arrays import Floats
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.base.yaml_files import read_yaml
 from fddlm.fem.data import Data
-from fddlm.fem.locate import locate
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.domain import require_arguments
-from fddlm.problem.placement import domain_name
 from fddlm.problem.room import require_room
 from fddlm.problem.schemes import SCHEMES, SOLVERS, scheme_for
-from fddlm.problem.statement import Problem
+from fddlm.problem.statement import BY_INCLUSION, Problem
+from fddlm.problem_file.boundary import read_boundary
 from fddlm.problem_file.entries import Entry, about
 from fddlm.problem_file.formula import RESERVED
 from fddlm.problem_file.inclusions import (
@@ -28,12 +31,14 @@ from fddlm.problem_file.inclusions import (
     read_source,
     scaled,
 )
+from fddlm.problem_file.keys import top_entries, without_own_keys
+from fddlm.problem_file.materials import coefficient
+from fddlm.problem_file.particles import read_packing, read_tabled
+from fddlm.problem_file.points import read_lines, read_probes
+from fddlm.problem_file.settings import Setting, with_settings
+from fddlm.problem_file.transient import Transient, read_transient
 
 VERSION = 1
-_KEYS = (
-    *("version", "name", "definitions", "box", "background", "beta", "f", "inclusions"),
-    *("dirichlet", "neumann", "exact", "element", "solver", "probes", "tolerance", "max_unknowns"),
-)
 _MOST_DEFINITIONS = 200
 
 
@@ -49,7 +54,11 @@ class ProblemFile:
     probes: Floats
     tolerance: float | None
     max_unknowns: float | None
-    mesh_files: list[Path]
+    mesh_files: list[Path]  # and tables of particles
+    lines: dict[str, Floats]
+    transient: Transient | None
+    packed: list[Inclusion]  # those of the inclusions that were placed at random
+    keys: list[str]  # those that the file gives
 
     @property
     def exact_inside(self) -> list[Data] | None:
@@ -74,65 +83,121 @@ class ProblemFile:
             background, scale = scaled(given, scale), 2.0 ** -halvings_for(scale)
         require_arguments(self.problem, background)
         require_room([background], scheme_for(self.element, background, []))  # before meshing
-        return background, [part.source.mesh(given.h, scale) for part in self.inclusions]
+        return background, [part.mesh(given.h, scale) for part in self.inclusions]
+
+    @contextmanager
+    def naming_inclusions(self) -> Iterator[None]:
+        """The library counts inclusions, which does not find one in a long file or a table."""
+        try:
+            yield
+        except InputError as error:
+            named = re.search(r"\binclusions? (\d+)(?: and (\d+))?", str(error))
+            if named is None:
+                raise
+            numbers = [int(number) for number in named.groups() if number]
+            places = (f"{k} is at {self.inclusions[k].source.place}" for k in numbers)
+            raise InputError(f"{error} (inclusion {'; '.join(places)})") from error
 
 
-def read_problem_file(path: PathLike) -> ProblemFile:
-    with about(path):
+def read_problem_file(
+    path: PathLike, settings: Sequence[Setting] = (), *, steady: bool = True, periodic: bool = False
+) -> ProblemFile:
+    """A caller that solves only `steady` problems has a file with `times` refused. If the box is
+    `periodic`, a packing wraps round it."""
+    with about(described(path, settings)):
         content = read_yaml(path)
         if content is None:
             raise InputError("is empty: `fddlm init` writes a problem file to start from")
-        return _interpreted(Entry(content), Path(path))
+        root = with_settings(without_own_keys(Entry(content)), settings)
+        _require_version(root)
+        if steady and "times" in (entries := top_entries(root)):
+            raise entries["times"].fault(
+                "this makes a transient, which only `fddlm solve` runs. To check one, compare "
+                "meshes there, as with --set box.cells=16,32,64"
+            )
+        return _interpreted(root, Path(path), periodic)
 
 
-def _interpreted(root: Entry, path: Path) -> ProblemFile:
+def described(path: PathLike, settings: Sequence[Setting]) -> str:
+    return f"{path} with {', '.join(map(str, settings))}" if settings else str(path)
+
+
+def _require_version(root: Entry) -> None:
     if isinstance(root.content, dict) and "version" in root.content:
         version = Entry(root.content["version"], "version").number()
         if version != VERSION:
             raise InputError(
                 f"version: this release reads version {VERSION}, not {version:g}: upgrade fddlm"
             )
-    entries = root.mapping(_KEYS, required=("beta", "inclusions"))
-    if ("box" in entries) == ("background" in entries):
-        raise InputError("give either the key 'box', or 'background' for a domain of another shape")
+
+
+def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
+    entries = top_entries(root)
+    time = "t" if "times" in entries else ""
     if "definitions" in entries:
-        _define(replace(entries["definitions"], coordinates="xyz"))
-    sources = []
-    if "box" in entries:
-        background: AnyMesh = _box(entries["box"])
-    else:
-        sources.append(read_source(entries["background"], path.parent, required=["h"]))
-        background = sources[0].mesh(np.nan)
-    entries = replace(root, coordinates="xyz"[: background.dim]).mapping()
+        _define(replace(entries["definitions"], coordinates=f"xyz{time}"))
+    background, files = _background(
+        top_entries(replace(root, coordinates=f"xyz{time}")), path.parent
+    )
+    entries = replace(root, coordinates="xyz"[: background.dim] + time).mapping()
     if "definitions" in entries:
         _define(entries["definitions"])
-    inclusions = [read_inclusion(item, path.parent) for item in entries["inclusions"].items()]
+    groups, packed = [], []
+    for item in entries["inclusions"].items():
+        if "packing" in (keys := item.mapping()):
+            group = read_packing(item, background, periodic)
+            packed += group
+        elif "table" in keys:
+            table, group = read_tabled(item, path.parent, background.dim)
+            files.append(table)
+        else:
+            group = [read_inclusion(item, path.parent)]
+            files += group[0].source.files
+        groups.append(group)
+    inclusions = [part for group in groups for part in group]
     if not inclusions:
         raise entries["inclusions"].fault("is empty: list at least one inclusion")
     if "exact" not in entries and any(part.exact is not None for part in inclusions):
         raise InputError("an inclusion has `exact`: give `exact` for the outer material too")
-    problem = Problem(
-        beta=entries["beta"].data(positive=True),
-        beta2=[part.beta2 for part in inclusions],
-        f=entries["f"].data() if "f" in entries else 0.0,
-        f2=[part.f2 for part in inclusions],
-        dirichlet=_boundary(entries["dirichlet"]) if "dirichlet" in entries else 0.0,
-        neumann=_boundary(entries["neumann"]) if "neumann" in entries else None,
-    )
-    sources += [part.source for part in inclusions]
     return ProblemFile(
         name=entries["name"].text() if "name" in entries else path.stem,
-        problem=problem,
+        problem=_problem(entries, inclusions, background),
         background=background,
         inclusions=inclusions,
         exact=entries["exact"].data() if "exact" in entries else None,
         element=entries["element"].text(SCHEMES) if "element" in entries else None,
         solver=entries["solver"].text(SOLVERS) if "solver" in entries else "auto",
-        probes=_probes(entries["probes"].items() if "probes" in entries else [], background),
+        probes=read_probes(entries["probes"].items() if "probes" in entries else [], background),
         tolerance=entries["tolerance"].number(True) if "tolerance" in entries else None,
         max_unknowns=entries["max_unknowns"].number(True) if "max_unknowns" in entries else None,
-        mesh_files=[source.arguments["path"] for source in sources if source.shape is None],
+        mesh_files=files,
+        lines=read_lines(entries["lines"], background) if "lines" in entries else {},
+        transient=read_transient(entries, groups),
+        packed=packed,
+        keys=list(entries),
     )
+
+
+def _problem(
+    entries: Mapping[str, Entry], inclusions: list[Inclusion], background: AnyMesh
+) -> Problem:
+    inner: dict[str, Any] = {n: [getattr(part, n) for part in inclusions] for n in BY_INCLUSION}
+    return Problem(
+        beta=coefficient(entries["beta"]),
+        f=entries["f"].data() if "f" in entries else 0.0,
+        capacity=entries["capacity"].data(positive=True) if "capacity" in entries else 1.0,
+        **inner,
+        **read_boundary(entries, background),
+    )
+
+
+def _background(entries: Mapping[str, Entry], folder: Path) -> tuple[AnyMesh, list[Path]]:
+    if ("box" in entries) == ("background" in entries):
+        raise InputError("give either the key 'box', or 'background' for a domain of another shape")
+    if "box" in entries:
+        return _box(entries["box"]), []
+    source = read_source(entries["background"], folder, required=["h"])
+    return source.mesh(np.nan), source.files
 
 
 def _box(entry: Entry) -> Grid:
@@ -152,22 +217,8 @@ def _define(section: Entry) -> None:
             or keyword.iskeyword(name)
         ):
             raise entry.fault("this name is taken or is not a plain word: choose another")
+        if name == "t" and name in section.coordinates:
+            raise entry.fault("t is the time in a file with `times`: rename this definition")
         if len(section.definitions) == _MOST_DEFINITIONS:
             raise section.fault(f"the limit is {_MOST_DEFINITIONS} definitions")
         section.definitions[name] = entry.formula()
-
-
-def _boundary(entry: Entry) -> Data | dict[str, Data]:
-    if isinstance(entry.content, dict):
-        return {side: value.data() for side, value in entry.mapping().items()}
-    return entry.data()
-
-
-def _probes(items: list[Entry], background: AnyMesh) -> Floats:
-    points = np.empty((len(items), background.dim))
-    for point, item in zip(points, items, strict=True):
-        point[:] = real_vector(item.numbers(), item.place, background.dim)
-        if locate(background, point[None])[0][0] < 0:
-            place = f"{format_point(point)} is outside {domain_name(background)}"
-            raise item.fault(f"the point {place}: move it inside")
-    return points
