@@ -5,7 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.atomic import PathLike, atomic_path
+from fddlm.base.atomic import PathLike, atomic_path, write_text
+
+# meshio cannot write a file without cells, such as that of inclusions which are all voids.
+_EMPTY = """<?xml version="1.0"?>
+<VTKFile type="UnstructuredGrid" version="0.1">
+<UnstructuredGrid><Piece NumberOfPoints="0" NumberOfCells="0"/></UnstructuredGrid>
+</VTKFile>
+"""
 
 
 def write_vtu(path: PathLike, points: Floats, kind: str, cells: Integers) -> None:
@@ -24,6 +31,9 @@ def write_blocks(
     import meshio
 
     blocks = [(kind, np.array(cells, dtype=np.int32)) for kind, cells in blocks if len(cells)]
+    if not blocks:
+        write_text(path, _EMPTY)
+        return
     ends = np.cumsum([len(cells) for _, cells in blocks])[:-1]
     mesh = meshio.Mesh(
         np.pad(points, ((0, 0), (0, 3 - points.shape[1]))),
