@@ -32,14 +32,14 @@ class FrontalFactor:
         slot = np.unique((subtree * 64 + depth) * 2 + parts % 2, return_inverse=True)[1]
         slot_sizes = np.zeros(len(parts), dtype=np.int64)
         np.maximum.at(slot_sizes, slot, border**2)
-        panel_sizes, copy_size = pivots * (pivots + border), (pivots * border).max(initial=0)
+        panel_sizes, copy_size = pivots * (pivots + border), (pivots * (border + 1)).max(initial=0)
         entries = panel_sizes.sum() + slot_sizes.sum() + copy_size * 2**top
         require_memory(8.0 * entries, f"a direct solve of {size:,} unknowns", "use fewer cells")
 
         panel_begin, slots = np.zeros((2, len(begins)), dtype=np.int64)
         panel_begin[parts] = np.cumsum(panel_sizes) - panel_sizes
         slots[parts] = (np.cumsum(slot_sizes) - slot_sizes)[slot]
-        panels, updates = np.zeros(panel_sizes.sum()), np.zeros(slot_sizes.sum())
+        panels, updates = np.empty(panel_sizes.sum()), np.empty(slot_sizes.sum())
         factor = self._factor = Factor(
             begins, ends, borders, panel_begin, panels, np.zeros(size, np.int32)
         )

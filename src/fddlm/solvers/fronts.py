@@ -2,8 +2,9 @@
 
 Each part of a dissection has a front: its separator's unknowns (the pivots), then the later ones
 that they are coupled to (the border). With the front [[F11, F12], [F12', F22]], the factor keeps
-the LU form of F11 and X = F11^-1 F12, and hands the update F22 - F12' X to the parent. Dense
-blocks are stored by columns; of an update only the upper triangle is valid.
+the LU form of F11 and X = F11^-1 F12, and hands the update F22 - F12' X to the parent. Where F11
+is positive definite it keeps U from F11 = U'U and X = U'^-1 F12 instead, and the update is
+F22 - X'X. Dense blocks are stored by columns; of an update only the upper triangle is valid.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +31,8 @@ def _routine(library: str, name: str, arguments: int) -> Any:
 
 _dgemm, _dgemv = _routine("blas", "dgemm", 13), _routine("blas", "dgemv", 11)
 _dgetrf, _dgetrs = _routine("lapack", "dgetrf", 6), _routine("lapack", "dgetrs", 9)
+_dpotrf, _dsyrk = _routine("lapack", "dpotrf", 5), _routine("blas", "dsyrk", 10)
+_dtrsm, _dtrsv = _routine("blas", "dtrsm", 11), _routine("blas", "dtrsv", 8)
 
 
 class Arguments(NamedTuple):
@@ -41,7 +44,7 @@ class Arguments(NamedTuple):
 
     @classmethod
     def new(cls) -> "Arguments":
-        letters = np.array(bytearray(b"NT"), dtype=np.uint8)
+        letters = np.array(bytearray(b"NTUL"), dtype=np.uint8)
         return cls(letters, np.zeros(8, dtype=np.int32), np.array([-1.0, 1.0]))
 
 
@@ -51,7 +54,7 @@ class Factor(NamedTuple):
     borders: Integers  # places, ascending within a part
     panel_begin: Integers  # by part: where its [LU, X] starts in `panels`
     panels: Floats
-    interchanges: Integers  # by place
+    interchanges: Integers  # by place; 0 in a definite front
 
 
 @always_compiled
@@ -112,11 +115,11 @@ def _eliminate(
 ) -> None:
     pivots = len(interchanges)
     for j in range(pivots):
+        copy[j] = panel[j * pivots + j]
         for i in range(j):
             panel[i * pivots + j] = panel[j * pivots + i]
-    for i in range(pivots * border):
-        copy[np.uint64(i)] = panel[np.uint64(pivots * pivots + i)]
     n, t = call.letters.ctypes.data, call.letters[1:].ctypes.data
+    u, left = call.letters[2:].ctypes.data, call.letters[3:].ctypes.data
     s, b, info = (
         call.integers.ctypes.data,
         call.integers[1:].ctypes.data,
@@ -126,6 +129,18 @@ def _eliminate(
     minus, plus = call.reals.ctypes.data, call.reals[1:].ctypes.data
     lu, x = panel.ctypes.data, panel[pivots * pivots :].ctypes.data
     call.integers[0], call.integers[1] = pivots, border
+    _dpotrf(u, s, lu, s, info)
+    if call.integers[2] == 0:
+        if border:
+            _dtrsm(left, u, t, n, s, b, plus, lu, s, x, s)
+            _dsyrk(u, t, b, s, minus, x, s, plus, update.ctypes.data, b)
+        return
+    for j in range(pivots):  # the attempt has left the lower triangle alone
+        panel[j * pivots + j] = copy[j]
+        for i in range(j):
+            panel[j * pivots + i] = panel[i * pivots + j]
+    for i in range(pivots * border):
+        copy[np.uint64(i)] = panel[np.uint64(pivots * pivots + i)]
     _dgetrf(s, s, lu, s, interchanges.ctypes.data, info)
     if border:
         _dgetrs(n, s, b, lu, s, interchanges.ctypes.data, x, s, info)
@@ -158,6 +173,8 @@ def factor_parts(
         middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
         border = factor.border_end[part] - factor.border_begin[part]
         panel, own = factor.panels[factor.panel_begin[part] :], updates[slots[part] :]
+        for i in range(pivots * (pivots + border)):
+            panel[np.uint64(i)] = 0.0  # adding to untouched pages would fault twice on each
         for k in range(pivots):
             in_front[middle + k] = k
         for j in range(border):
@@ -187,7 +204,7 @@ def substitute(
     parts: Integers, tree: Dissection, factor: Factor, y: Floats, work: Floats, call: Arguments
 ) -> None:
     """Overwrite the right-hand side `y`, which is by place, with the solution."""
-    n, t = call.letters.ctypes.data, call.letters[1:].ctypes.data
+    n, t, u = call.letters.ctypes.data, call.letters[1:].ctypes.data, call.letters[2:].ctypes.data
     s, b, info = (
         call.integers.ctypes.data,
         call.integers[1:].ctypes.data,
@@ -213,22 +230,18 @@ def substitute(
             y[middle:].ctypes.data,
             work.ctypes.data,
         )
+        head, is_definite = panel.ctypes.data, factor.interchanges[middle] == 0
         for k in range(len(places)):
             work[k] = y[places[k]]
         if forwards:
+            if is_definite:
+                _dtrsv(u, t, n, s, head, s, own, one)
             _dgemv(t, s, b, minus, x, s, own, one, plus, beyond, one)
             for k in range(len(places)):
                 y[places[k]] = work[k]
-            _dgetrs(
-                n,
-                s,
-                one,
-                panel.ctypes.data,
-                s,
-                factor.interchanges[middle:].ctypes.data,
-                own,
-                s,
-                info,
-            )
+            if not is_definite:
+                _dgetrs(n, s, one, head, s, factor.interchanges[middle:].ctypes.data, own, s, info)
         else:
             _dgemv(n, s, b, minus, x, s, beyond, one, plus, own, one)
+            if is_definite:
+                _dtrsv(u, n, n, s, head, s, own, one)
