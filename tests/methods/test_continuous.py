@@ -64,7 +64,7 @@ def test_rates_and_the_multiplier_on_the_circle(element):
 
     problem, errors = Problem(1, 10, 1, 1, u), []
     for n in (16, 64):
-        mesh = shapes.disk((0, 0), 1, 2 * 2.8 / n)
+        mesh = shapes.ellipse((0, 0), (1, 1), 2 * 2.8 / n)  # the study's mesh of the circle
         solution = solve(problem, Grid((-1.4, -1.4), (1.4, 1.4), n), mesh, element)
         errors.append(fddlm.errors(solution, u, u2))
     assert errors[0].u_l2 / errors[1].u_l2 > 4**0.85
