@@ -6,6 +6,7 @@ import math
 from pathlib import Path
 
 from benchmarks.cases import measure
+from benchmarks.choice import choice
 from benchmarks.composites import composites
 from benchmarks.disks import disks
 from benchmarks.kernels import kernels
@@ -141,6 +142,7 @@ def main() -> None:
     parts |= {"peers": beside_peers, "scaling": scaling, "moving": moving}
     parts |= {"solid": solid, "accuracy": accuracy, "inputs": inputs}
     parts |= {"startup": startup, "disks": disks, "kernels": kernels}
+    parts |= {"choice": choice}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--large", action="store_true", help="go up to 16 million unknowns (12 GB)")

@@ -42,7 +42,7 @@ def test_they_agree_on_stretched_cells_with_mixed_boundaries(element):
 
 
 @pytest.mark.parametrize("element", STABLE)
-def test_steps_do_not_grow_with_the_mesh(element):
+def test_steps_grow_by_less_than_half_with_the_mesh(element):
     coarse, fine = (
         solve(Problem(1, 10, 1, 1), *circle(n), element, "iterative") for n in (40, 240)
     )
@@ -59,13 +59,25 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 def test_auto_chooses():
     chosen = [
         solve(Problem(1, b, 1, 1), *circle(n)).info.solver
-        for n, b in ((16, 10), (128, 10), (128, 1e6))
+        for n, b in ((16, 2), (128, 2), (128, 1e6))
     ]
     assert chosen == ["direct", "iterative", "direct"]
 
 
+def test_auto_factors_on_stretched_cells_unless_memory_is_short(monkeypatch):
+    problem, grid = Problem(1, 5, 1, 1), Grid((0, 0), (1, 1), 160)
+    square = shapes.rectangle((0.2, 0.2), (0.8, 0.8), grid.h)
+    cells = Grid((0.2, 0.2), (0.8, 0.8), (40, 200))
+    stretched = fddlm.Mesh(cells.points, cells.cells)
+    assert solve(problem, grid, square).info.solver == "iterative"
+    assert solve(problem, grid, stretched).info.solver == "direct"
+    monkeypatch.setattr(strategy, "available_bytes", lambda: 1e8)
+    assert solve(problem, grid, stretched).info.solver == "iterative"
+
+
 def test_a_stalled_iteration_falls_back_or_raises(monkeypatch):
-    monkeypatch.setattr(strategy, "_STEPS_AT_UNIT_CONTRAST", 0)
+    monkeypatch.setattr(strategy, "_TIME_RATIOS", {"2D, short rows": (1e-4, 0, 0)})
+    monkeypatch.setattr(strategy, "_PATIENCE", 0.01)
     monkeypatch.setattr(strategy, "_MOST_STEPS", 20)
     problem = Problem(1, 1e6, 1, 1)
     assert solve(problem, *circle(128)).info.solver == "direct"
@@ -87,11 +99,12 @@ def test_a_wrong_answer_from_a_solver_is_never_returned(monkeypatch):
 
 def test_a_moving_inclusion_gives_the_fresh_solution_in_no_more_steps():
     problem, grid = Problem(1, 10, dirichlet={"left": 0, "right": 1}), Grid((-1, -1), (1, 1), 128)
-    solver, shape = fddlm.Solver(problem, grid), shapes.ellipse((0, 0), (0.7, 0.3), grid.h)
+    solver = fddlm.Solver(problem, grid, solver="iterative")
+    shape = shapes.ellipse((0, 0), (0.7, 0.3), grid.h)
     first = solver.solve(shape)
     kept = first.u.values.copy()
     for mesh in (shape.moved(angle=0.03), shape.deformed(shape.points * (1, 1.05))):
-        again, fresh = solver.solve(mesh), solve(problem, grid, mesh)
+        again, fresh = solver.solve(mesh), solve(problem, grid, mesh, solver="iterative")
         assert_agree(again, fresh)
         assert 0 < again.info.iterations <= fresh.info.iterations
     np.testing.assert_array_equal(first.u.values, kept)

@@ -13,11 +13,13 @@ from fddlm.solvers.system import BlockVector, SaddleSystem
 _LONGEST_CONDENSED_ROW = 13
 
 
-def direct_solver(system: SaddleSystem) -> Corrector:
+def is_condensed(system: SaddleSystem) -> bool:
     """Where condensing thickens the separators, keeping the multiplier is the cheaper."""
-    if system.pivots is not None and system.row_length < _LONGEST_CONDENSED_ROW:
-        return CondensedDirect(system)
-    return WholeDirect(system)
+    return system.pivots is not None and system.row_length < _LONGEST_CONDENSED_ROW
+
+
+def direct_solver(system: SaddleSystem) -> Corrector:
+    return CondensedDirect(system) if is_condensed(system) else WholeDirect(system)
 
 
 class CondensedDirect:

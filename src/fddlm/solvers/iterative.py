@@ -1,9 +1,10 @@
-"""Conjugate gradients on the condensed system, at a cost linear in the unknowns.
+"""Conjugate gradients on the condensed system, at a cost nearly linear in the unknowns.
 
 Write the kept part of x2 as w = R P x1 + z, where P takes cell means and R averages them onto
 nodes. In z the system is like a mass matrix, which a smoother handles. In x1 it is within a factor
 of the contrast of a plain diffusion matrix, the surrogate, which one V-cycle handles. So steps
-grow like the square root of the contrast, and not with the mesh.
+grow like the square root of the contrast, and slowly with the mesh: by up to half for a
+thousand times the unknowns (`python -m benchmarks --only scaling --large`).
 """
 
 from collections.abc import Callable

@@ -11,6 +11,7 @@ from fddlm.fem.assembly import cell_integral_matrix
 from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints
 from fddlm.mesh.cells import QUAD
+from fddlm.mesh.mesh import Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.estimator import Estimator
@@ -60,7 +61,8 @@ class MultiplierMethod:
                 points1=outer.V.node_points,
                 points2=setting.V2.node_points,
             )
-            result = solve_task(self._task(system, terms, fixed2, stiffening), self._solver)
+            task = self._task(setting.immersed, system, terms, fixed2, stiffening)
+            result = solve_task(task, self._solver)
         with watch.phase("stability"):
             stability = stability_number(system, terms.contrast)
         starts = setting.inclusions.starts
@@ -81,7 +83,12 @@ class MultiplierMethod:
         return _packed(setting, terms, result, u, u2, info)
 
     def _task(
-        self, system: SaddleSystem, terms: ImmersedTerms, fixed2: Constraints, stiffening: Floats
+        self,
+        immersed: Mesh,
+        system: SaddleSystem,
+        terms: ImmersedTerms,
+        fixed2: Constraints,
+        stiffening: Floats,
     ) -> Task:
         outer, guess, zero = self._outer, self._last, np.zeros(len(terms.mean_load))
         offset = outer.constraints.offset
@@ -92,7 +99,7 @@ class MultiplierMethod:
             size = np.sqrt(max(0, *(quadratic_form(outer.stiffness, x) for x in (guess, offset))))
         multigrid = partial(self._surrogate.multigrid, stiffening)
         return Task(
-            dim=outer.mesh.dim,
+            immersed=immersed,
             graded=outer.V.ties is not None,
             system=system,
             rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),

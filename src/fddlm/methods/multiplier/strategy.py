@@ -8,13 +8,25 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError, SolverError
+from fddlm.base.memory import available_bytes
 from fddlm.base.progress import log
-from fddlm.solvers.direct import WholeDirect, direct_solver
+from fddlm.mesh.mesh import Mesh
+from fddlm.solvers.direct import WholeDirect, direct_solver, is_condensed
 from fddlm.solvers.refinement import Corrector, Refined, refine
 from fddlm.solvers.system import BlockVector, SaddleSystem
 
-_STEPS_AT_UNIT_CONTRAST = 16  # and they grow like its square root
-_LEAST_ITERATIVE = {2: 20_000, 3: 5000}  # unknowns, by dimension
+# The iteration's time over the factorization's is about a (unknowns / 1e5)^b stretch^c at a
+# contrast of 10, and grows like the root of the contrast. `python -m benchmarks --only choice`
+# fits (a, b, c); these are from processor times on one core of an AMD EPYC.
+_TIME_RATIOS = {
+    "2D, short rows": (1.15, -0.12, 0.22),  # 1.01 on one core; the serial sweeps lose more on two
+    "2D, long rows": (0.87, -0.32, 0.29),
+    "3D": (0.21, -0.84, 0.0),
+}
+_LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
+_PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take
+_FACTOR_BYTES = 2200  # for each unknown, at the peak of a 2D direct solve of a million
+_MILD_CONTRAST = 100  # up to which the iteration is at worst a few times slower
 _MOST_STEPS = 20_000
 # At 1e10 the condensed factor fails on one disk mesh in two, and the whole one lasts to 1e12.
 _EXTREME_CONTRAST = 1e8
@@ -22,13 +34,32 @@ _EXTREME_CONTRAST = 1e8
 
 @dataclass(frozen=True)
 class Task:
-    dim: int
+    immersed: Mesh
     graded: bool  # towards an interface, which makes separators short and a factor cheap
     system: SaddleSystem
     rhs: BlockVector
     start: BlockVector
     contrast: Floats  # values of (beta2 - beta) / beta
     iterative: Callable[[int], Corrector]  # from a limit on the steps
+
+    @property
+    def unknowns(self) -> int:
+        return sum(map(len, self.rhs))
+
+    @property
+    def family(self) -> str:
+        """Which of the solvers' variants the task gets."""
+        if self.immersed.dim == 3:
+            return "3D"
+        return "2D, short rows" if is_condensed(self.system) else "2D, long rows"
+
+    @property
+    def stretch(self) -> float:
+        """The longest edge over the shortest, in all but a twentieth of the immersed cells."""
+        mesh = self.immersed
+        corners = mesh.offsets(slice(None, None, mesh.cell_count // 4000 | 1))
+        edges = np.linalg.norm(np.diff(corners[:, np.array(mesh.cell_type.edges)], axis=2), axis=3)
+        return float(np.quantile(edges.max(axis=1) / edges.min(axis=1), 0.95))
 
     def run(self, corrector: Corrector) -> Refined:
         return refine(self.system, corrector, self.rhs, self.start)
@@ -46,9 +77,10 @@ class Task:
             raise SolverError(f"{error}: {mend}, or change the mesh sizes") from error
 
 
-def _break_even_steps(unknowns: int, dim: int) -> int:
-    """About how many steps cost as much as a factorization."""
-    return int(90 * (unknowns / 140_000) ** 0.2 if dim == 2 else 180 * (unknowns / 25_000) ** 0.55)
+def time_ratio(task: Task) -> float:
+    """About the iteration's time over the factorization's, at a contrast of 10."""
+    ratio, by_size, by_stretch = _TIME_RATIOS[task.family]
+    return float(ratio * (task.unknowns / 1e5) ** by_size * task.stretch**by_stretch)
 
 
 def solve_task(task: Task, solver: str) -> Refined:
@@ -62,13 +94,14 @@ def solve_task(task: Task, solver: str) -> Refined:
             return task.run(task.iterative(_MOST_STEPS))
         except SolverError as error:
             raise SolverError(f"{error}: use solver='direct'") from error
-    unknowns = sum(map(len, task.rhs))
-    if solver == "direct" or not definite or unknowns < _LEAST_ITERATIVE[task.dim]:
+    if solver == "direct" or not definite or task.unknowns < _LEAST_ITERATIVE:
         return task.direct()
-    budget = _break_even_steps(unknowns, task.dim)
-    if not task.graded and _STEPS_AT_UNIT_CONTRAST * np.sqrt(1 + task.contrast.max()) < budget:
+    ratio = time_ratio(task)
+    is_quicker = ratio * np.sqrt((1 + task.contrast.max()) / 10) < 1
+    is_tight = _FACTOR_BYTES * task.unknowns > available_bytes() / 2
+    if not task.graded and (is_quicker or (is_tight and task.contrast.max() < _MILD_CONTRAST)):
         try:
-            return task.run(task.iterative(3 * budget))
+            return task.run(task.iterative(int(_PATIENCE / min(ratio, 0.3 if is_tight else 1))))
         except SolverError as error:
             log.info("%s; factoring instead", error)
     try:
