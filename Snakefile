@@ -21,22 +21,29 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/resources.smk"
+include: "workflow/rules/references.smk"
+include: "workflow/rules/solves.smk"
+include: "workflow/rules/infsup.smk"
+include: "workflow/rules/adaptive.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"
 
 
+onstart:
+    limit_local_memory()
+
+
+# Snakemake makes a missing file again only if it is asked for, so all of them are.
 rule all:
     default_target: True
     input:
-        "results/report/index.html",
-
-
-include: "workflow/rules/meshes.smk"
-include: "workflow/rules/references.smk"
-include: "workflow/rules/solves.smk"
-include: "workflow/rules/errors.smk"
-include: "workflow/rules/problems.smk"
-include: "workflow/rules/infsup.smk"
-include: "workflow/rules/tables.smk"
-include: "workflow/rules/figures.smk"
-include: "workflow/rules/beyond.smk"
-include: "workflow/rules/adaptive.smk"
-include: "workflow/rules/report.smk"
+        rules.report_page.output,
+        rules.report_page.input,
+        rules.compile_kernels.output,
+        rules.tables.output,
+        rules.claims.output,
+        [all_solutions(name) for name in EXPERIMENTS],
+        expand(rules.reference.output.fields, example=STUDY["examples"], case=STUDY["cases"]),
+        adaptive_runs(rules.adaptive.output.shown),

@@ -14,6 +14,17 @@ grids: [16, 32, 64, 128, 256] # background cells a side, one for each level
 reference: {degree: 6, cells: 24, layers: 8}
 infsup: {cells: 4, levels: 5}
 
+# Further experiments. Each takes the examples, cases and grids above, up to its `finest` grid.
+continuous: {finest: 256}
+gauss: {examples: [square, circle], points: [1, 2, 4], finest: 256}
+shifts: {ratios: [0.5], count: 6, seed: 0, finest: 256}
+stability: {ratios: [0.125, 0.25, 0.5, 1, 2, 4], finest: 128, most_nodes: 512}
+nitsche:
+  elements: []
+  finest: 128
+  contrasts: [1e-6, 1e-4, 1e-2, 0.1, 10, 100, 1e4, 1e6] # beta2/beta, on the circle
+  contrast_grid: 64
+
 # Beyond the paper: three dimensions, simplices, and adaptive refinement.
 ball:
   elements: [Q1-Q1B-P0, Q2-Q2-P0, Q1-Q1-P0, P1-P1B-P0, P2-P2B-P0]

@@ -12,8 +12,8 @@ from fddlm.analysis.norms import NORMS, curve_region, measure_errors
 from fddlm.analysis.rates import fitted_rate, step_rates, wobble
 from fddlm.analysis.reference.evaluate import ChartFunction
 from fddlm.study.examples import EXAMPLES, circle_solution
+from fddlm.study.meshes import paper_problem
 from fddlm.study.references import chart_of, compute_reference, true_region
-from fddlm.study.solves import paper_problem
 
 STABLE = ["Q1-Q1B-P0", "Q2-Q2-P0"]
 

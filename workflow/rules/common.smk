@@ -1,10 +1,14 @@
 from fddlm import InputError
-from fddlm.base.memory import available_bytes
 from fddlm.study import resources as needs
 from fddlm.study.config import case_data, checked_config
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.examples import BEYOND, BUILT_IN
+from fddlm.study.experiments import PAPER, experiments
+from fddlm.study.infsup import infsup_settings
 from fddlm.study.problems import listed_problems
-from fddlm.study.sources import source_hash
+from fddlm.study.resources import Need
+from fddlm.study.runs import Run
+from fddlm.study.sources import software_hash
+from fddlm.study.table_names import TABLES
 
 try:
     STUDY = checked_config(config, ROOT / "workflow/schemas/config.yaml", workflow.configfiles)
@@ -12,147 +16,145 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
+EXPERIMENTS = experiments(STUDY, PROBLEMS)
 ENVIRONMENT = str(ROOT / "envs/environment.yaml")
-SHAPES = ("ball", "triangles")  # beyond the paper
-NUMBER = r"[0-9.e-]{1,20}"
-FINEST = STUDY["grids"][-1]
-# A job gets its own threads only where it is large enough to use them.
-NODES_PER_THREAD = 2_000_000
-
-# Snakemake adds up the jobs' memory only against a limit, so a local run gets one.
-if (
-    workflow.is_main_process
-    and workflow.nodes is None
-    and "mem_mb" not in workflow.global_resources
-):
-    workflow.register_resource("mem_mb", int(available_bytes() / 1e6))
+# Jobs wait for it, but do not rerun because of it.
+COMPILED = ancient("results/compiled.json")
+REFERENCE = "results/references/{example}/case{case}"
+TABLE_FILES = [f"results/tables/{name}.csv" for name in TABLES]
 
 
 wildcard_constraints:
-    example="|".join(EXAMPLES),
-    element=r"[PQ][A-Z0-9-]{1,20}",
-    shape="|".join(SHAPES),
+    example="|".join(BUILT_IN),
+    experiment=r"\w{1,80}",
     problem=r"\w{1,60}",
+    batch=r"[\w.+-]{1,80}",
+    element=r"[PQ][A-Z0-9-]{1,20}",
     case=r"\d{1,9}",
-    ratio=NUMBER,
-    divisions=NUMBER,
 
 
 def code(module):
-    return source_hash(f"fddlm.study.{module}")
+    return software_hash(f"fddlm.study.{module}", ROOT / "envs/requirements.txt")
 
 
 def case_of(wildcards):
     return case_data(STUDY, wildcards.case)
 
 
-def over_study(pattern, **fixed):
-    """The pattern for every combination in the config, but for the wildcards given."""
-    axes = {key: STUDY[f"{key}s"] for key in ("example", "element", "case", "ratio")}
-    axes["problem"] = list(PROBLEMS)
-    axes |= {key: [value] for key, value in fixed.items()}
-    return expand(pattern, **{k: v for k, v in axes.items() if f"{{{k}}}" in pattern})
-
-
-def level_meshes(wildcards):
-    """Ratios share a mesh wherever their h2 is the same."""
-    divisions = [f"{cells / float(wildcards.ratio):.10g}" for cells in STUDY["grids"]]
-    return expand(rules.mesh.output[0], example=wildcards.example, divisions=divisions)
-
-
-def fitted_reference(wildcards):
-    if EXAMPLES[wildcards.example].has_exact_solution:
+def fitted_reference(example, case):
+    if BUILT_IN[example].has_exact_solution:
         return []
-    return expand(rules.reference.output.fields, example=wildcards.example, case=wildcards.case)
+    return [f"{REFERENCE}.npz".format(example=example, case=case)]
 
 
-def series_nodes(wildcards):
-    elements = [wildcards.element] if "element" in wildcards.keys() else STUDY["elements"]
-    return needs.node_count(wildcards.example, elements, FINEST, float(wildcards.ratio))
-
-
-def mesh_nodes(wildcards):
-    return needs.node_count(wildcards.example, ["Q1-Q1-P0"], float(wildcards.divisions), 1)
-
-
-def reference_nodes(wildcards):
-    return needs.reference_nodes(wildcards.example, STUDY["reference"])
-
-
-def infsup_nodes(wildcards):
-    return (STUDY["infsup"]["cells"] * 2 ** STUDY["infsup"]["levels"]) ** 2
-
-
-def no_nodes(wildcards):
-    return 0
-
-
-def memory(nodes, kilobytes_per_node=0):
-    return lambda wildcards, attempt: needs.megabytes(nodes(wildcards), kilobytes_per_node, attempt)
-
-
-def minutes(nodes):
-    return lambda wildcards, attempt: needs.minutes(nodes(wildcards), attempt)
-
-
-def threads_for(nodes):
-    return lambda wildcards: min(8, 1 + int(nodes(wildcards) / NODES_PER_THREAD))
-
-
-def reported(stem, category, **labels):
-    """A figure's two files, the PNG also in Snakemake's own report."""
-    caption = str(ROOT / "workflow/report/figure.rst")
-    return [f"{stem}.pdf", report(f"{stem}.png", caption, category, labels=labels)]
-
-
-def problem_files(wildcards):
-    return PROBLEMS[wildcards.problem].files
-
-
-def finer_solution(wildcards):
-    if PROBLEMS[wildcards.problem].has_exact:
-        return []
-    return expand(rules.problem_solution.output[0], problem=wildcards.problem)
-
-
-def problem_solution_cells(wildcards):
-    return PROBLEMS[wildcards.problem].shown_cells
-
-
-def problem_grids(wildcards):
-    return PROBLEMS[wildcards.problem].grids
-
-
-def problem_nodes(wildcards):
-    return PROBLEMS[wildcards.problem].nodes(problem_grids(wildcards)[-1])
-
-
-def problem_solution_nodes(wildcards):
-    return PROBLEMS[wildcards.problem].nodes(problem_solution_cells(wildcards))
-
-
-def beyond_series(pattern):
+def solutions(experiment, batch="{batch}"):
     return [
-        path
-        for shape in SHAPES
-        for path in expand(
-            pattern, shape=shape, element=STUDY[shape]["elements"], case=STUDY[shape]["cases"]
-        )
+        f"results/solves/{experiment}/{batch}/{member}.npz"
+        for member in EXPERIMENTS[experiment].members
     ]
 
 
-def beyond_nodes(wildcards):
-    cells = STUDY[wildcards.shape]["grids"][-1]
-    return needs.beyond_nodes(wildcards.shape, wildcards.element, case_of(wildcards), cells)
+def all_solutions(experiment):
+    return expand(solutions(experiment), batch=EXPERIMENTS[experiment].batches)
 
 
-def beyond_infsup_nodes(wildcards):
-    return 256 * 8 ** STUDY["ball"]["infsup_levels"] if wildcards.shape == "ball" else 0
+def outcomes(experiment):
+    return expand(
+        f"results/solves/{experiment}/{{batch}}/outcomes.json",
+        batch=EXPERIMENTS[experiment].batches,
+    )
 
 
-def adaptive_nodes(wildcards):
-    return STUDY["adaptive"]["max_unknowns"]
+def measured(experiment, **shared):
+    """The files of errors, of the batches that have these fields."""
+    return [
+        f"results/errors/{experiment}/{batch}.json"
+        for batch, fields in EXPERIMENTS[experiment].batches.items()
+        if shared.items() <= fields.items()
+    ]
+
+
+def truth_of(experiment, run):
+    if "file" not in run:
+        return fitted_reference(run["example"], run.get("case"))
+    if experiment not in PROBLEMS or PROBLEMS[experiment].has_exact:
+        return []
+    return all_solutions(f"{experiment}_reference")
+
+
+def runs_of(experiment, batch):
+    """Plain data, which Snakemake compares with that of the last run."""
+    return [
+        run | {"truth": next(iter(truth_of(experiment, run)), None)}
+        for run in EXPERIMENTS[experiment].runs(batch)
+    ]
+
+
+def truths(runs):
+    return sorted({run["truth"] for run in runs if run["truth"]})
+
+
+def own_problem(experiment):
+    return PROBLEMS.get(experiment.removesuffix("_reference"))
+
+
+def problem_files(experiment):
+    return own_problem(experiment).files if own_problem(experiment) else []
+
+
+def solve_inputs(experiment):
+    """A shifted grid takes its boundary values from the reference."""
+
+    def files(wildcards):
+        shifted = [run for run in runs_of(experiment, wildcards.batch) if "offset" in run]
+        return problem_files(experiment) + truths(shifted)
+
+    return files
+
+
+def solve_runs(experiment):
+    return lambda wildcards: runs_of(experiment, wildcards.batch)
+
+
+def measure_inputs(wildcards):
+    experiment, batch = wildcards.experiment, wildcards.batch
+    return [
+        *solutions(experiment, batch),
+        *truths(runs_of(experiment, batch)),
+        *problem_files(experiment),
+    ]
+
+
+def errors_by_table():
+    found = {}
+    for name, experiment in EXPERIMENTS.items():
+        if experiment.table is not None:
+            found.setdefault(experiment.table, []).extend(measured(name))
+    return found
+
+
+def kinds_of_solve():
+    """Each built-in element once in the plane, and once in space if it is used there."""
+    runs = (
+        run
+        for experiment in EXPERIMENTS.values()
+        for batch in experiment.batches
+        for run in experiment.runs(batch)
+    )
+    kinds = {(run["example"], run["element"]) for run in runs if "file" not in run}
+    return sorted({(name if name in BEYOND else "circle", element) for name, element in kinds})
 
 
 def adaptive_runs(pattern, cases=None):
     return expand(pattern, example=STUDY["examples"], case=cases or STUDY["adaptive"]["cases"])
+
+
+def reported(name, category, **labels):
+    """A figure's two files, the PNG also in Snakemake's own report."""
+    stem, caption = f"results/figures/{name}", str(ROOT / "workflow/report/figure.rst")
+    labels = labels or {"figure": name}
+    return [f"{stem}.pdf", report(f"{stem}.png", caption, category, labels=labels)]
+
+
+def all_reported(names, category):
+    return [file for name in names for file in reported(name, category)]

@@ -1,90 +1,156 @@
-rule plot_convergence:
-    """For one example and case: a figure for each element, a panel for each ratio."""
+DRAWN_EXPERIMENTS = ["summary", "infsup"] + [
+    name
+    for name in ("continuous", "gauss", "shifts", "stability", "nitsche", "contrast")
+    if name in EXPERIMENTS
+]
+
+
+rule plot_example:
+    """The true solution in the first case, and the convergence of each element in each case."""
     input:
-        lambda wildcards: over_study(str(rules.errors.output[0]), **wildcards),
+        errors=lambda wildcards: measured(PAPER, example=wildcards.example),
+        reference=expand(rules.reference.output.fields, case=STUDY["cases"][0], allow_missing=True),
     output:
+        reported("solution-{example}", "Solutions", example="{example}"),
         [
             file
+            for case in STUDY["cases"]
             for element in STUDY["elements"]
             for file in reported(
-                f"results/figures/convergence-{{example}}-case{{case}}-{element}",
+                f"convergence-{{example}}-case{case}-{element}",
                 "Convergence",
                 example="{example}",
-                case="{case}",
+                case=str(case),
                 element=element,
             )
         ],
     log:
-        "results/logs/figures/convergence-{example}-case{case}.log",
+        "results/logs/figures/{example}.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
-    params:
-        elements=STUDY["elements"],
-        code=code("figures.convergence"),
-    script:
-        "../scripts/plot_convergence.py"
-
-
-rule plot_solution:
-    """The true solution in the first case."""
-    input:
-        expand(rules.reference.output.fields, case=STUDY["cases"][0], allow_missing=True),
-    output:
-        reported("results/figures/solution-{example}", "Solutions", example="{example}"),
-    log:
-        "results/logs/figures/solution-{example}.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(reference_nodes, 0.1),
-        runtime=minutes(reference_nodes),
+        mem_mb=memory(drawing_example),
+        runtime=minutes(drawing_example),
     params:
         case=case_data(STUDY, STUDY["cases"][0]),
-        code=code("figures.solutions"),
+        code=code("figures.example"),
     script:
-        "../scripts/plot_solution.py"
+        "../scripts/plot_example.py"
 
 
-rule plot_infsup:
-    """The inf-sup constants against the mesh size."""
+rule plot_experiments:
+    """The report's first figure, the inf-sup test, and one for each further experiment."""
     input:
-        "results/tables/infsup.csv",
+        TABLE_FILES,
     output:
-        reported("results/figures/infsup", "Inf-sup test", figure="inf-sup"),
+        all_reported(DRAWN_EXPERIMENTS, "Experiments"),
     log:
-        "results/logs/figures/infsup.log",
+        "results/logs/figures/experiments.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
-        code=code("figures.infsup"),
+        names=DRAWN_EXPERIMENTS,
+        code=code("figures.experiments"),
     script:
-        "../scripts/plot_infsup.py"
+        "../scripts/plot_experiments.py"
 
 
 rule plot_meshes:
     """The two meshes overlaid, and their intersection close up."""
+    input:
+        COMPILED,
     output:
-        overlay=reported("results/figures/meshes", "Meshes", figure="overlay"),
-        intersection=reported("results/figures/intersection", "Meshes", figure="intersection"),
+        overlay=reported("meshes", "Meshes"),
+        intersection=reported("intersection", "Meshes"),
     log:
         "results/logs/figures/meshes.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
         examples=STUDY["examples"],
         code=code("figures.geometry"),
     script:
         "../scripts/plot_meshes.py"
+
+
+rule plot_beyond:
+    """Convergence and inf-sup beyond the paper, and the cut-away of the ball."""
+    input:
+        errors="results/tables/beyond_errors.csv",
+        infsup="results/tables/beyond_infsup.csv",
+    output:
+        all_reported(
+            [f"beyond-{name}-case{case}" for name in BEYOND for case in STUDY[name]["cases"]],
+            "Beyond the paper",
+        ),
+        all_reported(["beyond-infsup", "beyond-cutaway"], "Beyond the paper"),
+    log:
+        "results/logs/figures/beyond.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(little),
+        runtime=minutes(little),
+    params:
+        case=case_data(STUDY, STUDY["ball"]["cases"][0]),
+        code=code("figures.beyond"),
+    script:
+        "../scripts/plot_beyond.py"
+
+
+rule plot_adaptive:
+    """Adaptive against uniform, the effectivity, and the refined meshes."""
+    input:
+        steps="results/tables/adaptive_steps.csv",
+        contrasts="results/tables/adaptive_contrasts.csv",
+        shown=adaptive_runs(rules.adaptive.output.shown, STUDY["adaptive"]["cases"][:1]),
+    output:
+        all_reported(
+            [f"adaptive-{name}" for name in ("errors", "effectivity", "contrast", "meshes")],
+            "Beyond the paper",
+        ),
+    log:
+        "results/logs/figures/adaptive.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(little),
+        runtime=minutes(little),
+    params:
+        examples=STUDY["examples"],
+        code=code("figures.adaptive"),
+    script:
+        "../scripts/plot_adaptive.py"
+
+
+rule plot_problem:
+    """A user's problem: its solution, and a convergence panel for each element."""
+    input:
+        errors=lambda wildcards: measured(wildcards.problem),
+        solution=lambda wildcards: all_solutions(f"{wildcards.problem}_reference"),
+    output:
+        errors=reported("problem-{problem}", "Own problems"),
+        solution=reported("problem-{problem}-u", "Own problems"),
+    log:
+        "results/logs/figures/problem-{problem}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(drawing_problem),
+        runtime=minutes(drawing_problem),
+    params:
+        code=code("figures.problems"),
+    script:
+        "../scripts/plot_problem.py"

@@ -1,5 +1,7 @@
 rule infsup:
     """The inf-sup constant of each element under refinement."""
+    input:
+        COMPILED,
     output:
         "results/infsup/{example}.json",
     log:
@@ -10,11 +12,10 @@ rule infsup:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(infsup_nodes, 4),
-        runtime=minutes(infsup_nodes),
+        mem_mb=memory(testing_infsup),
+        runtime=minutes(testing_infsup),
     params:
-        elements=STUDY["elements"],
-        settings=STUDY["infsup"],
+        settings=lambda wildcards: infsup_settings(STUDY, wildcards.example),
         code=code("infsup"),
     script:
         "../scripts/infsup.py"

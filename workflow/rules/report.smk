@@ -1,17 +1,14 @@
 rule report_page:
     """One self-contained page with the claims, the figures and the provenance."""
     input:
-        rules.tables.output,
-        rules.claims.output,
-        rules.plot_infsup.output,
+        rules.plot_experiments.output,
         rules.plot_meshes.output,
-        rules.beyond_tables.output,
         rules.plot_beyond.output,
-        rules.adaptive_tables.output,
         rules.plot_adaptive.output,
-        [over_study(str(path)) for path in rules.plot_solution.output],
-        [over_study(str(path)) for path in rules.plot_convergence.output],
-        [over_study(str(path)) for path in rules.plot_problem.output],
+        expand(rules.plot_example.output, example=STUDY["examples"]),
+        expand(rules.plot_problem.output, problem=PROBLEMS),
+        tables=[*TABLE_FILES, rules.claims.output[0]],
+        records=[*rules.tables.input, *(path for name in EXPERIMENTS for path in outcomes(name))],
     output:
         report("results/report/index.html", category="Report"),
     log:
@@ -20,12 +17,15 @@ rule report_page:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
-        study=STUDY,
-        problems={slug: listed.name for slug, listed in PROBLEMS.items()},
-        repository=str(ROOT),
+        about={
+            "config": STUDY,
+            "experiments": list(EXPERIMENTS),
+            "problems": {slug: listed.name for slug, listed in PROBLEMS.items()},
+            "repository": str(ROOT),
+        },
         code=code("report.page"),
     script:
         "../scripts/report_page.py"

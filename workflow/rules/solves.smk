@@ -1,22 +1,73 @@
-rule solve:
-    """One example, element, case and ratio, on all levels."""
-    input:
-        level_meshes,
+rule compile_kernels:
+    """Fill numba's cache, so that later jobs do not all compile the same loops at once."""
     output:
-        "results/solves/{example}/{element}/case{case}-ratio{ratio}.json",
+        "results/compiled.json",
     log:
-        "results/logs/solves/{example}-{element}-case{case}-ratio{ratio}.log",
+        "results/logs/compiled.log",
     benchmark:
-        "results/benchmarks/solves/{example}-{element}-case{case}-ratio{ratio}.tsv"
+        "results/benchmarks/compiled.tsv"
     conda:
         ENVIRONMENT
-    threads: threads_for(series_nodes)
+    threads: 1
     resources:
-        mem_mb=memory(series_nodes, 5),
-        runtime=minutes(series_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
-        case=case_of,
-        grids=STUDY["grids"],
-        code=code("solves"),
+        kinds=kinds_of_solve(),
+        code=code("compiling"),
     script:
-        "../scripts/solve.py"
+        "../scripts/compile_kernels.py"
+
+
+# One rule for all experiments. It is repeated only because outputs cannot depend on a wildcard.
+for experiment in EXPERIMENTS:
+
+    rule:
+        name:
+            "solve" if experiment == PAPER else f"solve_{experiment}"
+        input:
+            COMPILED,
+            solve_inputs(experiment),
+        output:
+            solutions=solutions(experiment),
+            outcomes=f"results/solves/{experiment}/{{batch}}/outcomes.json",
+        log:
+            f"results/logs/solves/{experiment}/{{batch}}.log",
+        benchmark:
+            f"results/benchmarks/solves/{experiment}/{{batch}}.tsv"
+        conda:
+            ENVIRONMENT
+        threads: threads_for(solving(experiment))
+        resources:
+            mem_mb=memory(solving(experiment)),
+            runtime=minutes(solving(experiment)),
+        params:
+            runs=solve_runs(experiment),
+            must_succeed=EXPERIMENTS[experiment].table is None,
+            code=code("solves"),
+        script:
+            "../scripts/solve.py"
+
+
+rule errors:
+    """The errors of the solutions of one batch."""
+    input:
+        measure_inputs,
+        outcomes="results/solves/{experiment}/{batch}/outcomes.json",
+    output:
+        "results/errors/{experiment}/{batch}.json",
+    log:
+        "results/logs/errors/{experiment}/{batch}.log",
+    benchmark:
+        "results/benchmarks/errors/{experiment}/{batch}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(measuring),
+        runtime=minutes(measuring),
+    params:
+        in_detail=lambda wildcards: wildcards.experiment == PAPER,
+        code=code("errors"),
+    script:
+        "../scripts/errors.py"

@@ -1,26 +1,27 @@
 rule tables:
-    """Errors, rates, inf-sup constants and references, as CSV and LaTeX."""
+    """Every table of numbers, as CSV and LaTeX."""
     input:
-        errors=over_study(str(rules.errors.output[0])),
-        problems=over_study(str(rules.problem_errors.output[0])),
-        infsup=over_study(str(rules.infsup.output[0])),
-        references=over_study(str(rules.reference.output.summary)),
+        errors=[path for paths in errors_by_table().values() for path in paths],
+        infsup=expand(rules.infsup.output[0], example=[*STUDY["examples"], *BEYOND]),
+        references=expand(
+            rules.reference.output.summary, example=STUDY["examples"], case=STUDY["cases"]
+        ),
+        steps=adaptive_runs(rules.adaptive.output.steps),
+        contrasts=expand(rules.adaptive_contrasts.output[0], element=STUDY["adaptive"]["elements"]),
     output:
-        [
-            report(f"results/tables/{name}.csv", category="Tables")
-            for name in ("errors", "rates", "infsup", "references")
-        ],
-        expand("results/tables/{name}.tex", name=("errors", "rates", "infsup", "references")),
+        [report(path, category="Tables") for path in TABLE_FILES],
+        expand("results/tables/{name}.tex", name=TABLES),
     log:
         "results/logs/tables.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
-        code=code("tables"),
+        errors=errors_by_table(),
+        code=code("experiment_tables"),
     script:
         "../scripts/tables.py"
 
@@ -28,7 +29,7 @@ rule tables:
 rule claims:
     """The verdict on each of the paper's claims."""
     input:
-        expand("results/tables/{name}.csv", name=("errors", "rates", "infsup")),
+        TABLE_FILES,
     output:
         report("results/tables/claims.csv", category="Tables"),
         "results/tables/claims.tex",
@@ -38,8 +39,8 @@ rule claims:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(no_nodes),
-        runtime=minutes(no_nodes),
+        mem_mb=memory(little),
+        runtime=minutes(little),
     params:
         code=code("verdicts"),
     script:

@@ -4,7 +4,7 @@ type: object
 additionalProperties: false
 required:
   [examples, elements, cases, coefficients, ratios, grids, reference, infsup, problems, ball,
-  triangles, adaptive]
+  triangles, adaptive, continuous, gauss, shifts, stability, nitsche]
 properties:
   examples:
     type: array
@@ -31,7 +31,7 @@ properties:
       properties:
         beta: {type: number, exclusiveMinimum: 0}
         beta2: {type: number, exclusiveMinimum: 0}
-  ratios:
+  ratios: &ratios
     type: array
     minItems: 1
     uniqueItems: true
@@ -98,8 +98,60 @@ properties:
         items: {enum: [Q1-Q1B-P0, Q2-Q2-P0]}
       cases: *cases
       max_unknowns: {type: integer, minimum: 4000}
-      contrasts:
+      contrasts: &contrasts
         type: array
         minItems: 1
         uniqueItems: true
         items: {type: number, exclusiveMinimum: 0}
+  continuous:
+    type: object
+    additionalProperties: false
+    required: [finest]
+    properties:
+      finest: &cells {type: integer, minimum: 2}
+  gauss:
+    type: object
+    additionalProperties: false
+    required: [examples, points, finest]
+    properties:
+      examples:
+        type: array
+        uniqueItems: true
+        items: {enum: [square, lshape, circle, flower]}
+      points:
+        type: array
+        uniqueItems: true
+        items: {type: integer, minimum: 1, maximum: 10}
+      finest: *cells
+  shifts:
+    type: object
+    additionalProperties: false
+    required: [ratios, count, seed, finest]
+    properties:
+      ratios: *ratios
+      count: {type: integer, minimum: 0, maximum: 1000}
+      seed: {type: integer, minimum: 0}
+      finest: *cells
+  stability:
+    type: object
+    additionalProperties: false
+    required: [ratios, finest, most_nodes]
+    properties:
+      ratios:
+        type: array
+        uniqueItems: true
+        items: {type: number, minimum: 0.01, maximum: 100}
+      finest: *cells
+      most_nodes: *cells
+  nitsche:
+    type: object
+    additionalProperties: false
+    required: [elements, finest, contrasts, contrast_grid]
+    properties:
+      elements:
+        type: array
+        uniqueItems: true
+        items: {enum: [Q1-Q1-Nitsche, Q2-Q2-Nitsche]}
+      finest: *cells
+      contrasts: *contrasts
+      contrast_grid: *cells

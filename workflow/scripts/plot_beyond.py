@@ -4,4 +4,4 @@ from fddlm.study.figures.beyond import draw_beyond
 from fddlm.study.jobs import start
 
 job = start(globals())
-draw_beyond(job.input.errors, job.input.infsup, job.input.solution, Path(job.output[0]).parent)
+draw_beyond(job.input.errors, job.input.infsup, job.params.case, Path(job.output[0]).parent)

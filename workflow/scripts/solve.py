@@ -1,14 +1,7 @@
 from fddlm.study.jobs import start
+from fddlm.study.runs import Run
 from fddlm.study.solves import write_solves
 
 job = start(globals())
-write_solves(
-    job.wildcards.example,
-    job.wildcards.element,
-    job.params.case,
-    float(job.wildcards.ratio),
-    job.params.grids,
-    job.input,
-    job.params.code,
-    job.output[0],
-)
+runs = [Run(**fields) for fields in job.params.runs]
+write_solves(runs, job.output.solutions, job.output.outcomes, job.params.must_succeed)

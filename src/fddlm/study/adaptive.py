@@ -14,9 +14,11 @@ from fddlm.methods.solve import solve
 from fddlm.results.saving import save
 from fddlm.results.solution import Solution
 from fddlm.study.examples import EXAMPLES
+from fddlm.study.meshes import paper_problem
 from fddlm.study.records import Record, write_records
-from fddlm.study.references import load_truth, true_region
-from fddlm.study.solves import paper_problem
+from fddlm.study.references import true_region
+from fddlm.study.solves import is_stable
+from fddlm.study.truth import load_truth
 
 _FIRST_GRID = 16
 _SHOWN_UNKNOWNS = 8000  # beyond this, cells are too small to see
@@ -50,7 +52,7 @@ def _steps(labels: Record, solutions: Iterable[Solution], truth: Truth) -> list[
                 errors, info = measure_errors([solution], truth, region)[0], solution.info
                 record = {"step": len(records), "unknowns": solution.unknowns, "status": "ok"}
                 record |= {"u_h1": errors.u_h1, "u_l2": errors.u_l2, "u2_h1": errors.u2_h1}
-                record |= {"estimate": solution.estimate, "stable": not info.warnings}
+                record |= {"estimate": solution.estimate, "stable": is_stable(info)}
                 records.append(labels | record | {"mu": info.mu, "mu_limit": info.mu_limit})
                 print(records[-1])
     except SolverError as error:

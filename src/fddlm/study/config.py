@@ -36,7 +36,8 @@ def checked_config(
                 raise InputError(
                     f"{place}.cases: case {case} has no entry under `coefficients`: add one"
                 )
-        for key in {"cases", "ratios", "grids", "contrasts"} & section.keys():
+    for section in (result, *(value for value in result.values() if isinstance(value, dict))):
+        for key in {"cases", "ratios", "grids", "contrasts", "points"} & section.keys():
             section[key] = sorted(section[key])
     return dict(result)
 

@@ -1,65 +1,89 @@
-"""The error stage: one example, case and ratio, with all elements and levels."""
+"""The measuring stage: the errors of the solutions that one job made."""
 
 import dataclasses
-import functools
-import itertools
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
 
+import numpy as np
+
+from fddlm.analysis.exact import errors
+from fddlm.analysis.finer import distance
 from fddlm.analysis.multiplier import multiplier_errors
 from fddlm.analysis.norms import Truth, measure_errors
+from fddlm.analysis.regions import solid_level
 from fddlm.base.atomic import PathLike
+from fddlm.fem.fields import Field, values_on
+from fddlm.fem.geometry import gauss_points
+from fddlm.problem_file.entries import about
 from fddlm.results.loading import load
-from fddlm.study.examples import EXAMPLES, Example
-from fddlm.study.records import Record, fingerprint, kept_record, read_records, write_records
-from fddlm.study.references import load_truth, true_region
+from fddlm.results.solution import Solution
+from fddlm.study.examples import BUILT_IN, EXAMPLES
+from fddlm.study.meshes import stated_in
+from fddlm.study.records import Record, read_records, write_records
+from fddlm.study.references import true_region
+from fddlm.study.truth import load_truth
+
+EXACT, FITTED, FINER = "exact", "fitted", "finer solve"
+_MESHES = ("example", "case", "beta2", "ratio", "family", "shift", "grid")
 
 
-def write_errors(
-    name: str,
-    case: Mapping[str, Any],
-    solve_paths: Sequence[PathLike],
-    reference_path: PathLike | None,
-    code: str,
-    path: PathLike,
-) -> None:
-    """Measure each solve, unless an earlier job did. Elements share a level's quadrature."""
-    example = EXAMPLES[name]
-    truth = functools.cache(lambda: load_truth(example, case, reference_path))
-    basis = fingerprint(Path(reference_path) if reference_path else None, code)
-    solves = sorted(read_records(*solve_paths), key=lambda solve: solve["grid"])
-
-    def kept_at(solve: Record) -> tuple[Path, str]:
-        note = Path(path).with_suffix("") / f"{solve['element']}-grid{solve['grid']}.json"
-        return note, fingerprint(solve["key"], basis)
-
-    for cells, level in itertools.groupby(solves, key=lambda solve: solve["grid"]):
-        new = [s for s in level if s["status"] == "ok" and kept_record(*kept_at(s)) is None]
-        print(f"grid {cells}: {len(new)} to measure")
-        for solve, errors in zip(
-            new, _measure(example, case, truth(), new) if new else (), strict=True
-        ):
-            note, key = kept_at(solve)
-            write_records(note, [errors], key)
-    write_records(path, [solve | (kept_record(*kept_at(solve)) or {}) for solve in solves])
+def write_errors(outcomes_path: PathLike, in_detail: bool, path: PathLike) -> None:
+    """`in_detail` adds the errors of the multiplier, and those that have a sign."""
+    records = read_records(outcomes_path)
+    groups: dict[tuple[object, ...], list[Record]] = {}
+    for record in records:
+        record["reference"] = EXACT if not record["truth"] else FINER if record["file"] else FITTED
+        if record["status"] == "ok":
+            groups.setdefault(_quadrature_of(record), []).append(record)
+    for group in groups.values():
+        first, solutions = group[0], [load(record["solution"]) for record in group]
+        found = _of_own(first, *solutions) if first["file"] else _of(first, solutions, in_detail)
+        for record, measured in zip(group, found, strict=True):
+            record |= measured
+            print(record["solution"], measured, flush=True)
+    if records[0]["file"]:  # the ratio is whatever the file's meshes have
+        ratios = [record["h2"] / record["h"] for record in records if record["h2"]] or [1]
+        records = [record | {"ratio": float(f"{ratios[-1]:.2g}")} for record in records]
+    write_records(path, records)
 
 
-def _measure(
-    example: Example, case: Mapping[str, Any], truth: Truth, solves: list[Record]
-) -> list[Record]:
-    solutions = [load(solve["file"]) for solve in solves]
-    region = true_region(example, solutions[0].background.h)
-    records = [dataclasses.asdict(errors) for errors in measure_errors(solutions, truth, region)]
+def _quadrature_of(record: Record) -> tuple[object, ...]:
+    """Solutions with the same key are measured at the same points, which halves the work."""
+    shares = record["example"] in EXAMPLES and not record["element"].endswith("Nitsche")
+    return *(record[name] for name in _MESHES), shares or record["element"]
+
+
+def _of_own(record: Record, solution: Solution) -> list[Record]:
+    if record["truth"]:
+        return [dataclasses.asdict(distance(solution, load(record["truth"])))]
+    stated = stated_in(record["file"])
+    assert stated.exact is not None
+    with about(record["file"]):
+        return [dataclasses.asdict(errors(solution, stated.exact, stated.exact_inside))]
+
+
+def _of(record: Record, solutions: Sequence[Solution], in_detail: bool) -> list[Record]:
+    example, (mesh,) = BUILT_IN[record["example"]], solutions[0].immersed
+    truth = load_truth(example, record, record["truth"])
+    region = solid_level(mesh) if example.dim == 3 else true_region(example, record["h"])
+    found = [dataclasses.asdict(own) for own in measure_errors(solutions, truth, region)]
+    if not in_detail:
+        return found
+    offsets = _offsets([solution.u2 for solution in solutions], truth)
+    for own, solution, offset in zip(found, solutions, offsets, strict=True):
+        own |= {"integral": solution.u.integral(), "u2_offset": offset}
     if example.has_exact_solution:
-        beta, beta2 = case["beta"], case["beta2"]
+        beta, beta2 = record["beta"], record["beta2"]
         multipliers = [solution.multiplier for solution in solutions]
-        errors, norm = multiplier_errors(
-            solutions[0].immersed[0], multipliers, truth, 1 - beta / beta2, beta2 - beta
-        )
-        for record, error in zip(records, errors, strict=True):
-            record |= {"lambda_dual": error, "lambda_dual_relative": error / norm if norm else None}
-    return [
-        record | {"reference": "exact" if example.has_exact_solution else "fitted"}
-        for record in records
-    ]
+        gaps, norm = multiplier_errors(mesh, multipliers, truth, 1 - beta / beta2, beta2 - beta)
+        for own, gap in zip(found, gaps, strict=True):
+            own |= {"lambda_dual": gap, "lambda_dual_relative": gap / norm if norm else None}
+    return found
+
+
+def _offsets(fields: Sequence[Field], truth: Truth) -> list[float]:
+    """The L2 norm of the constant part of each error of u2, with the sign of that constant."""
+    mesh, sums = fields[0].space.mesh, np.zeros(len(fields))
+    for at in gauss_points(mesh, 3):
+        exact = truth(at.points.reshape(-1, mesh.dim), True)[0].reshape(at.weights.shape)
+        sums += [np.sum(at.weights * (values_on(field, at) - exact)) for field in fields]
+    return list((sums / np.sqrt(mesh.measure)).tolist())

@@ -3,10 +3,23 @@
 import pandas as pd
 
 from fddlm.analysis.norms import NORMS
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.examples import BUILT_IN
+from fddlm.study.runs import FIVE_BLOCKS, UNSTRUCTURED
 
-_SCIENTIFIC = (*NORMS, "lambda_dual", "error_bound", "true_error", "smallest_error", "estimate")
-_BEYOND = {"ball": "Ball", "triangles": "Circle on triangles"}
+FAMILY_TITLES = {UNSTRUCTURED: "unstructured meshes", FIVE_BLOCKS: "five-block meshes"}
+
+_SCIENTIFIC = (
+    *NORMS,
+    "lambda_dual",
+    "error_bound",
+    "true_error",
+    "smallest_error",
+    "estimate",
+    "integral_error",
+    "u2_offset",
+    "u_l2_relative",
+    "u_h1_relative",
+)
 _COUNTS = (
     "unknowns",
     "cells",
@@ -18,6 +31,8 @@ _COUNTS = (
     "levels",
     "step",
     "steps",
+    "points",
+    "shift",
 )
 
 
@@ -38,4 +53,8 @@ def format_cell(column: str, value: object) -> str:
 
 
 def example_title(name: str) -> str:
-    return EXAMPLES[name].title if name in EXAMPLES else _BEYOND.get(name, name)
+    return BUILT_IN[name].title if name in BUILT_IN else name
+
+
+def ratio_text(ratio: float) -> str:
+    return f"1/{1 / ratio:g}" if ratio < 1 and (1 / ratio).is_integer() else f"{ratio:g}"

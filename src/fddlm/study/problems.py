@@ -1,29 +1,16 @@
-"""A user's problem file, taken through the study's elements and levels."""
+"""The problem files that the config lists, and the levels that each is solved on."""
 
 import dataclasses
-import functools
 import hashlib
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from fddlm.analysis.convergence import EXACT, FINER
-from fddlm.analysis.exact import errors
-from fddlm.analysis.finer import distance
-from fddlm.base.atomic import PathLike
-from fddlm.base.exceptions import InputError, MeshNotice, SolverError
+from fddlm.base.exceptions import InputError
 from fddlm.mesh.mesh import Mesh
-from fddlm.methods.solve import solve
-from fddlm.problem_file.entries import about
 from fddlm.problem_file.inclusions import halvings_for
-from fddlm.problem_file.reading import ProblemFile, read_problem_file
-from fddlm.results.loading import load
-from fddlm.results.saving import save
-from fddlm.results.solution import Solution
+from fddlm.problem_file.reading import read_problem_file
 from fddlm.study.examples import EXAMPLES
-from fddlm.study.records import Record, fingerprint, kept_or_computed, write_records
-from fddlm.study.solves import attempt
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,10 +24,11 @@ class Listed:
     grids: list[int]  # cells along the longest axis, for each level
     dim: int
     nodes_per_cell: float  # of both meshes with Q2, for each cell of the background
+    best_element: str  # for the solution that is drawn, and stands in for a missing exact one
 
     @property
     def shown_cells(self) -> int:
-        """Those of the solution that is drawn, and that stands in for a missing exact one."""
+        """Those of the solution with `best_element`."""
         return min(self.grids[-1], 64) if self.has_exact else 2 * self.grids[-1]
 
     def nodes(self, cells: int) -> float:
@@ -64,63 +52,15 @@ def listed_problems(paths: Sequence[str], grids: Mapping[int, list[int]]) -> dic
             count = max(2, 1 + halvings_for(stated.cells_across / levels[-1]))
             levels = [round(stated.cells_across * 2**level) for level in range(count)]
         density = 2**dim * (1 + (h / finest) ** dim / 2)
+        simplex = stated.background.cell_type.is_simplex
         found[slug] = Listed(
-            slug, stated.name, files, stated.exact is not None, levels, dim, density
+            slug=slug,
+            name=stated.name,
+            files=files,
+            has_exact=stated.exact is not None,
+            grids=levels,
+            dim=dim,
+            nodes_per_cell=density,
+            best_element="P2-P2B-P0" if simplex else "Q2-Q2-P0",
         )
     return found
-
-
-def _solve_at(stated: ProblemFile, cells: int, element: str) -> Solution:
-    """With `cells` along the box's longest axis, and all sizes in the file's proportions."""
-    with warnings.catch_warnings(action="once", category=MeshNotice):
-        meshes = stated.meshes(stated.cells_across / cells)
-        return solve(stated.problem, *meshes, element)
-
-
-def write_finest(path: str, cells: int, output: PathLike) -> None:
-    """The solution that is drawn and, without an exact one, stands in for the truth."""
-    with about(path):
-        solution, outcome = attempt(lambda: _solve_at(read_problem_file(path), cells, "Q2-Q2-P0"))
-    if solution is None:
-        raise SolverError(f"{path}: {outcome['message']}")
-    print(outcome)
-    save(solution, output, with_estimate=False)
-
-
-def write_problem_errors(
-    files: Sequence[str],
-    element: str,
-    grids: Sequence[int],
-    finer_path: PathLike | None,
-    code: str,
-    path: PathLike,
-) -> None:
-    stated = read_problem_file(files[0])
-    finer = load(finer_path) if finer_path else None
-    basis = fingerprint(*map(Path, files), element, finer and finer.unknowns, code)
-    records = []
-    for cells in grids:
-        note, key = Path(path).with_suffix("") / f"grid{cells}.json", fingerprint(basis, cells)
-        with about(files[0]):
-            measure = functools.partial(_measured, stated, element, cells, finer)
-            record = kept_or_computed(note, key, measure)
-        print(record)
-        records.append(record)
-    ratio = float(f"{records[-1].get('h2', records[-1]['h']) / records[-1]['h']:.2g}")
-    labels = {"example": stated.name, "element": element, "case": 0, "ratio": ratio}
-    write_records(path, [labels | record for record in records])
-
-
-def _measured(stated: ProblemFile, element: str, cells: int, finer: Solution | None) -> Record:
-    solution, record = attempt(functools.partial(_solve_at, stated, cells, element))
-    record |= {"grid": cells, "h": stated.background.h * stated.cells_across / cells}
-    record["reference"] = EXACT if finer is None else FINER
-    if solution is None:
-        return record
-    if finer is not None:
-        measured = distance(solution, finer)
-    else:
-        assert stated.exact is not None
-        measured = errors(solution, stated.exact, stated.exact_inside)
-    sizes = {"h": solution.u.space.mesh.h, "h2": solution.u2.space.mesh.h}
-    return record | sizes | dataclasses.asdict(measured)

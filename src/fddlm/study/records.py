@@ -1,51 +1,34 @@
-"""The small JSON files that stages hand on, and the results that are kept for each level."""
+"""The small JSON files that stages hand on. Each names the versions that made it."""
 
-import hashlib
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from fddlm.base.atomic import PathLike, write_text
+from fddlm.study.versions import installed_versions
 
 VERSION = 1
 Record = dict[str, Any]
 
 
-def write_records(path: PathLike, records: Iterable[Record], key: str | None = None) -> None:
-    write_text(
-        path, json.dumps({"version": VERSION, "key": key, "records": list(records)}, indent=1)
-    )
+def write_records(path: PathLike, records: Iterable[Record]) -> None:
+    document = {"version": VERSION, "made_with": installed_versions(), "records": list(records)}
+    write_text(path, json.dumps(document, indent=1))
+
+
+def _documents(paths: Iterable[PathLike]) -> list[dict[str, Any]]:
+    return [json.loads(Path(path).read_text(encoding="utf-8")) for path in paths]
 
 
 def read_records(*paths: PathLike) -> list[Record]:
-    documents = (json.loads(Path(path).read_text(encoding="utf-8")) for path in paths)
-    return [record for document in documents for record in document["records"]]
+    return [record for document in _documents(paths) for record in document["records"]]
 
 
-def kept_record(path: Path, key: str) -> Record | None:
-    """The record that an earlier job wrote with this key, if it is there."""
-    try:
-        document = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return None
-    return document["records"][0] if document.get("key") == key else None
-
-
-def kept_or_computed(path: Path, key: str, compute: Callable[[], Record]) -> Record:
-    if (record := kept_record(path, key)) is None:
-        record = compute()
-        write_records(path, [record], key)
-    return record
-
-
-def fingerprint(*parts: object) -> str:
-    """A key for everything that a result depends on. A `Path` stands for the file's content."""
-    digest = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, Path):
-            with part.open("rb") as file:
-                digest.update(hashlib.file_digest(file, "sha256").digest())
-        else:
-            digest.update(json.dumps(part, sort_keys=True).encode() + b"\n")
-    return digest.hexdigest()[:20]
+def versions_behind(paths: Iterable[PathLike]) -> dict[str, list[str]]:
+    """By package, every version that had a part in these files."""
+    found: dict[str, set[str]] = {}
+    for document in _documents(paths):
+        for name, version in document["made_with"].items():
+            found.setdefault(name, set()).add(version)
+    return {name: sorted(versions) for name, versions in found.items()}

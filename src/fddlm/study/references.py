@@ -1,4 +1,4 @@
-"""The reference stage, and the true solution of each example."""
+"""The reference stage."""
 
 import functools
 import json
@@ -9,23 +9,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fddlm.analysis.norms import Truth, curve_region
-from fddlm.analysis.reference.charts import CartesianChart, Chart, PolarChart
-from fddlm.analysis.reference.evaluate import ChartFunction
+from fddlm.analysis.norms import curve_region
+from fddlm.analysis.reference.charts import Chart
 from fddlm.analysis.reference.solve import Reference, solve_reference
 from fddlm.analysis.reference.space import ChartSpace
 from fddlm.base.atomic import PathLike, atomic_path
 from fddlm.fem.data import Datum
 from fddlm.mesh.curves import StarCurve
-from fddlm.study.examples import EXAMPLES, Example, circle_solution
+from fddlm.study.examples import EXAMPLES, Example
 from fddlm.study.records import VERSION, write_records
-
-
-def chart_of(example: Example, settings: Mapping[str, int]) -> Chart:
-    box = example.grid(1)
-    if isinstance(example.shape, StarCurve):
-        return PolarChart.around(box, example.shape, settings["cells"])
-    return CartesianChart.around(box, example.shape, settings["cells"], settings["layers"])
+from fddlm.study.truth import chart_of
 
 
 def compute_reference(
@@ -75,15 +68,6 @@ def write_reference(
     with atomic_path(fields_path) as scratch:
         np.savez(scratch, header=header, u=reference.u, psi=reference.psi)
     write_records(summary_path, [summary])
-
-
-def load_truth(example: Example, case: Mapping[str, Any], reference_path: PathLike | None) -> Truth:
-    if example.has_exact_solution:
-        return functools.partial(circle_solution, case["beta"], case["beta2"])
-    assert reference_path is not None
-    with np.load(reference_path) as stored:
-        settings = json.loads(str(stored["header"]))["settings"]
-        return ChartFunction(chart_of(example, settings), stored["u"])
 
 
 def true_region(example: Example, h: float) -> shapely.Polygon:

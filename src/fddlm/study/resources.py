@@ -1,38 +1,89 @@
-"""Memory and time for a job, from the size of its problem."""
+"""Memory and time for a job, from the size of its problem.
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+The bytes for each node are the peaks in `results/benchmarks`, with room to spare.
+"""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from fddlm.base.exceptions import InputError
 from fddlm.problem.schemes import SCHEMES
-from fddlm.study.examples import EXAMPLES
-from fddlm.study.references import chart_of
+from fddlm.study.examples import BUILT_IN, EXAMPLES
+from fddlm.study.problems import Listed
+from fddlm.study.runs import ELEMENT_1, ELEMENT_2, NO_BUBBLE, Run
+from fddlm.study.truth import chart_of
 
 BASE_MB = 700  # the interpreter, its libraries and the compiler
 
 
-def node_count(name: str, elements: Iterable[str], cells: float, ratio: float) -> float:
-    """About the nodes of both meshes, for the largest of the elements."""
-    example = EXAMPLES[name]
-    covered = example.area / (example.high - example.low) ** 2
-    return max(SCHEMES[e].degree for e in elements) ** 2 * cells**2 * (1 + covered / ratio**2)
+class Need(NamedTuple):
+    """Of one piece of work. A job needs the memory of its largest, and the time of them all."""
+
+    nodes: float
+    kilobytes_per_node: float
 
 
-def megabytes(nodes: float, kilobytes_per_node: float, attempt: int) -> int:
+def megabytes(work: Sequence[Need], attempt: int) -> int:
     """Half as much again on each retry."""
-    return round((BASE_MB + nodes * kilobytes_per_node / 1000) * 1.5 ** (attempt - 1))
+    largest = max((nodes * kilobytes / 1000 for nodes, kilobytes in work), default=0)
+    return round((BASE_MB + largest) * 1.5 ** (attempt - 1))
 
 
-def minutes(nodes: float, attempt: int) -> int:
-    return round((10 + 5 * (nodes / 1e6) ** 1.3) * attempt)
+def minutes(work: Sequence[Need], attempt: int) -> int:
+    return round((10 + 5 * sum((need.nodes / 1e6) ** 1.3 for need in work)) * attempt)
+
+
+def threads(work: Sequence[Need]) -> int:
+    """One more for every two million nodes: a smaller job could not use it."""
+    return min(8, 1 + int(max((need.nodes for need in work), default=0) / 2e6))
+
+
+def _nodes(run: Run) -> float:
+    """Of both meshes, in plane nodes: one in space costs two, and one of simplices twice that."""
+    scheme, example = SCHEMES[run.element], BUILT_IN[run.example]
+    if run.example not in EXAMPLES:
+        dim = example.dim
+        return 1.4 * (scheme.degree * run.grid) ** dim * (dim - 1) * (1 + scheme.simplex)
+    covered = example.area / (example.high - example.low) ** 2
+    return (scheme.degree * run.grid) ** 2 * (1 + covered / run.ratio**2)
+
+
+def to_solve(run: Run, listed: Listed | None) -> Need:
+    if listed is not None:
+        return Need(listed.nodes(run.grid), 6)
+    assert run.beta is not None and run.beta2 is not None
+    nodes, contrast = _nodes(run), run.beta2 / run.beta
+    if run.example in EXAMPLES:
+        iterated = run.element in (ELEMENT_1, ELEMENT_2) and 1 <= contrast <= 10
+        return Need(nodes, 2 if iterated else 5)
+    factored = BUILT_IN[run.example].dim == 3 and (
+        run.element == NO_BUBBLE or not 1 <= contrast <= 100
+    )
+    return Need(max(nodes, nodes ** (4 / 3) / 16) if factored else nodes, 8)
+
+
+def to_measure(run: Run, listed: Listed | None) -> Need:
+    nodes = _nodes(run) if listed is None else listed.nodes(max(run.grid, listed.shown_cells))
+    return Need(nodes, 2)
+
+
+def to_test_infsup(name: str, settings: Mapping[str, Any]) -> Need:
+    example, h2 = BUILT_IN[name], settings["h2"] / 2 ** (settings["levels"] - 1)
+    # Second-order nodes: 4 to a plane cell, 8 to a solid one, which cost eight times as much.
+    return Need(64 * 4.2 / h2**3 if example.dim == 3 else 4 * example.area / h2**2, 8)
 
 
 def reference_nodes(name: str, settings: Mapping[str, int]) -> int:
     return chart_of(EXAMPLES[name], settings).inside.size * settings["degree"] ** 2
 
 
-def beyond_nodes(shape: str, element: str, case: Mapping[str, Any], cells: int) -> float:
-    """In nodes of the plane: a node in space costs about two, and one of simplices twice that."""
-    triple, dim = SCHEMES[element], 3 if shape == "ball" else 2
-    nodes = 1.4 * (triple.degree * cells) ** dim * (dim - 1) * (1 + triple.simplex)
-    iterated = element != "Q1-Q1-P0" and 1 <= case["beta2"] / case["beta"] <= 100
-    return nodes if dim == 2 or iterated else max(nodes, nodes ** (4 / 3) / 16)  # for the factor
+def require_fit(requests: Mapping[str, int], limit: int) -> None:
+    """Refuse a local run in which a job asks for more megabytes than there are."""
+    over = sorted(((size, job) for job, size in requests.items() if size > limit), reverse=True)
+    if over:
+        lines = "".join(f"\n  {job}: {size / 1000:.1f} GB" for size, job in over)
+        raise InputError(
+            f"{len(over)} job(s) need more memory than the {limit / 1000:.1f} GB that this run may "
+            f"use, so nothing was started:{lines}\nUse coarser settings or a cluster "
+            "(docs/cluster.md). To try anyway, raise the limit with --resources mem_mb=N."
+        )

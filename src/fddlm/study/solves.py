@@ -1,25 +1,29 @@
-"""The solve stage: one example, element, case and ratio on all levels."""
+"""The solve stage."""
 
+import contextlib
+import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from fddlm.base.atomic import PathLike
-from fddlm.base.exceptions import SolverError, StabilityWarning
-from fddlm.mesh.files.reading import read_mesh
+from fddlm.base.atomic import PathLike, write_text
+from fddlm.base.exceptions import MeshNotice, SolverError, StabilityWarning
+from fddlm.mesh.grid import Grid
+from fddlm.methods.multiplier.gauss_coupling import solve_by_rule
 from fddlm.methods.solve import solve
-from fddlm.problem.statement import Problem
+from fddlm.problem_file.entries import about
+from fddlm.results.record import SolveInfo
 from fddlm.results.saving import save
 from fddlm.results.solution import Solution
-from fddlm.study.examples import EXAMPLES
-from fddlm.study.records import Record, fingerprint, kept_record, write_records
+from fddlm.study.meshes import setting_of
+from fddlm.study.records import Record, write_records
+from fddlm.study.runs import Run
 
 
-def paper_problem(name: str, case: Mapping[str, Any]) -> Problem:
-    dirichlet = functools.partial(EXAMPLES[name].boundary_values, case["beta"])
-    return Problem(case["beta"], case["beta2"], f=1, f2=1, dirichlet=dirichlet)
+def is_stable(info: SolveInfo) -> bool:
+    """Within the stability limit, where there is one. Other warnings do not count."""
+    past_limit = info.mu is not None and info.mu_limit is not None and not info.mu < info.mu_limit
+    return not past_limit and not any("changes sign" in text for text in info.warnings)
 
 
 def attempt(run: Callable[[], Solution]) -> tuple[Solution | None, Record]:
@@ -33,7 +37,7 @@ def attempt(run: Callable[[], Solution]) -> tuple[Solution | None, Record]:
     return solution, {
         "status": "ok",
         "unknowns": solution.unknowns,
-        "stable": not info.warnings,
+        "stable": is_stable(info),
         "mu": info.mu,
         "mu_limit": info.mu_limit,
         "solver": info.solver,
@@ -42,39 +46,39 @@ def attempt(run: Callable[[], Solution]) -> tuple[Solution | None, Record]:
     }
 
 
-def write_solves(
-    name: str,
-    element: str,
-    case: Mapping[str, Any],
-    ratio: float,
-    grids: Sequence[int],
-    mesh_paths: Sequence[PathLike],
-    code: str,
-    path: PathLike,
-) -> None:
-    """Solve each level, unless an earlier job solved it from the same data, mesh and `code`.
+def solve_run(run: Run) -> tuple[Solution | None, Record]:
+    with (
+        about(run.file) if run.file else contextlib.nullcontext(),
+        warnings.catch_warnings(action="once", category=MeshNotice),
+    ):
+        problem, background, meshes = setting_of(run)
+        work = functools.partial(solve, problem, background, meshes, run.element)
+        if run.points:
+            assert isinstance(background, Grid)
+            work = functools.partial(solve_by_rule, problem, background, meshes[0], run.points)
+        solution, outcome = attempt(work)
+    sizes = {"h": background.h, "h2": None if run.file else meshes[0].h}
+    if run.file and solution is not None:  # a user's cells may be split, or be of several meshes
+        sizes = {"h": solution.u.space.mesh.h, "h2": solution.u2.space.mesh.h}
+    return solution, dataclasses.asdict(run) | sizes | outcome
 
-    Snakemake deletes a job's outputs before it runs again, so the solutions lie in a folder beside
-    the output, which lists them. That is how a new level costs only its own solve.
-    """
+
+def write_solves(
+    runs: Sequence[Run], solution_paths: Sequence[PathLike], path: PathLike, must_succeed: bool
+) -> None:
+    """A file for each solution, and one with the outcomes. A failed solve leaves an empty file."""
     records = []
-    for cells, mesh_path in zip(grids, mesh_paths, strict=True):
-        stem = Path(path).with_suffix("") / f"grid{cells}"
-        note, fields = stem.with_suffix(".json"), stem.with_suffix(".npz")
-        key = fingerprint(name, element, dict(case), ratio, cells, Path(mesh_path), code)
-        record = kept_record(note, key)
-        if record is None or (record["status"] == "ok" and not fields.exists()):
-            note.unlink(missing_ok=True)
-            grid, mesh = EXAMPLES[name].grid(cells), read_mesh(mesh_path)
-            run = functools.partial(solve, paper_problem(name, case), grid, mesh, element)
-            solution, outcome = attempt(run)
-            record = {"example": name, "element": element, **case, "ratio": ratio, "grid": cells}
-            record |= {"h": grid.h, "h2": mesh.h, **outcome, "key": key, "file": str(fields)}
-            if solution is not None:
-                save(solution, fields, with_estimate=False)
-            write_records(note, [record], key)
-            print(f"grid {cells}: {outcome}", solution.info.times if solution else "")
+    for run, solution_path in zip(runs, solution_paths, strict=True):
+        solution, record = solve_run(run)
+        print(
+            solution_path, record.get("message") or (solution and solution.info.times), flush=True
+        )
+        if solution is not None:
+            save(solution, solution_path, with_estimate=False)
+        elif must_succeed:
+            raise SolverError(f"{run.file or run.example}: {record['message']}")
         else:
-            print(f"grid {cells}: kept")
-        records.append(record)
+            write_text(solution_path, "")
+        records.append(record | {"solution": str(solution_path)})
+        del solution  # before the next one needs the memory
     write_records(path, records)

@@ -1,9 +1,11 @@
-"""A hash of the source that a stage runs, so that Snakemake reruns it after an edit."""
+"""A hash of the software that a stage runs, so that Snakemake reruns it after a change."""
 
 import ast
 import functools
 import hashlib
 from pathlib import Path
+
+from fddlm.study.versions import installed_versions
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -39,5 +41,9 @@ def source_files(module: str) -> list[Path]:
 
 
 @functools.cache
-def source_hash(module: str) -> str:
-    return hashlib.sha256(b"\0".join(p.read_bytes() for p in source_files(module))).hexdigest()[:16]
+def software_hash(module: str, pins: Path) -> str:
+    """Of the source, the pinned versions and the installed ones, which need not be the pinned."""
+    pinned = [line.partition("#")[0].strip() for line in pins.read_text("utf-8").splitlines()]
+    parts = [repr((sorted(filter(None, pinned)), installed_versions())).encode()]
+    parts += [path.read_bytes() for path in source_files(module)]
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

@@ -1,10 +1,14 @@
 """The verdict on each claim, computed from the tables."""
 
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
 
-from fddlm.study.claims import CLAIMS, Claim, Evidence
+from fddlm.base.atomic import PathLike
+from fddlm.study.claims import CLAIMS, Claim
+from fddlm.study.evidence import Evidence
+from fddlm.study.explanations import explanation
 from fddlm.study.formatting import format_cell
 from fddlm.study.tables import read_table, write_table
 
@@ -17,6 +21,7 @@ _LABELS = {
     "element": "{}",
     "case": "case {}",
     "ratio": "ratio {}",
+    "points": "{0} x {0} points",
     "grid": "grid {}",
 }
 
@@ -31,7 +36,7 @@ def verdict(passed: int, total: int) -> str:
 
 def _judged(claim: Claim, evidence: Evidence) -> dict[str, object]:
     finding = claim.measure(evidence)
-    total, failures = len(finding.checks), finding.checks[~finding.checks["passed"].astype(bool)]
+    total, failures = len(finding.checks), finding.failures
     passed = total - len(failures)
     exceptions = [
         " ".join(
@@ -48,20 +53,18 @@ def _judged(claim: Claim, evidence: Evidence) -> dict[str, object]:
         "passed": passed,
         "total": total,
         "exceptions": "; ".join(exceptions),
-        "explanation": claim.background if exceptions else "",
+        "explanation": explanation(claim.measure, claim.causes, evidence),
     }
 
 
-def claim_table(errors: pd.DataFrame, rates: pd.DataFrame, infsup: pd.DataFrame) -> pd.DataFrame:
-    evidence = Evidence(errors, rates, infsup)
+def claim_table(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    evidence = Evidence(tables)
     return pd.DataFrame([_judged(claim, evidence) for claim in CLAIMS])
 
 
-def write_claims(folder: Path) -> None:
-    table = claim_table(
-        *(read_table(folder / f"{name}.csv") for name in ("errors", "rates", "infsup"))
-    )
-    columns = "".join(rf"p{{{width}\linewidth}}" for width in (0.2, 0.3, 0.24, 0.12))
+def write_claims(table_paths: Sequence[PathLike], folder: Path) -> None:
+    table = claim_table({Path(path).stem: read_table(path) for path in table_paths})
+    columns = "".join(rf"p{{{width}\linewidth}}" for width in (0.2, 0.29, 0.22, 0.14))
     write_table(
         table, folder / "claims", table[["claim", "criterion", "measured", "verdict"]], columns
     )

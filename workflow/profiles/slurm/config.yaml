@@ -1,4 +1,4 @@
-# snakemake --profile workflow/profiles/slurm --slurm-account ACCOUNT ...
+# snakemake --profile workflow/profiles/slurm --default-resources slurm_account=A slurm_partition=P
 # The account and the partition are yours to give: see docs/cluster.md.
 executor: slurm
 jobs: 200
@@ -8,25 +8,16 @@ keep-going: true
 rerun-incomplete: true
 slurm-status-command: squeue # works with and without accounting
 
-# A job of a second is not worth a place in the queue.
+# A job of seconds is not worth a place in the queue. A group asks for the memory of all its jobs
+# that can run at once, so only small ones are grouped.
 groups:
-  - mesh=meshes
-  - infsup=infsup
-  - errors=errors
-  - plot_convergence=plots
-  - plot_solution=plots
-  - plot_meshes=plots
-  - plot_problem=plots
-  - ball_solution=meshes
-  - beyond_tables=beyond
-  - plot_beyond=beyond
-  - adaptive_tables=adaptive
-  - plot_adaptive=adaptive
   - tables=summary
   - claims=summary
-  - plot_infsup=summary
+  - plot_experiments=summary
+  - plot_beyond=summary
+  - plot_adaptive=summary
+  - plot_example=plots
+  - infsup=infsup
 group-components:
-  - meshes=8
-  - infsup=4
-  - errors=3
-  - plots=8
+  - plots=2
+  - infsup=2

@@ -44,4 +44,4 @@ def solve_by_rule(problem: Problem, grid: Grid, immersed: Mesh, count: int) -> S
     if grid.dim != 2:  # one point would miss the volume of a hexahedron, and so a constant
         raise InputError("coupling by a Gauss rule is for plane problems only")
     outer = Background(problem, grid, scheme_named("Q1-Q1B-P0"))
-    return MultiplierMethod(outer, "direct", partial(couple_by_rule, count)).solve(immersed)
+    return MultiplierMethod(outer, "auto", partial(couple_by_rule, count)).solve(immersed)

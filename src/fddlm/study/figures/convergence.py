@@ -1,6 +1,6 @@
 """Errors against the mesh size."""
 
-from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,8 +17,6 @@ from fddlm.study.figures.style import (
     slope_guide,
 )
 from fddlm.study.formatting import example_title
-from fddlm.study.records import read_records
-from fddlm.study.tables import error_table
 
 _CURVES = {
     "u_l2": r"$\Vert u-u_h\Vert_0$",
@@ -79,11 +77,11 @@ def case_title(row: pd.Series) -> str:
     return rf"Case {row['case']}: $\beta = {row['beta']:g}$, $\beta_2 = {row['beta2']:g}$"
 
 
-def draw_convergence(error_paths: Sequence[PathLike], stems: dict[str, PathLike]) -> None:
-    """For one example and case: a figure for each element in `stems`, a panel for each ratio."""
-    errors = error_table(read_records(*error_paths))
-    first = errors.iloc[0]
-    for element, stem in stems.items():
-        title = f"{example_title(first['example'])}, {element}, {case_title(first)}"
-        by_ratio = errors[errors["element"] == element].groupby("ratio")
-        draw_panels(stem, title, {f"$h_2/h = {ratio:g}$": series for ratio, series in by_ratio})
+def draw_convergence(errors: pd.DataFrame, folder: Path) -> None:
+    """A figure for each example, case and element, with a panel for each ratio."""
+    for (example, case, element), own in errors.groupby(["example", "case", "element"]):
+        draw_panels(
+            folder / f"convergence-{example}-case{case}-{element}",
+            f"{example_title(example)}, {element}, {case_title(own.iloc[0])}",
+            {f"$h_2/h = {ratio:g}$": series for ratio, series in own.groupby("ratio")},
+        )

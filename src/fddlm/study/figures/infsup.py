@@ -1,7 +1,9 @@
 """The inf-sup constant against the mesh size."""
 
+import pandas as pd
+
 from fddlm.base.atomic import PathLike
-from fddlm.study.claims import NUMERICAL_ZERO
+from fddlm.study.evidence import NUMERICAL_ZERO
 from fddlm.study.figures.style import (
     COLOURS,
     MARKERS,
@@ -12,11 +14,9 @@ from fddlm.study.figures.style import (
     slope_guide,
 )
 from fddlm.study.formatting import example_title
-from fddlm.study.tables import read_table
 
 
-def draw_infsup(table_path: PathLike, stem: PathLike) -> None:
-    table = read_table(table_path)
+def draw_infsup(table: pd.DataFrame, stem: PathLike) -> None:
     elements, examples = list(table["element"].unique()), table.groupby("example", sort=False)
     with figure_at(stem, min(TEXT_WIDTH, 2.2 + 1.6 * len(examples)), 2.7) as figure:
         row = figure.subplots(1, len(examples), sharey=True, squeeze=False)[0]

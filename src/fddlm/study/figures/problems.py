@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from fddlm.analysis.convergence import FINER
 from fddlm.base.atomic import PathLike
 from fddlm.results.loading import load
 from fddlm.results.picture import picture
@@ -22,7 +21,7 @@ def draw_problem(
     first = errors.iloc[0]
     against = (
         "distance from a finer solve"
-        if first["reference"] == FINER
+        if first["reference"] != "exact"
         else "errors against the exact solution"
     )
     name = first["example"][:60].replace("$", r"\$")  # text, not mathematics

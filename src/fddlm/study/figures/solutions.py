@@ -9,7 +9,8 @@ import shapely
 from fddlm.base.atomic import PathLike
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.figures.style import figure_at
-from fddlm.study.references import load_truth, true_region
+from fddlm.study.references import true_region
+from fddlm.study.truth import load_truth
 
 
 def draw_solution(name: str, case: Mapping[str, Any], reference: PathLike, stem: PathLike) -> None:

@@ -1,7 +1,7 @@
 """The report's page, filled in from the tables and figures."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,11 @@ import pandas as pd
 import yaml
 
 from fddlm.base.atomic import PathLike, write_text
+from fddlm.study.evidence import CONVERGES
 from fddlm.study.formatting import example_title, format_cell
-from fddlm.study.report.provenance import commit, versions
+from fddlm.study.records import versions_behind
+from fddlm.study.report.findings import FINDINGS
+from fddlm.study.report.provenance import commit
 from fddlm.study.tables import read_table, with_rate_names
 from fddlm.study.verdicts import RULE
 
@@ -26,6 +29,7 @@ _HEADINGS = {
     "adequate": "bound under a tenth of it",
     "smallest_error": "smallest H1 error",
     "infsup": "inf-sup",
+    "points": "Gauss points along a cell",
 }
 
 
@@ -38,12 +42,16 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def write_report(
-    results: Path,
-    config: Mapping[str, Any],
-    problems: Mapping[str, str],
-    repository: PathLike,
+    table_paths: Sequence[PathLike],
+    record_paths: Sequence[PathLike],
+    about: Mapping[str, Any],
     path: PathLike,
 ) -> None:
+    """`about` has the `config`, the names of the `experiments` that ran, the `problems` by slug and
+    the `repository`. `record_paths` are all files of numbers, which name their versions."""
+    results = Path(path).parents[1]
+    tables = {Path(table).stem: read_table(table) for table in table_paths}
+
     def image(name: str) -> str:
         content = (results / "figures" / f"{name}.png").read_bytes()
         return "data:image/png;base64," + base64.b64encode(content).decode()
@@ -53,14 +61,15 @@ def write_report(
     environment.filters["with_rate_names"] = with_rate_names
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     page = template.render(
-        table=lambda name: read_table(results / "tables" / f"{name}.csv"),
-        config=config,
+        **about,
+        table=tables.__getitem__,
+        findings=lambda name: FINDINGS[name](tables),
         config_text=yaml.safe_dump(
-            dict(config), sort_keys=False, default_flow_style=None, allow_unicode=True
+            dict(about["config"]), sort_keys=False, default_flow_style=None, allow_unicode=True
         ),
-        problems=problems,
         rule=RULE,
-        versions=versions(),
-        commit=commit(repository),
+        converges=CONVERGES,
+        versions=versions_behind(record_paths),
+        commit=commit(about["repository"]),
     )
     write_text(path, page)
