@@ -2,21 +2,6 @@ import pytest
 import yaml
 
 from fddlm import InputError
-from fddlm.study.config import checked_config
-
-
-@pytest.fixture
-def check(root):
-    default = yaml.safe_load((root / "config/config.yaml").read_text())
-
-    def check(changes, files=()):
-        merged = default | {
-            key: default[key] | value if isinstance(default.get(key), dict) else value
-            for key, value in changes.items()
-        }
-        return checked_config(merged, root / "workflow/schemas/config.yaml", files)
-
-    return check
 
 
 def test_every_shipped_config_is_valid(check, root):

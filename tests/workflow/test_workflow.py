@@ -9,8 +9,11 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pandas as pd
 import pytest
+
+import fddlm
 
 SMOKE = ["--configfile", "config/smoke.yaml"]
 COLUMNS = {
@@ -26,10 +29,32 @@ COLUMNS = {
     "adaptive_rates": "example element case refinement steps unknowns u_h1 rate",
     "adaptive_contrasts": "element contrast steps unknowns u_h1 rate least_effectivity",
 }
+# Verdict, checks passed and checks made. The first twelve are those of release 0.1.0.
+VERDICTS = [
+    ("partly", 2, 4),
+    ("reproduced", 2, 2),
+    ("reproduced", 8, 8),
+    ("reproduced", 4, 4),
+    ("partly", 3, 4),
+    ("not reproduced", 8, 18),
+    ("partly", 3, 6),
+    ("reproduced", 2, 2),
+    ("reproduced", 6, 6),
+    ("not tested", 0, 0),
+    ("reproduced", 4, 4),
+    ("reproduced", 2, 2),
+    ("partly", 7, 8),
+    ("not reproduced", 3, 9),
+    ("partly", 11, 18),
+    ("not reproduced", 0, 2),
+    ("not reproduced", 0, 2),
+]
+BATCH = "results/solves/paper/circle-case2-ratio1"
 
 
 def command(*arguments):
-    return [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
+    cores = [] if "-j" in arguments else ["--cores", "2"]
+    return [sys.executable, "-m", "snakemake", *cores, *arguments]
 
 
 def snakemake(folder, *arguments, succeeds=True):
@@ -64,12 +89,8 @@ def test_tables_figures_and_report(done):
         assert list(tables[name])[: len(columns.split())] == columns.split()
         assert (done / f"results/tables/{name}.tex").exists()
     assert len(tables["errors"]) == 2 * 3 * 3 * 3
-    assert set(tables["claims"]["verdict"]) <= {
-        "reproduced",
-        "partly",
-        "not reproduced",
-        "not tested",
-    }
+    claims = tables["claims"]
+    assert list(zip(claims["verdict"], claims["passed"], claims["total"], strict=True)) == VERDICTS
     assert set(tables["beyond_errors"]["example"]) == {"ball", "triangles"}
     assert tables["adaptive_steps"]["effectivity"].between(0.5, 2).all()
     assert tables["references"]["adequate"].all()
@@ -77,13 +98,29 @@ def test_tables_figures_and_report(done):
     pictures = list((done / "results/figures").glob("*.png"))
     assert all(picture.with_suffix(".pdf").exists() for picture in pictures)
     page = (done / "results/report/index.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 31
+    assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 36
+    assert page.index("did not hold") < page.index("<b>Element 1</b> is") < page.index("<table>")
+    assert f"numpy {np.__version__}," in page
     assert all(log.stat().st_size for log in (done / "results/logs").rglob("*.log"))
     assert "on 1 thread(s)" in (done / "results/logs/tables.log").read_text()
 
 
+def test_the_first_job_runs_alone_and_compiles_for_all(done):
+    log = min((done / ".snakemake/log").iterdir()).read_text()
+    events = re.findall(r"(?m)^(?:localrule |Finished jobid: \d+ \(Rule: )(\w+)", log)
+    assert events[:2] == ["compile_kernels"] * 2
+    filled = (done / "results/compiled.json").stat().st_mtime
+    assert [path for path in (done / "src").rglob("*.nbc") if path.stat().st_mtime > filled] == []
+
+
 def test_a_second_run_does_nothing(done):
     assert "Nothing to be done" in snakemake(done, *SMOKE)
+
+
+def test_every_file_is_a_declared_output(study):
+    snakemake(study, "--delete-all-output", *SMOKE)
+    left = {path.parts[len(study.parts) + 1] for path in study.glob("results/**/*.*")}
+    assert left <= {"logs", "benchmarks"}
 
 
 def test_snakemakes_own_report(done):
@@ -94,39 +131,55 @@ def test_snakemakes_own_report(done):
 @pytest.mark.parametrize(
     ("edited", "rerun", "untouched"),
     [
-        ("study/figures/style.py", {"plot_convergence": 6}, {"solve", "errors", "mesh", "tables"}),
-        ("results/picture.py", {}, {"solve", "errors"}),
-        ("analysis/marking.py", {"adaptive": 2}, {"solve", "beyond_errors"}),
-        ("solvers/condensation.py", {"solve": 18}, {"mesh", "reference"}),
-        ("study/report/page.html", {"report_page": 1}, {"solve", "plot_convergence"}),
+        ("src/fddlm/study/figures/style.py", {"plot_example": 2}, {"solve", "errors", "tables"}),
+        ("src/fddlm/analysis/marking.py", {"adaptive": 2}, {"solve", "errors"}),
+        ("src/fddlm/solvers/condensation.py", {"solve": 6, "solve_ball": 1}, {"reference"}),
+        ("src/fddlm/study/report/page.html", {"report_page": 1}, {"solve", "plot_example"}),
+        ("envs/requirements.txt", {"solve": 6, "reference": 6, "infsup": 4, "adaptive": 2}, set()),
     ],
 )
 def test_an_edit_reruns_what_depends_on_it(study, edited, rerun, untouched):
-    with (study / "src/fddlm" / edited).open("a") as file:
-        file.write("\n# edited\n")
+    path = study / edited
+    path.write_text(path.read_text().replace("\nnumpy==", "\nnumpy==1") + "\n# edited\n")
     jobs = planned(study)
     assert {name: jobs[name] for name in rerun} == rerun
     assert not untouched & set(jobs)
 
 
 def test_a_new_ratio_or_case_plans_only_its_own_work(study):
-    assert planned(study, "--config", "ratios=[1,2]")["solve"] == 18
+    assert planned(study, "--config", "ratios=[1,2]")["solve"] == 6
     jobs = planned(study, "--config", "cases=[1,2,3,4]", "coefficients={4: {beta: 1, beta2: 1e2}}")
-    assert (jobs["solve"], jobs["errors"], jobs["reference"], jobs["mesh"]) == (6, 2, 2, 0)
+    assert (jobs["solve"], jobs["reference"], jobs["solve_ball"], jobs["infsup"]) == (2, 2, 0, 0)
 
 
-def test_a_new_level_solves_only_that_level(study):
-    target = "results/errors/circle/case1-ratio1.json"
-    snakemake(study, target, "--config", "grids=[8,16,24,32]", *SMOKE)
-    log = (study / "results/logs/solves/circle-Q2-Q2-P0-case1-ratio1.log").read_text()
-    assert re.findall(r"grid (\d+): kept", log) == ["8", "16", "32"]
-    log = (study / "results/logs/errors/circle-case1-ratio1.log").read_text()
-    assert re.findall(r"(\d) to measure", log) == ["0", "0", "3", "0"]
+def test_a_deleted_solution_is_planned_and_a_forced_one_recomputed(study):
+    path = study / BATCH / "Q2-Q2-P0-grid16.npz"
+    energy = fddlm.load(path).energy
+    path.write_text("spoilt")
+    snakemake(study, f"{BATCH}/outcomes.json", "--forcerun", "solve", *SMOKE)
+    assert fddlm.load(path).energy == pytest.approx(energy, rel=1e-12)
+    (study / "results/solves/ball/ball-Q1-Q1B-P0/case1-grid4.npz").unlink()
+    jobs = planned(study)
+    assert (jobs["solve_ball"], jobs["solve"]) == (1, 0)
 
 
-def test_a_local_run_has_a_memory_limit(study):
-    arguments = ["results/meshes/square/5.vtu", *SMOKE]
-    assert re.search(r"Provided resources: .*mem_mb=\D*\d+", snakemake(study, *arguments))
+def test_a_small_machine_runs_one_job_at_a_time_and_names_what_cannot_fit(study):
+    with (study / "workflow/rules/resources.smk").open("a") as file:
+        file.write("\n\ndef available_bytes():\n    return 1e9\n")
+    targets = [f"results/infsup/{name}.json" for name in ("square", "circle")]
+    log = snakemake(study, *targets, "-j", "2", "--forcerun", "infsup", *SMOKE)
+    assert re.findall(r"(?m)^(localrule|Finished)", log) == ["localrule", "Finished"] * 2
+    log = snakemake(study, "-j", "2", "--config", "grids=[8,16,256]", *SMOKE, succeeds=False)
+    assert "solve batch=circle-case2-ratio1: 2.5 GB" in log
+    assert "localrule" not in log
+
+
+@pytest.mark.parametrize(("encoding", "cause"), [("utf-16", "UTF-16"), ("cp1252", "line 2 is not")])
+def test_a_config_in_another_encoding_is_refused_by_name(done, tmp_path, encoding, cause):
+    (tmp_path / "own.yaml").write_text("cases: [1]\n# größer\n", encoding)
+    log = snakemake(done, *SMOKE, str(tmp_path / "own.yaml"), succeeds=False)
+    assert cause in log
+    assert "Traceback" not in log
 
 
 def test_a_typo_is_refused_by_name(done):
@@ -134,12 +187,12 @@ def test_a_typo_is_refused_by_name(done):
 
 
 def test_a_killed_run_is_finished_by_the_next(study):
-    target = "results/solves/circle/Q2-Q2-P0/case2-ratio1.json"
-    arguments = [target, "--config", "grids=[8,12,96]", *SMOKE]
+    target = f"{BATCH}/outcomes.json"
+    arguments = [target, "--config", "grids=[8,12,64]", *SMOKE]
     run = subprocess.Popen(
         command(*arguments), cwd=study, start_new_session=True, stderr=subprocess.DEVNULL
     )
-    while not (study / target.removesuffix(".json") / "grid12.json").exists():
+    while not (study / BATCH / "Q1-Q1B-P0-grid12.npz").exists():
         assert run.poll() is None
         time.sleep(0.01)
     os.killpg(run.pid, signal.SIGKILL)
@@ -147,17 +200,18 @@ def test_a_killed_run_is_finished_by_the_next(study):
     assert not (study / target).exists()
     snakemake(study, "--unlock")
     snakemake(study, *arguments)
-    assert (study / target).read_text().count('"ok"') == 3
+    assert (study / target).read_text().count('"ok"') == 9
 
 
 def test_own_problems_reach_the_report_with_their_names_as_text(study):
-    name = r"../../<script>a</script> $\input{x}$ 5%"
+    name = r"=1+1 β₂ ../../<script>a</script> $\input{x}$ 5%"
     (study / "own one.yaml").write_text(
         f"name: '{name}'\nbox: {{lower: [0, 0], upper: [2, 1], cells: [20, 10]}}\nbeta: 1\nf: 1\n"
         "inclusions: [{shape: rectangle, lower: [0.3, 0.3], upper: [0.9, 0.7], beta2: 1e2}]\n"
     )
     (study / "own.yaml").write_text(
         "\ufeffexamples: [circle]\r\ncases: [1]\r\nproblems: [own one.yaml, examples/ball.yaml]\r\n"
+        "elements: [Q1-Q1B-P0]\r\nnitsche: {elements: []}\r\n"
     )
     snakemake(study, *SMOKE, "own.yaml")
     page = (study / "results/report/index.html").read_text()
@@ -167,5 +221,5 @@ def test_own_problems_reach_the_report_with_their_names_as_text(study):
     assert r"\input" not in (study / "results/tables/errors.tex").read_text()
     errors = pd.read_csv(study / "results/tables/errors.csv")
     own = errors[errors["case"] == 0]
-    assert own.groupby("reference")["u_h1"].count().to_dict() == {"exact": 6, "finer solve": 9}
-    assert name in set(own["example"])
+    assert own.groupby("reference")["u_h1"].count().to_dict() == {"exact": 2, "finer solve": 3}
+    assert f"'{name}" in set(own["example"])

@@ -17,6 +17,7 @@ from fddlm.study.tables import (
     error_table,
     rate_table,
     reference_table,
+    typed_if_empty,
     with_rate_names,
     write_table,
 )
@@ -52,7 +53,7 @@ def _signed_errors(records: Sequence[Record], references: pd.DataFrame) -> pd.Da
         for record in records
         if "integral" in record
     ]
-    return pd.DataFrame(rows, columns=columns)
+    return typed_if_empty(pd.DataFrame(rows, columns=columns))
 
 
 def all_tables(

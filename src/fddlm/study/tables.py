@@ -30,6 +30,12 @@ _RATE_COLUMNS = [
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
+def typed_if_empty(table: pd.DataFrame) -> pd.DataFrame:
+    """An experiment that did not run has no rows to take types from, and must still merge."""
+    text = ("example", "element", "family", "status", "reference")
+    return table if len(table) else table.astype({n: str if n in text else float for n in table})
+
+
 def error_table(records: Sequence[Record], extra: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each solve, series by series, with the rate from the level before.
 
@@ -43,7 +49,7 @@ def error_table(records: Sequence[Record], extra: Sequence[str] = ()) -> pd.Data
         series = series.sort_values("grid")
         rates = {f"{name}_rate": step_rates(series["h"], series[name]) for name in MEASURES}
         parts.append(series.assign(level=range(len(series)), **rates))
-    table = pd.concat(parts, ignore_index=True) if parts else table
+    table = pd.concat(parts, ignore_index=True) if parts else typed_if_empty(table)
     return table.astype({"unknowns": "Int64", "iterations": "Int64"})
 
 
@@ -57,7 +63,7 @@ def rate_table(errors: pd.DataFrame, extra: Sequence[str] = ()) -> pd.DataFrame:
         row |= {"levels": len(series), "failed": int((series["status"] != "ok").sum())}
         row |= {"indefinite": int(series["stable"].eq(False).sum())}
         rows.append(row | series.iloc[0][["beta", "beta2", "reference"]].to_dict())
-    return pd.DataFrame(rows, columns=list(dict.fromkeys(labels + _RATE_COLUMNS)))
+    return typed_if_empty(pd.DataFrame(rows, columns=list(dict.fromkeys(labels + _RATE_COLUMNS))))
 
 
 def reference_table(records: Sequence[Record], errors: pd.DataFrame) -> pd.DataFrame:
@@ -86,7 +92,7 @@ def write_table(
 def read_table(path: PathLike) -> pd.DataFrame:
     """Names stay text, even those that look like a number or like NA."""
     table = pd.read_csv(path, dtype={"example": str}, keep_default_na=False, na_values=[""])
-    return _with_names(table, _unguarded)
+    return typed_if_empty(_with_names(table, _unguarded))
 
 
 def _with_names(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
