@@ -41,7 +41,7 @@ rule all:
     input:
         rules.report_page.output,
         rules.report_page.input,
-        rules.compile_kernels.output,
+        COMPILED,
         rules.tables.output,
         rules.claims.output,
         [all_solutions(name) for name in EXPERIMENTS],

@@ -94,13 +94,13 @@ def test_a_failed_solve_leaves_its_file_and_reaches_the_errors(tmp_path):
 
 def test_files_name_the_versions_that_made_them_and_a_new_one_reruns(root, tmp_path, monkeypatch):
     stage = "fddlm.study.solves", root / "envs/requirements.txt"
-    before = sources.software_hash.__wrapped__(*stage)
+    before = sources.software_hash(*stage)
     records.write_records(tmp_path / "new.json", [])
     for module in (records, sources):
         monkeypatch.setattr(module, "installed_versions", lambda: {"numpy": "0.9"})
     records.write_records(tmp_path / "old.json", [])
     assert records.versions_behind(tmp_path.iterdir())["numpy"] == ["0.9", np.__version__]
-    assert sources.software_hash.__wrapped__(*stage) != before
+    assert sources.software_hash(*stage) != before
 
 
 def test_the_cluster_page_has_the_largest_request(check, root):

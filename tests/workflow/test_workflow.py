@@ -188,7 +188,7 @@ def test_a_typo_is_refused_by_name(done):
 
 def test_a_killed_run_is_finished_by_the_next(study):
     target = f"{BATCH}/outcomes.json"
-    arguments = [target, "--config", "grids=[8,12,64]", *SMOKE]
+    arguments = [target, f"{BATCH}/Q1-Q1-P0-grid64.npz", "--config", "grids=[8,12,64]", *SMOKE]
     run = subprocess.Popen(
         command(*arguments), cwd=study, start_new_session=True, stderr=subprocess.DEVNULL
     )

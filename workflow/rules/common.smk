@@ -7,7 +7,7 @@ from fddlm.study.infsup import infsup_settings
 from fddlm.study.problems import listed_problems
 from fddlm.study.resources import Need
 from fddlm.study.runs import Run
-from fddlm.study.sources import software_hash
+from fddlm.study.sources import software_hash, versions_hash
 from fddlm.study.table_names import TABLES
 
 try:
@@ -18,8 +18,9 @@ except InputError as error:
 
 EXPERIMENTS = experiments(STUDY, PROBLEMS)
 ENVIRONMENT = str(ROOT / "envs/environment.yaml")
-# Jobs wait for it, but do not rerun because of it.
-COMPILED = ancient("results/compiled.json")
+# Not `ancient`: while an ancient input is made again, Snakemake overlooks changed params below it.
+COMPILED = "results/compiled.json"
+PINS = ROOT / "envs/requirements.txt"
 REFERENCE = "results/references/{example}/case{case}"
 TABLE_FILES = [f"results/tables/{name}.csv" for name in TABLES]
 
@@ -34,7 +35,7 @@ wildcard_constraints:
 
 
 def code(module):
-    return software_hash(f"fddlm.study.{module}", ROOT / "envs/requirements.txt")
+    return software_hash(f"fddlm.study.{module}", PINS)
 
 
 def case_of(wildcards):
@@ -131,18 +132,6 @@ def errors_by_table():
         if experiment.table is not None:
             found.setdefault(experiment.table, []).extend(measured(name))
     return found
-
-
-def kinds_of_solve():
-    """Each built-in element once in the plane, and once in space if it is used there."""
-    runs = (
-        run
-        for experiment in EXPERIMENTS.values()
-        for batch in experiment.batches
-        for run in experiment.runs(batch)
-    )
-    kinds = {(run["example"], run["element"]) for run in runs if "file" not in run}
-    return sorted({(name if name in BEYOND else "circle", element) for name, element in kinds})
 
 
 def adaptive_runs(pattern, cases=None):

@@ -13,8 +13,8 @@ rule compile_kernels:
         mem_mb=memory(little),
         runtime=minutes(little),
     params:
-        kinds=kinds_of_solve(),
-        code=code("compiling"),
+        # No hash of the source, since all jobs rerun with this one.
+        versions=versions_hash(PINS),
     script:
         "../scripts/compile_kernels.py"
 

@@ -156,10 +156,11 @@ def u2_convergence(evidence: Evidence) -> Finding:
 
 def _similar(pairs: pd.DataFrame, what: str) -> Finding:
     l2, h1 = pairs["l2"], pairs["h1"]
-    passed = l2.between(1 / SIMILAR, SIMILAR) & h1.between(1 / SIMILAR, SIMILAR)
+    in_l2, in_h1 = l2.between(1 / SIMILAR, SIMILAR), h1.between(1 / SIMILAR, SIMILAR)
     figure = f"{what} is {span(l2)} in L2 and {span(h1)} in H1, "
-    figure += f"with medians {l2.median():.2f} and {h1.median():.2f}"
-    return Finding(pairs.assign(passed=passed), "pairs of solves", figure)
+    figure += f"with medians {l2.median():.2f} and {h1.median():.2f}; {in_l2.sum()} pairs pass in "
+    figure += f"L2 and {in_h1.sum()} in H1"
+    return Finding(pairs.assign(passed=in_l2 & in_h1), "pairs of solves", figure)
 
 
 def elements_alike(evidence: Evidence) -> Finding:

@@ -139,6 +139,6 @@ def explanation(measure: Measure, causes: Sequence[Cause], evidence: Evidence) -
             share = f"In {own.sum()} of the {len(own)} failing checks"
             lines.append(f"{cause.mechanism} {share}, {cause.sign}.")
             left &= ~own
-    if left.any():
+    if causes and left.any():
         lines.append(f"No experiment here explains {left.sum()} of the {len(left)} failing checks.")
     return "\n".join(lines)

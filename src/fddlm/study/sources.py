@@ -40,10 +40,15 @@ def source_files(module: str) -> list[Path]:
     return sorted(found | {page for path in found if (page := path.with_suffix(".html")).exists()})
 
 
-@functools.cache
-def software_hash(module: str, pins: Path) -> str:
-    """Of the source, the pinned versions and the installed ones, which need not be the pinned."""
+def versions_hash(pins: Path) -> str:
+    """Of the pinned versions and the installed ones, which need not be the pinned."""
     pinned = [line.partition("#")[0].strip() for line in pins.read_text("utf-8").splitlines()]
-    parts = [repr((sorted(filter(None, pinned)), installed_versions())).encode()]
-    parts += [path.read_bytes() for path in source_files(module)]
+    return _hash([repr((sorted(filter(None, pinned)), installed_versions())).encode()])
+
+
+def software_hash(module: str, pins: Path) -> str:
+    return _hash([versions_hash(pins).encode(), *(p.read_bytes() for p in source_files(module))])
+
+
+def _hash(parts: list[bytes]) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

@@ -51,12 +51,15 @@ def _draw_continuous(tables: Tables, stem: Path) -> None:
     paper = _beside(tables["errors"], rivals, ["example", "grid"])
     errors = pd.concat([paper[paper["element"] != NO_BUBBLE], rivals])
     cases, ratios = list(errors["case"].unique()), list(errors["ratio"].unique())
-    labels = [f"Case {case}: {NORM_LABELS['u_h1']}" for case in cases]
+    labels = [f"Case {case}: error" for case in cases]
     with panels(stem, labels, len(ratios), "$h$") as grid:
         for (case, ratio), own in errors.groupby(["case", "ratio"]):
             axes = grid[cases.index(case), ratios.index(ratio)]
             draw_elements(axes, "h", "u_h1", own)
-            _guide(axes, own, "u_h1")
+            for element, series in own.groupby("element"):
+                draw_curve(axes, "h", "u_l2", series, look(element) | {"ls": "--", "label": None})
+            for label, style in zip(NORM_LABELS.values(), ("k-", "k--"), strict=True):
+                axes.plot([], [], style, label=label)
             grid[0, ratios.index(ratio)].set_title(f"$h_2/h = {ratio:g}$")
 
 

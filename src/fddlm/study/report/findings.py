@@ -6,7 +6,7 @@ import pandas as pd
 
 from fddlm.study.evidence import converges, span
 from fddlm.study.formatting import FAMILY_TITLES, example_title, ratio_text
-from fddlm.study.runs import ELEMENT_1, ELEMENT_2, NO_BUBBLE
+from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, NO_BUBBLE
 from fddlm.study.tables import SERIES, rate_table
 
 Tables = Mapping[str, pd.DataFrame]
@@ -53,6 +53,22 @@ def shifts(tables: Tables) -> list[str]:
     ]
 
 
+def continuous(tables: Tables) -> list[str]:
+    rival, paper, lines = tables["continuous_errors"], tables["errors"], []
+    pairs = paper[paper["element"].isin(_NAMES)].merge(
+        rival[rival["element"] == CONTINUOUS],
+        on=["example", "case", "ratio", "grid"],
+        suffixes=("", "_rival"),
+    )
+    for (element, case), own in pairs.groupby(["element", "case"]):
+        l2, h1 = (span(own[name] / own[f"{name}_rival"]) for name in ("u_l2", "u_h1"))
+        lines.append(
+            f"In Case {case}, the errors of {_NAMES[element]} are {h1} times those of {CONTINUOUS} "
+            f"in H1, and {l2} times in L2."
+        )
+    return lines
+
+
 def gauss(tables: Tables) -> list[str]:
     ruled, lines = tables["gauss_errors"], []
     pairs = ruled.merge(tables["errors"], on=[*SERIES, "grid"], suffixes=("", "_exact"))
@@ -97,4 +113,4 @@ def contrast(tables: Tables) -> list[str]:
     return lines
 
 
-FINDINGS = {own.__name__: own for own in (stability, shifts, gauss, nitsche, contrast)}
+FINDINGS = {own.__name__: own for own in (stability, shifts, continuous, gauss, nitsche, contrast)}
