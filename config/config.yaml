@@ -20,7 +20,7 @@ gauss: {examples: [square, circle], points: [1, 2, 4], finest: 256}
 shifts: {ratios: [0.5], count: 6, seed: 0, finest: 256}
 stability: {ratios: [0.125, 0.25, 0.5, 1, 2, 4], finest: 128, most_nodes: 512}
 nitsche:
-  elements: []
+  elements: [Q1-Q1-Nitsche, Q2-Q2-Nitsche]
   finest: 128
   contrasts: [1e-6, 1e-4, 1e-2, 0.1, 10, 100, 1e4, 1e6] # beta2/beta, on the circle
   contrast_grid: 64

@@ -91,6 +91,11 @@ def test_tables_figures_and_report(done):
     assert len(tables["errors"]) == 2 * 3 * 3 * 3
     claims = tables["claims"]
     assert list(zip(claims["verdict"], claims["passed"], claims["total"], strict=True)) == VERDICTS
+    nitsche = pd.read_csv(done / "results/tables/nitsche_errors.csv")
+    pairs = nitsche.merge(tables["errors"], on=["example", "case", "ratio", "grid"])
+    second = pairs[pairs["element_x"] == "Q2-Q2-Nitsche"]
+    assert len(second) == 2 * 3 * 2 * 3
+    assert (second["u_h1_x"] < second["u_h1_y"]).all()
     assert set(tables["beyond_errors"]["example"]) == {"ball", "triangles"}
     assert tables["adaptive_steps"]["effectivity"].between(0.5, 2).all()
     assert tables["references"]["adequate"].all()
@@ -98,7 +103,7 @@ def test_tables_figures_and_report(done):
     pictures = list((done / "results/figures").glob("*.png"))
     assert all(picture.with_suffix(".pdf").exists() for picture in pictures)
     page = (done / "results/report/index.html").read_text()
-    assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 36
+    assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 38
     assert page.index("did not hold") < page.index("<b>Element 1</b> is") < page.index("<table>")
     assert f"numpy {np.__version__}," in page
     assert all(log.stat().st_size for log in (done / "results/logs").rglob("*.log"))
@@ -217,6 +222,8 @@ def test_own_problems_reach_the_report_with_their_names_as_text(study):
     page = (study / "results/report/index.html").read_text()
     assert "<script" not in page
     assert "&lt;script&gt;a" in page
+    (finer,) = study.glob("results/solves/own_one_*_reference/*/*.npz")
+    assert fddlm.load(finer).element == "Q2-Q2-Nitsche"
     assert "distances from a finer solve" in page
     assert r"\input" not in (study / "results/tables/errors.tex").read_text()
     errors = pd.read_csv(study / "results/tables/errors.csv")

@@ -17,6 +17,8 @@ from fddlm.study.solves import write_solves
 _STIFF: dict[str, Any] = {"case": 1, "beta": 1, "beta2": 10}
 _SOFT: dict[str, Any] = {"case": 3, "beta": 10, "beta2": 1}
 _ITERATED = [
+    ("circle", "Q1-Q1-Nitsche"),
+    ("circle", "Q2-Q2-Nitsche"),
     ("circle", ELEMENT_1),
     ("circle", ELEMENT_2),
     ("ball", ELEMENT_1),
@@ -32,11 +34,12 @@ def compile_kernels(path: PathLike) -> None:
         write_reference("square", _STIFF, {"degree": 2, "cells": 4, "layers": 1}, truth, scratch)
         write_runs("square", _STIFF, [ELEMENT_1], 600, truth, scratch, solution)
         write_infsup("circle", [ELEMENT_1], 0.25, 2, scratch)
+        write_solves([Run("square", ELEMENT_1, 8, points=2, **_STIFF)], [solution], scratch, False)
         for example, element in _ITERATED + _FACTORED:
             cells = 4 if example == "ball" else 8
             for case in (_STIFF,) if example == "ball" else (_SOFT, _STIFF):
                 write_solves([Run(example, element, cells, **case)], [solution], scratch, False)
-            write_errors(scratch, example == "circle", scratch)
+            write_errors(scratch, (example, element) == ("circle", ELEMENT_1), scratch)
             if (example, element) in _ITERATED:  # which `auto` would be only on larger meshes
                 solve(*setting_of(Run(example, element, cells, **_STIFF)), element, "iterative")
     write_records(path, [])

@@ -13,6 +13,7 @@ from fddlm.analysis.regions import solid_level
 from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field, values_on
 from fddlm.fem.geometry import gauss_points
+from fddlm.problem.schemes import SCHEMES
 from fddlm.problem_file.entries import about
 from fddlm.results.loading import load
 from fddlm.results.solution import Solution
@@ -48,7 +49,7 @@ def write_errors(outcomes_path: PathLike, in_detail: bool, path: PathLike) -> No
 
 def _quadrature_of(record: Record) -> tuple[object, ...]:
     """Solutions with the same key are measured at the same points, which halves the work."""
-    shares = record["example"] in EXAMPLES and not record["element"].endswith("Nitsche")
+    shares = record["example"] in EXAMPLES and not SCHEMES[record["element"]].cuts
     return *(record[name] for name in _MESHES), shares or record["element"]
 
 

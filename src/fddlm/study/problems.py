@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.mesh import Mesh
+from fddlm.problem.schemes import nitsche_scheme
 from fddlm.problem_file.inclusions import halvings_for
 from fddlm.problem_file.reading import read_problem_file
 from fddlm.study.examples import EXAMPLES
@@ -61,6 +62,6 @@ def listed_problems(paths: Sequence[str], grids: Mapping[int, list[int]]) -> dic
             grids=levels,
             dim=dim,
             nodes_per_cell=density,
-            best_element="P2-P2B-P0" if simplex else "Q2-Q2-P0",
+            best_element=nitsche_scheme(simplex, 2).name,
         )
     return found
