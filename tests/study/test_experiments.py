@@ -15,6 +15,7 @@ from fddlm.study.errors import write_errors
 from fddlm.study.experiments import experiments, grid_offsets
 from fddlm.study.five_blocks import five_block_disk
 from fddlm.study.meshes import setting_of
+from fddlm.study.problems import listed_problems
 from fddlm.study.references import write_reference
 from fddlm.study.runs import ELEMENT_1, NO_BUBBLE, Run
 from fddlm.study.solves import attempt, is_stable, solve_run, write_solves
@@ -36,6 +37,14 @@ def test_experiments_follow_the_released_keys(check):
     runs = all_runs(check({}))
     assert len(runs["paper"]) == 540
     assert {run.ratio for run in runs["stability"]} == {1 / 8, 1 / 4, 1 / 2, 1, 2, 4}
+
+
+def test_a_transient_is_not_taken_for_a_steady_problem(root, tmp_path):
+    path = tmp_path / "own.yaml"
+    text = (root / "examples/heat_spreader.yaml").read_text()
+    path.write_text(f"{text}\ntimes: [1]\ninitial: 0\n")
+    with pytest.raises(fddlm.InputError, match="makes a transient"):
+        listed_problems([str(path)], {2: [8, 16]})
 
 
 def test_offsets_are_seeded_and_fill_the_cell():
