@@ -79,29 +79,34 @@ class _Band:
 
 
 class DefiniteCG:
-    """Conjugate gradients with one multigrid cycle. Before and after it the `band` is solved for:
-    the free unknowns whose rows are too ill-conditioned for a smoother."""
+    """Conjugate gradients with one multigrid cycle. Before and after it the `bands` are solved for
+    in turn: sets of free unknowns whose rows are too ill-conditioned for a smoother."""
 
     name = "iterative"
 
     def __init__(
-        self, system: DefiniteSystem, prolongations: Sequence[csr_array], band: Integers, limit: int
+        self,
+        system: DefiniteSystem,
+        prolongations: Sequence[csr_array],
+        bands: Sequence[Integers],
+        limit: int,
     ) -> None:
         self.iterations, self._limit, self._basis = 0, limit, system.basis
         matrix = system.reduced
         self._scale = 1 / float(matrix.data.max())  # into the range of single precision
         self._multigrid = Multigrid(matrix, prolongations, self._scale)
-        self._band = _Band(system, band) if len(band) else None
+        self._bands = [_Band(system, band) for band in bands if len(band)]
         self._product = Product(matrix)
 
     def _precondition(self, r: Floats, z: Floats, image: Floats) -> None:
-        band, rest = self._band, np.multiply(r, self._scale, out=image)
-        if band is not None:
-            first = band.factor.solve(r[band.unknowns])
-            rest[band.beside] -= self._scale * (first @ band.rows)
+        rest, firsts = np.multiply(r, self._scale, out=image), []
+        for band in self._bands:
+            firsts.append(band.factor.solve(rest[band.unknowns]))
+            rest[band.beside] -= firsts[-1] @ band.rows
         self._multigrid.apply(rest, z)
-        if band is not None:
-            z[band.unknowns] += first
+        for band, first in zip(self._bands, firsts, strict=True):
+            z[band.unknowns] += first / self._scale
+        for band in reversed(self._bands):
             z[band.unknowns] += band.factor.solve(r[band.unknowns] - band.rows @ z[band.beside])
         self._product(z, image)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from fddlm.base.arrays import Floats
+from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import SolverError
 from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
@@ -18,6 +18,16 @@ from fddlm.solvers.refinement import Corrector, Refined, refine
 _MOST_FACTORED = {False: {2: 100_000, 3: 15_000}, True: {2: 1_000_000, 3: 100_000}}
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
+# About the unknowns of pieces that are factored together. In a dense 3D composite they fill the box,
+# and one factor of all would take most of the time.
+_BAND = {2: np.inf, 3: 3000}
+
+
+def _clusters(members: Integers, points: Floats, most: float) -> list[Integers]:
+    if len(members) <= most:
+        return [members]
+    order = np.argsort(points[members, np.ptp(points[members], axis=0).argmax()], kind="stable")
+    return [c for half in np.array_split(members[order], 2) for c in _clusters(half, points, most)]
 
 
 class Prepared:
@@ -55,9 +65,11 @@ class Prepared:
                 (layout.V2.element, layout.inner_dofs[layout.meshed]),
             )
             prolongations.append(degree_prolongation(linear_part(tables, layout.size), fixed))
-        band = np.bincount(layout.piece_dofs.ravel(), minlength=layout.size) @ abs(fixed.basis)
+        most = _BAND[layout.cut.mesh.dim] / layout.V.element.degree**layout.cut.mesh.dim
+        groups = _clusters(np.arange(layout.cut.count), layout.cut.centroids, most)
+        bands = [np.unique(fixed.basis[np.unique(layout.piece_dofs[g])].indices) for g in groups]
         limit = _PATIENCE if self._solver == "auto" else _MOST_STEPS
-        return DefiniteCG(self._system, prolongations, np.flatnonzero(band), limit)
+        return DefiniteCG(self._system, prolongations, bands, limit)
 
     def solve(self, rhs: Floats, start: Floats) -> Refined[Floats]:
         """`start` meets the constraints."""
