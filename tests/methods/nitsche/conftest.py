@@ -18,11 +18,6 @@ def degree(element):
     return int(element[1])
 
 
-@pytest.fixture(params=[2, 3], ids=["2D", "3D"])
-def dim(request):
-    return request.param
-
-
 @pytest.fixture
 def in_a_field():
     """A disk or ball of contrast k in a uniform field: the problem, and u outside and inside."""

@@ -19,18 +19,16 @@ from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
-from fddlm.methods.multiplier.fluxes import side_fluxes
 from fddlm.methods.multiplier.immersed_terms import immersed_terms
+from fddlm.methods.multiplier.outcome import packed
 from fddlm.methods.multiplier.products import products
-from fddlm.methods.multiplier.stability import doubt_about, stability_number
 from fddlm.problem.placement import domain_name
-from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
 from fddlm.solvers.direct import WholeDirect
 from fddlm.solvers.factor import Factorization, column_points
 from fddlm.solvers.refinement import Refined, refine
 from fddlm.solvers.sparse import congruent
-from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
+from fddlm.solvers.system import BlockVector, SaddleSystem
 
 
 class ContinuousMethod:
@@ -65,33 +63,12 @@ class ContinuousMethod:
             zero = np.zeros(C1.shape[0])
             start = BlockVector(outer.constraints.offset, fixed2.offset, zero)
             result = _solved(system, BlockVector(outer.F1, F2, zero), start, in_h1)
-        with watch.phase("stability"):
-            stability = stability_number(system, terms.contrast)
-        doubt = doubt_about(stability, terms.contrast, setting.inclusions.starts, outer.scheme)
         x = result.x
         u = Field(outer.V, x.first, domain_name(outer.given))
         u2 = setting.inner_field(x.second)
         means = _cell_means(V2, fixed2.basis, C2.T @ x.multiplier)
-        return Solution(
-            element=outer.scheme.name,
-            background=outer.given,
-            immersed=setting.inclusions.given,
-            u=u,
-            u2=u2,
-            multiplier=setting.inclusions.means_by_given_cell(means),
-            energy=quadratic_form(outer.stiffness, x.first) + quadratic_form(terms.A2, x.second),
-            fluxes=side_fluxes(setting, u, u2, result.residual),
-            load=float(outer.volume_load.sum() + F2.sum()),
-            _materials=setting.materials(),
-            info=SolveInfo(
-                solver=result.solver,
-                iterations=result.iterations,
-                residual=result.backward_error,
-                times=watch.seconds,
-                mu=stability.mu if stability else None,
-                mu_limit=stability.limit if stability else None,
-                warnings=setting.doubts(doubt),
-            ),
+        return packed(
+            setting, terms, system, result, watch, u=u, u2=u2, multiplier=means, inner_load=F2.sum()
         )
 
 

@@ -1,6 +1,7 @@
 """The paper's method, from the meshes to a solution."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,19 +16,15 @@ from fddlm.mesh.mesh import Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.estimator import Estimator
-from fddlm.methods.multiplier.fluxes import side_fluxes
 from fddlm.methods.multiplier.immersed_terms import ImmersedTerms, immersed_terms
 from fddlm.methods.multiplier.neutral import with_neutral_parts
-from fddlm.methods.multiplier.stability import doubt_about, stability_number
+from fddlm.methods.multiplier.outcome import packed
 from fddlm.methods.multiplier.strategy import Task, solve_task
 from fddlm.methods.multiplier.surrogate import Surrogate
 from fddlm.overlap.coupling import couple
 from fddlm.problem.placement import domain_name
-from fddlm.results.fields import InclusionField
-from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
 from fddlm.solvers.iterative import CondensedCG
-from fddlm.solvers.refinement import Refined
 from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
 
 
@@ -63,24 +60,20 @@ class MultiplierMethod:
             )
             task = self._task(setting.immersed, system, terms, fixed2, stiffening)
             result = solve_task(task, self._solver)
-        with watch.phase("stability"):
-            stability = stability_number(system, terms.contrast)
-        starts = setting.inclusions.starts
-        doubt = doubt_about(stability, terms.contrast, starts, outer.scheme)
-        info = SolveInfo(
-            solver=result.solver,
-            iterations=result.iterations,
-            residual=result.backward_error,
-            times=watch.seconds,
-            mu=stability.mu if stability else None,
-            mu_limit=stability.limit if stability else None,
-            warnings=setting.doubts(doubt),
-        )
         u = Field(outer.V, result.x.first, domain_name(outer.given))
         u2 = setting.inner_field(result.x.second)
-        u2.values = with_neutral_parts(u2, u, system, fixed2, terms.contrast, starts)
+        u2.values = with_neutral_parts(
+            u2, u, system, fixed2, terms.contrast, setting.inclusions.starts
+        )
         self._last = u.values.copy()
-        return _packed(setting, terms, result, u, u2, info)
+        means = result.x.multiplier - terms.mean_load
+        load = (terms.mean_load * setting.immersed.cell_measures).sum()
+        solution = packed(
+            setting, terms, system, result, watch, u=u, u2=u2, multiplier=means, inner_load=load
+        )
+        if outer.mesh.cell_type is not QUAD:
+            return solution
+        return replace(solution, _indicators=_estimator(setting, u, u2, means))
 
     def _task(
         self,
@@ -107,34 +100,6 @@ class MultiplierMethod:
             contrast=terms.contrast,
             iterative=lambda limit: CondensedCG(system, multigrid, limit, size),
         )
-
-
-def _packed(
-    setting: Discretization,
-    terms: ImmersedTerms,
-    result: Refined,
-    u: Field,
-    u2: InclusionField,
-    info: SolveInfo,
-) -> Solution:
-    outer, x = setting.background, result.x
-    multiplier = x.multiplier - terms.mean_load
-    inner_load = (terms.mean_load * setting.immersed.cell_measures).sum()
-    on_quads = outer.mesh.cell_type is QUAD
-    return Solution(
-        element=outer.scheme.name,
-        background=outer.given,
-        immersed=setting.inclusions.given,
-        u=u,
-        u2=u2,
-        multiplier=setting.inclusions.means_by_given_cell(multiplier),
-        energy=quadratic_form(outer.stiffness, x.first) + quadratic_form(terms.A2, x.second),
-        fluxes=side_fluxes(setting, u, u2, result.residual),
-        load=float(outer.volume_load.sum() + inner_load),
-        info=info,
-        _materials=setting.materials(),
-        _indicators=_estimator(setting, u, u2, multiplier) if on_quads else None,
-    )
 
 
 def _estimator(setting: Discretization, u: Field, u2: Field, multiplier: Floats) -> Estimator:

@@ -7,7 +7,7 @@ from fddlm.methods.nitsche.anchors import require_anchored
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.layout import Layout
 from fddlm.methods.nitsche.loads import Loads
-from fddlm.methods.nitsche.packing import packed
+from fddlm.methods.nitsche.outcome import packed
 from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.results.solution import Solution

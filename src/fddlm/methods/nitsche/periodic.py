@@ -21,7 +21,7 @@ from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.estimator import Estimator
 from fddlm.methods.nitsche.layout import Layout
 from fddlm.methods.nitsche.loads import Loads
-from fddlm.methods.nitsche.packing import packed
+from fddlm.methods.nitsche.outcome import packed
 from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.problem.nesting import OverlapError

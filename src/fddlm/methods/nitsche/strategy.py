@@ -18,7 +18,7 @@ from fddlm.solvers.refinement import Corrector, Refined, refine
 _MOST_FACTORED = {False: {2: 100_000, 3: 15_000}, True: {2: 1_000_000, 3: 100_000}}
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
-# About the unknowns of pieces that are factored together. In a dense 3D composite they fill the box,
+# About how many unknowns of pieces are factored together. In a dense 3D composite they fill the box
 # and one factor of all would take most of the time.
 _BAND = {2: np.inf, 3: 3000}
 
