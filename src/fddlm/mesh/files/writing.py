@@ -5,14 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.atomic import PathLike, atomic_path, write_text
-
-# meshio cannot write a file without cells, such as that of inclusions which are all voids.
-_EMPTY = """<?xml version="1.0"?>
-<VTKFile type="UnstructuredGrid" version="0.1">
-<UnstructuredGrid><Piece NumberOfPoints="0" NumberOfCells="0"/></UnstructuredGrid>
-</VTKFile>
-"""
+from fddlm.base.atomic import PathLike, atomic_path
 
 
 def write_vtu(path: PathLike, points: Floats, kind: str, cells: Integers) -> None:
@@ -31,9 +24,6 @@ def write_blocks(
     import meshio
 
     blocks = [(kind, np.array(cells, dtype=np.int32)) for kind, cells in blocks if len(cells)]
-    if not blocks:
-        write_text(path, _EMPTY)
-        return
     ends = np.cumsum([len(cells) for _, cells in blocks])[:-1]
     mesh = meshio.Mesh(
         np.pad(points, ((0, 0), (0, 3 - points.shape[1]))),
