@@ -12,4 +12,4 @@ inclusions:
 element: Q2-Q2-Nitsche
 probes: [[0.05, 0]]
 lines:
-  across: {from: [-1, 0], to: [1, 0]}
+  y = 0: {from: [-1, 0], to: [1, 0]}

@@ -74,6 +74,7 @@ def test_a_column_that_is_not_used_is_named(read):
         (TABLE.replace("0.125", "125 um"), "line 2: radius must be a plain number"),
         (TABLE.replace("0.125", "-1"), "line 2: radius must be positive"),
         (TABLE.replace("0.125", ""), "line 2: radius is missing"),
+        (TABLE.replace("0.75", "#N/A"), "line 3: x must be a plain number"),
         (TABLE.replace("0.75", ""), "line 3: x is missing"),
         (TABLE.replace("glass", "glas"), "line 2: unknown material 'glas'"),
         (TABLE.replace("glass", ""), "line 2: beta2 is missing"),

@@ -22,6 +22,7 @@ _COLUMNS = {
     "r": "radius",
 }
 _LABELS = ("", "id", "index", "no", "number", "name", "label", "note", "notes", "comment")
+_COMMENT = r"#([-+.\d\s]|$)"  # but not #N/A or #REF!, which a spreadsheet leaves for a number
 _UNIT = r"[(\[](.*)[)\]]\s*$"
 
 
@@ -70,7 +71,7 @@ def _rows(
         headings.pop()
     columns, rows = _columns(headings, path), []
     for line, cells in records:
-        if not any(cells) or (cells[0].startswith("#") and columns[0] in _LENGTHS):
+        if not any(cells) or (re.match(_COMMENT, cells[0]) and columns[0] in _LENGTHS):
             continue
         if any(cells[len(columns) :]):
             mend = ": with decimal commas, part the cells by semicolons" if delimiter == "," else ""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -117,7 +118,7 @@ def read_tabled(entry: Entry, folder: Path, dim: int) -> tuple[Path, list[Inclus
 
 
 def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _materials(section: Entry) -> dict[str, dict[str, Any]]:
@@ -133,7 +134,8 @@ def _cell(row: Row, column: str) -> Entry:
     if column not in row.cells:
         raise InputError(f"{column} is missing: add it")
     cell = row.cells[column]
-    if isinstance(as_number(cell), str) and cell.lower() not in INFINITE:
+    insulates = column == "resistance" and cell.lower() in INFINITE
+    if isinstance(as_number(cell), str) and not insulates:
         raise InputError(f"{column} must be a plain number with no unit, not {cell[:40]!r}")
     return Entry(cell, column)
 
