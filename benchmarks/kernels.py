@@ -35,12 +35,12 @@ def best_time(work: Work) -> float:
 def system_of(cells: int) -> SaddleSystem:
     """The one that a solve of the circle hands to its solver."""
     with mock.patch.object(method, "solve_task", wraps=method.solve_task) as spy:
-        fddlm.solve(*circle(cells, 10), "Q1-Q1B-P0")
+        fddlm.solve(*circle(cells, 10), "Q1-Q1B-P0", "iterative")
     return spy.call_args.args[0].system
 
 
 def factorization() -> tuple[str, str, int, Work, Work]:
-    system = system_of(300)
+    system = system_of(200)
     parts = Condensation(system)
     matrix = parts.matrix()
     points = np.vstack([system.free_points1, column_points(parts.kept, system.points2())])

@@ -10,8 +10,8 @@ from fddlm.base.arrays import Floats
 from fddlm.base.compiled import stays_plain
 from fddlm.base.exceptions import SolverError
 
-# SuperLU takes about factor * entries^power seconds, by dimension, on the benchmark's matrices.
-_SUPERLU_COST = {2: (4e-8, 1.2), 3: (1e-9, 1.6)}
+# SuperLU takes about factor * entries^power seconds, by dimension, measured up to 5e5 entries.
+_SUPERLU_COST = {2: (1.5e-8, 1.3), 3: (1e-9, 1.6)}
 _LONGEST_FALLBACK = 10.0  # seconds
 
 
@@ -55,7 +55,8 @@ def superlu(matrix: csr_array, scale: Floats) -> Any:
     pivot that is all but zero, which keeps the fill of a symmetric order."""
     scaled = (diags_array(scale) @ matrix @ diags_array(scale)).tocsc()
     try:
-        return splu(scaled, "MMD_AT_PLUS_A", 1e-6, options={"SymmetricMode": True})
+        # Relaxed supernodes only add fill in this order.
+        return splu(scaled, "MMD_AT_PLUS_A", 1e-6, relax=1, options={"SymmetricMode": True})
     except RuntimeError as error:
         raise SolverError("the system is singular") from error
 
