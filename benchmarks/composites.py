@@ -69,7 +69,7 @@ def composites(large: bool) -> str:
     ]
     beside = table(["100 fibres", "Unknowns", "Error of the energy", "Time (s)"], rows)
     rows = []
-    for count, dim, cells in [(100, 2, 60), (1000, 2, 190), (200, 3, 24), *[(200, 3, 36)] * large]:
+    for count, dim, cells in [(100, 2, 66), (1000, 2, 209), (200, 3, 24), *[(200, 3, 32)] * large]:
         run = measure("composites.cell", count=count, dim=dim, cells=cells)
         name = f"{count:,} {'fibres' if dim == 2 else 'balls'}"
         costs = (

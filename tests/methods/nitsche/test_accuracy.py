@@ -225,3 +225,17 @@ def test_steps_are_few_at_any_contrast(element, in_a_field, k):
         problem, grid, shapes.disk(CENTER[:2], 0.6, grid.h), element, "iterative"
     )
     assert solution.info.iterations <= 22
+
+
+def test_auto_iterates_where_a_factor_would_not_fit(monkeypatch, in_a_field):
+    def refuse(self, system):
+        raise fddlm.InputError("a direct solve needs more memory")
+
+    grid = Grid((-1, -1), (1, 1), 12)
+    arguments = in_a_field(10, (0, 0), 0.6)[0], grid, shapes.disk((0, 0), 0.6, grid.h)
+    factored = fddlm.solve(*arguments, "Q2-Q2-Nitsche")
+    monkeypatch.setattr("fddlm.solvers.definite.DefiniteDirect.__init__", refuse)
+    solution = fddlm.solve(*arguments, "Q2-Q2-Nitsche")
+    assert (solution.info.solver, solution.energy) == ("iterative", pytest.approx(factored.energy))
+    with pytest.raises(fddlm.InputError, match="memory"):
+        fddlm.solve(*arguments, "Q2-Q2-Nitsche", "direct")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.exceptions import SolverError
+from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
@@ -16,6 +16,7 @@ from fddlm.solvers.refinement import Corrector, Refined, refine
 # Unknowns, by dimension, up to which a factor is the quicker on the benchmark's disk and ball: for
 # one right-hand side, and for many.
 _MOST_FACTORED = {False: {2: 100_000, 3: 15_000}, True: {2: 1_000_000, 3: 100_000}}
+_CROWDED = 0.1  # pieces to a whole cell. On the benchmark's fibres a factor is then the quicker
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
 # About how many unknowns of pieces are factored together. In a dense 3D composite they fill the box
@@ -53,7 +54,10 @@ class Prepared:
         )
         self._layout, self._fixed, self._solver = layout, fixed, solver
         self._corrector: Corrector | None = None
-        is_large = len(free) > _MOST_FACTORED[repeated][layout.cut.mesh.dim]
+        self._has_stalled = False
+        dim = layout.cut.mesh.dim
+        is_crowded = dim == 2 and layout.cut.count > _CROWDED * len(layout.whole)
+        is_large = len(free) > _MOST_FACTORED[repeated or is_crowded][dim]
         self._iterates = solver == "iterative" or (solver == "auto" and is_large)
 
     def _iteration(self) -> DefiniteCG:
@@ -71,11 +75,21 @@ class Prepared:
         limit = _PATIENCE if self._solver == "auto" else _MOST_STEPS
         return DefiniteCG(self._system, prolongations, bands, limit)
 
+    def _plain_solver(self) -> Corrector:
+        if not self._iterates:
+            try:
+                return DefiniteDirect(self._system)
+            except InputError:  # the factor would not fit in memory
+                if self._solver != "auto" or self._has_stalled:
+                    raise
+        self._iterates = True
+        return self._iteration()
+
     def solve(self, rhs: Floats, start: Floats) -> Refined[Floats]:
         """`start` meets the constraints."""
         try:
             if self._corrector is None:
-                plain = self._iteration() if self._iterates else DefiniteDirect(self._system)
+                plain = self._plain_solver()
                 self._corrector = Levelled(self._system, plain) if self._system.floating else plain
             self._corrector.iterations = 0
             return refine(self._system, self._corrector, rhs, start, _ACCEPTED)
@@ -87,5 +101,5 @@ class Prepared:
             if self._solver == "iterative":
                 raise SolverError(f"{error}: use solver='direct'") from error
             log.info("%s; factoring instead", error)
-        self._iterates, self._corrector = False, None
+        self._iterates, self._has_stalled, self._corrector = False, True, None
         return self.solve(rhs, start)
