@@ -9,6 +9,7 @@ import pytest
 import fddlm
 from fddlm import Grid, Problem, shapes
 from fddlm.base import compiled
+from fddlm.mesh.topology import _number_rows
 
 PROBLEM = Problem(lambda x, *rest: 2 + x, 20, 1, 2, {"left": 0, "right": 1})
 
@@ -62,6 +63,23 @@ def test_a_loop_is_compiled_once_the_allowance_is_spent(monkeypatch):
     monkeypatch.setattr(compiled._account, "left", 1.0)
     loop = compiled.compiled_or(lambda x: -1, lambda x: 0.4)(lambda x: x)
     assert [loop(5) for _ in range(4)] == [-1, -1, 5, 5]
+
+
+def test_a_large_problem_is_compiled_from_its_start(monkeypatch):
+    monkeypatch.setattr(compiled._account, "left", 1e9)
+    disk = shapes.disk((0.5, 0.5), 0.2, 0.05)
+    fddlm.solve(PROBLEM, Grid((0, 0), (1, 1), 20), disk)
+    assert compiled.stays_plain(0)
+    fddlm.solve(PROBLEM, Grid((0, 0), (1, 1), 140), disk)
+    assert not compiled.stays_plain(0)
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 4])
+def test_both_numberings_of_rows_are_the_same(width):
+    rows = np.random.default_rng(width).integers(7, size=(300, width), dtype=np.int32)
+    plain, machine = _number_rows.plain(rows.copy(), 7), _number_rows.machine_code(rows, 7)
+    np.testing.assert_array_equal(plain[0], machine[0])
+    assert plain[1] == machine[1]
 
 
 def run(folder, *arguments):

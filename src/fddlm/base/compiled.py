@@ -27,6 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ALLOWANCE = 1.5
 # Seconds for each entry of a call's arrays, from profiles of `fddlm solve` on small 2D problems.
 _PYTHON_PACE, _NUMPY_PACE = 1e-6, 5e-8
+_MOST_PLAIN_NODES = 18_000  # about where one 2D solve uses up the allowance
 _LOCK = threading.Lock()
 
 
@@ -44,6 +45,12 @@ def stays_plain(seconds: float) -> bool:
     with _LOCK:
         _account.left -= seconds
         return _account.left >= 0
+
+
+def expect_nodes(count: float) -> None:
+    """A problem that would outlast the allowance does not spend it first."""
+    if count > _MOST_PLAIN_NODES:
+        stays_plain(math.inf)
 
 
 def compile_from_now() -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Integers, Mask
-from fddlm.base.compiled import compiled
+from fddlm.base.compiled import compiled_or
 from fddlm.mesh.cells import CellType, Entity
 
 
@@ -26,7 +26,18 @@ class Facets(NamedTuple):
         return Facets(self.cells[which], self.local[which])
 
 
-@compiled
+def _number_by_sorting(rows: Integers, vertex_count: int) -> tuple[Integers, int]:
+    rows.sort(axis=1)
+    order = np.lexsort(rows.T)  # stable, so each set's first row leads its group
+    leads = np.diff(rows[order], axis=0, prepend=-1).any(axis=1)
+    is_first = np.zeros(len(rows), dtype=bool)
+    is_first[order[leads]] = True
+    numbers = np.empty(len(rows), np.int32)
+    numbers[order] = (np.cumsum(is_first) - 1)[order[leads]][np.cumsum(leads) - 1]
+    return numbers, int(leads.sum())
+
+
+@compiled_or(_number_by_sorting, lambda rows, vertex_count: 5e-7 * rows.size)
 def _number_rows(rows: Integers, vertex_count: int) -> tuple[Integers, int]:
     """Equal sets of vertices get equal numbers. Sorts each row in place."""
     count, width = rows.shape
