@@ -45,7 +45,7 @@ def test_a_packing_is_written_as_a_table_that_gives_the_same_cell(desk):
 
 
 def test_a_packing_stays_inside_for_solve(desk):
-    summary = desk.solved(PACKED, "dirichlet=1", "element=Q2-Q2-Nitsche")
+    summary = desk.solved(PACKED, "dirichlet=1")
     assert summary["integral_u2"] == pytest.approx(0.3, rel=1e-3)
 
 

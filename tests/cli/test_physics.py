@@ -87,6 +87,7 @@ def test_values_along_a_line(desk):
         (["inclusions[0].resistance=-1"], "resistance must be zero or positive"),
         (["inclusions[0].clip=2"], "unknown value '2'"),
         (["inclusions[0].beta2=0", "inclusions[0].f2=1"], "inclusion 0 is at line 5"),
+        (["inclusions[0].resistance=-x"], "inclusion 0 is at line 5"),
         (["lines.a={from: [0, 0], to: [2, 0]}"], "lines.a.to: the point (2, 0) is outside"),
         (["lines.a={from: [0, 0], to: [0, 0]}"], "its ends are one point"),
     ],

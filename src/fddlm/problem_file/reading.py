@@ -19,7 +19,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.room import require_room
-from fddlm.problem.schemes import SCHEMES, SOLVERS, scheme_for
+from fddlm.problem.schemes import SCHEMES, SOLVERS, nitsche_scheme, scheme_for
 from fddlm.problem.statement import BY_INCLUSION, Problem
 from fddlm.problem_file.boundary import read_boundary
 from fddlm.problem_file.entries import Entry, about
@@ -33,13 +33,14 @@ from fddlm.problem_file.inclusions import (
 )
 from fddlm.problem_file.keys import top_entries, without_own_keys
 from fddlm.problem_file.materials import coefficient
-from fddlm.problem_file.particles import read_packing, read_tabled
+from fddlm.problem_file.particles import Particle, read_packing, read_tabled
 from fddlm.problem_file.points import read_lines, read_probes
 from fddlm.problem_file.settings import Setting, with_settings
 from fddlm.problem_file.transient import Transient, read_transient
 
 VERSION = 1
 _MOST_DEFINITIONS = 200
+_NUMBERED = rf"\binclusions? (\d+)(?: and (\d+))?|\b(?:{'|'.join(BY_INCLUSION)})\[(\d+)\]"
 
 
 @dataclass(frozen=True)
@@ -91,10 +92,10 @@ class ProblemFile:
         try:
             yield
         except InputError as error:
-            named = re.search(r"\binclusions? (\d+)(?: and (\d+))?", str(error))
-            if named is None:
+            named = re.search(_NUMBERED, str(error))
+            numbers = [int(number) for number in named.groups() if number] if named else []
+            if not numbers or max(numbers) >= len(self.inclusions):
                 raise
-            numbers = [int(number) for number in named.groups() if number]
             places = (f"{k} is at {self.inclusions[k].source.place}" for k in numbers)
             raise InputError(f"{error} (inclusion {'; '.join(places)})") from error
 
@@ -165,7 +166,7 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
         background=background,
         inclusions=inclusions,
         exact=entries["exact"].data() if "exact" in entries else None,
-        element=entries["element"].text(SCHEMES) if "element" in entries else None,
+        element=_element(entries, inclusions, background),
         solver=entries["solver"].text(SOLVERS) if "solver" in entries else "auto",
         probes=read_probes(entries["probes"].items() if "probes" in entries else [], background),
         tolerance=entries["tolerance"].number(True) if "tolerance" in entries else None,
@@ -189,6 +190,17 @@ def _problem(
         **inner,
         **read_boundary(entries, background),
     )
+
+
+def _element(
+    entries: Mapping[str, Entry], inclusions: list[Inclusion], background: AnyMesh
+) -> str | None:
+    if "element" in entries:
+        return entries["element"].text(SCHEMES)
+    # Particles have few cells each, and lose several percent of their volume to straight facets.
+    if any(isinstance(part.source, Particle) for part in inclusions):
+        return nitsche_scheme(background.cell_type.is_simplex, 2).name
+    return None
 
 
 def _background(entries: Mapping[str, Entry], folder: Path) -> tuple[AnyMesh, list[Path]]:
