@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import re
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import fddlm
 from fddlm.cli.main import main
 
 ROOT = Path(__file__).parents[1]
@@ -50,9 +52,19 @@ def test_python_blocks(page, tmp_path):
 
 
 @pytest.mark.parametrize("name", DOCUMENTED)
-def test_docstrings(name):
+def test_docstrings(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     outcome = doctest.testmod(importlib.import_module(name))
     assert outcome.attempted > 0 == outcome.failed
+
+
+def test_every_public_name_has_an_example_and_names_its_parameters():
+    public = [getattr(fddlm, name) for name in fddlm.__all__ if name != "shapes"]
+    for thing in public + [getattr(fddlm.shapes, name) for name in fddlm.shapes.__all__]:
+        text, example, _ = thing.__doc__.partition(">>> ")
+        assert example, thing
+        if not (isinstance(thing, type) and issubclass(thing, (Exception, fddlm.Solution))):
+            assert set(inspect.signature(thing).parameters) <= set(re.findall(r"\w+", text)), thing
 
 
 def test_the_architecture_names_real_files():

@@ -37,9 +37,18 @@ def adapt(
 ) -> Iterator[Solution]:
     """Refine both meshes where the error is, and yield the solution of each step.
 
-    It stops once `.estimate` is at most `tolerance`, or before a step would have more than
-    `max_unknowns`. The last solution says which in `.info.stop`. For 2D problems, with a
-    Nitsche element, "Q1-Q1B-P0" or "Q2-Q2-P0"; the default is as for `solve`.
+    The last solution says in `.info.stop` which limit ended the loop.
+
+    Parameters
+    ----------
+    problem, background, immersed, solver
+        As for `solve`, in 2D.
+    element
+        A Nitsche element, "Q1-Q1B-P0" or "Q2-Q2-P0"; the default is as for `solve`.
+    max_unknowns
+        No step has more.
+    tolerance
+        The `.estimate` at which to stop.
 
     Examples
     --------

@@ -102,8 +102,17 @@ def converge(
 ) -> Convergence:
     """Solve on the given meshes and on `levels` - 1 halvings of both, and measure the errors.
 
-    `u` and `u2` are the exact solution, as for `errors`. Without them a second-order Nitsche solve
-    stands in, and the energy, the fluxes and u at the `probes` are listed with error bars.
+    Parameters
+    ----------
+    problem, background, immersed, element, solver
+        As for `solve`.
+    u, u2
+        The exact solution, as for `errors`. Without it a second-order Nitsche solve stands in, and
+        the energy, the fluxes and the probes are listed with error bars.
+    levels
+        How many pairs of meshes.
+    probes
+        Points at which to follow u.
 
     Examples
     --------

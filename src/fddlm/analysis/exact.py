@@ -32,8 +32,22 @@ _STEP = 1e-3  # of a cell: the differences' own error is then a millionth of a Q
 def errors(solution: Solution, u: Data, u2: Data | Sequence[Data] | None = None) -> Errors:
     """The errors against the exact solution: `u` outside the inclusions and `u2` inside.
 
-    Both are functions of position; their gradients are taken by central differences. `u2` may be
-    a list with one function for each inclusion. Without it, `u` holds inside too.
+    Parameters
+    ----------
+    solution
+        Of any element.
+    u, u2
+        Functions of position; their gradients are taken by central differences. `u2` may be a list
+        with one function for each inclusion. Without it, `u` holds inside too.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes, solve
+    >>> wall = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
+    >>> layer = shapes.rectangle((0.5, 0), (1, 1), h=0.25)
+    >>> solution = solve(wall, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
+    >>> errors(solution, lambda x, y: 1.5 * x, lambda x, y: (1 + x) / 2).u_h1 < 1e-8
+    True
     """
     h, meshes = finest_size(solution.u.space.mesh), solution.immersed
     outer, inner = Datum(u, "the exact u"), exact_inside(u, u2, len(meshes))

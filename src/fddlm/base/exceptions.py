@@ -10,19 +10,61 @@ _MOST_CHOICES = 50  # that a message lists
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the field or cell, and the mend."""
+    """Input that cannot be used. The message names the field or cell, and the mend.
+
+    Examples
+    --------
+    >>> import fddlm
+    >>> try:
+    ...     fddlm.Grid((0, 0), (1, -1), 4)
+    ... except InputError as error:
+    ...     print(error)
+    upper must exceed lower on every axis
+    """
 
 
 class SolverError(RuntimeError):
-    """A solve that failed, or whose result did not pass its checks."""
+    """A solve that failed, or whose result did not pass its checks.
+
+    Examples
+    --------
+    >>> import fddlm
+    >>> fine = fddlm.shapes.rectangle((0.2, 0.2), (0.8, 0.8), h=0.1)
+    >>> try:
+    ...     fddlm.solve(fddlm.Problem(1, 1e30, f=1), fddlm.Grid((0, 0), (1, 1), 8), fine)
+    ... except SolverError as error:
+    ...     print("lower the contrast" in str(error))
+    True
+    """
 
 
 class StabilityWarning(UserWarning):
-    """A result to distrust: the discrete problem is outside its stable range."""
+    """A result to distrust: the discrete problem is outside its stable range.
+
+    Examples
+    --------
+    >>> import fddlm
+    >>> grid, foil = fddlm.Grid((0, 0), (1, 1), 8), fddlm.shapes.rectangle((0.5, 0), (0.51, 1), 0.1)
+    >>> with warnings.catch_warnings(record=True, action="always") as given:
+    ...     _ = fddlm.solve(fddlm.Problem(1, 0.01, f=1), grid, foil, "Q1-Q1B-P0")
+    >>> issubclass(given[0].category, StabilityWarning)
+    True
+    """
 
 
 class MeshNotice(UserWarning):
-    """A mesh was changed to make it usable."""
+    """A mesh was changed to make it usable.
+
+    Examples
+    --------
+    >>> import fddlm
+    >>> grid = fddlm.Grid((0, 0), (2, 2), 8)
+    >>> part = fddlm.Mesh([(0, 0), (1, 0), (0, 1)], [(0, 1, 2)])
+    >>> with warnings.catch_warnings(record=True, action="always") as given:
+    ...     _ = fddlm.solve(fddlm.Problem(1, 2), grid, part, "Q1-Q1-Nitsche")  # splits it
+    >>> given[0].category is MeshNotice
+    True
+    """
 
 
 def warn(message: str, category: type[Warning]) -> None:

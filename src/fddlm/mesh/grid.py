@@ -19,8 +19,20 @@ SIDES = ("left", "right", "bottom", "top", "back", "front")
 class Grid:
     """A box from `lower` to `upper`, cut into equal cells.
 
-    `cells` is one count for all axes or one for each. Cells and points are numbered with x
-    running fastest. A grid stores no arrays, whatever its size.
+    Cells and points are numbered with x running fastest. A grid stores no arrays at any size.
+
+    Parameters
+    ----------
+    lower, upper
+        Opposite corners, with 2 or 3 coordinates.
+    cells
+        One count for all axes, or one for each.
+
+    Examples
+    --------
+    >>> grid = Grid((0, 0), (2, 1), cells=(8, 4))
+    >>> grid.h, grid.sides
+    (0.25, ('left', 'right', 'bottom', 'top'))
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, cells: int | Sequence[int]) -> None:

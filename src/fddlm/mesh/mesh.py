@@ -29,10 +29,23 @@ from fddlm.mesh.topology import Facets, boundary_facets, facet_vertices
 
 
 class Mesh:
-    """Points `(n, d)` and cells `(m, k)` in VTK vertex order; `d` and `k` give the cell type.
+    """A mesh of an inclusion, or of a background that is no box.
 
     Cells keep their order. Clockwise cells are turned, points repeated at one place are merged
     and unused points are dropped. A tangled, flat or repeated cell raises `InputError`.
+
+    Parameters
+    ----------
+    points
+        Coordinates, of shape (n, 2) or (n, 3).
+    cells
+        Rows of point numbers in VTK's vertex order: 3 or 4 in 2D, and 4 or 8 in 3D.
+
+    Examples
+    --------
+    >>> square = Mesh([(0, 0), (1, 0), (1, 1), (0, 1)], [(0, 1, 2), (0, 2, 3)])
+    >>> square.measure, square.moved((2, 0)).upper.tolist()
+    (1.0, [3.0, 1.0])
     """
 
     points: Floats

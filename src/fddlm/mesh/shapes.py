@@ -28,17 +28,56 @@ _SMALL_RADIUS = 20  # cells; gmsh takes about as long for any disk up to it
 
 
 def rectangle(lower: ArrayLike, upper: ArrayLike, h: float) -> Mesh:
-    """Equal cells between two opposite corners. Needs no gmsh."""
+    """Equal cells between two opposite corners. Needs no gmsh.
+
+    Parameters
+    ----------
+    lower, upper
+        The corners with the least and the greatest (x, y).
+    h
+        The size of a cell.
+
+    Examples
+    --------
+    >>> rectangle((0, 0), (2, 1), h=0.5).cell_count
+    8
+    """
     return _equal_cells(Grid(real_vector(lower, "lower", 2), upper, 1), h)
 
 
 def box(lower: ArrayLike, upper: ArrayLike, h: float) -> Mesh:
-    """Equal hexahedra between two opposite corners. Needs no gmsh."""
+    """Equal hexahedra between two opposite corners. Needs no gmsh.
+
+    Parameters
+    ----------
+    lower, upper
+        The corners with the least and the greatest (x, y, z).
+    h
+        The size of a cell.
+
+    Examples
+    --------
+    >>> box((0, 0, 0), (2, 1, 1), h=0.5).cell_count
+    16
+    """
     return _equal_cells(Grid(real_vector(lower, "lower", 3), upper, 1), h)
 
 
 def ball(center: ArrayLike, radius: float, h: float) -> Mesh:
-    """A ball of hexahedra, with its boundary points on the sphere. Needs no gmsh."""
+    """A ball of hexahedra, with its boundary points on the sphere. Needs no gmsh.
+
+    Parameters
+    ----------
+    center, radius
+        The point (x, y, z), and a positive length.
+    h
+        The size of a cell.
+
+    Examples
+    --------
+    >>> round(ball((0, 0, 0), 1, h=0.1).measure, 1)  # 4/3 pi
+    4.2
+    """
     middle, radius = real_vector(center, "center", 3), real_number(radius, "radius", positive=True)
     across = min(radius / real_number(h, "h", positive=True), 1e100)
     count = 4 / 3 * np.pi * across**3
@@ -48,7 +87,23 @@ def ball(center: ArrayLike, radius: float, h: float) -> Mesh:
 
 
 def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh:
-    """A polygon from its vertices in order, or a shapely `Polygon` or `MultiPolygon`."""
+    """A polygon from its vertices in order, or a shapely `Polygon` or `MultiPolygon`.
+
+    Parameters
+    ----------
+    vertices
+        Points (x, y) in either direction round the outline, or a shapely geometry.
+    h
+        The size of a cell. Cells are smaller beside shorter edges.
+    holes
+        The vertices of each hole.
+
+    Examples
+    --------
+    >>> hole = [(1, 1), (2, 1), (2, 2), (1, 2)]
+    >>> polygon([(0, 0), (3, 0), (3, 3), (0, 3)], h=0.5, holes=[hole]).measure
+    8.0
+    """
     parts, rounding = valid_polygons(vertices, holes)
     h = _cell_size(h, sum(part.area for part in parts), sum(part.length for part in parts))
     _require_room(CELLS_PER_VERTEX * int(shapely.get_num_coordinates(parts).sum()))
@@ -58,7 +113,20 @@ def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh
 
 
 def disk(center: ArrayLike, radius: float, h: float) -> Mesh:
-    """A disk, with its boundary points on the circle. Up to `radius` = 20 h it needs no gmsh."""
+    """A disk, with its boundary points on the circle. Up to `radius` = 20 h it needs no gmsh.
+
+    Parameters
+    ----------
+    center, radius
+        The point (x, y), and a positive length.
+    h
+        The size of a cell.
+
+    Examples
+    --------
+    >>> round(disk((0, 0), 1, h=0.05).measure, 2)
+    3.14
+    """
     radius = real_number(radius, "radius", positive=True)
     circle = Ellipse(_center(center), radius, radius)
     across = radius / real_number(h, "h", positive=True)
@@ -69,7 +137,22 @@ def disk(center: ArrayLike, radius: float, h: float) -> Mesh:
 
 
 def ellipse(center: ArrayLike, semi_axes: ArrayLike, h: float, angle: float = 0.0) -> Mesh:
-    """An ellipse whose first semi-axis is turned by `angle` from the x axis."""
+    """An ellipse whose first semi-axis is turned by `angle` from the x axis.
+
+    Parameters
+    ----------
+    center, semi_axes
+        The point (x, y), and two positive lengths.
+    h
+        The size of a cell.
+    angle
+        In radians, counter-clockwise.
+
+    Examples
+    --------
+    >>> ellipse((0, 0), (2, 1), h=0.2, angle=np.pi / 2).upper.round(1).tolist()
+    [1.0, 2.0]
+    """
     lengths = real_vector(semi_axes, "semi_axes", 2).tolist()
     a, b = (real_number(length, "semi_axes", positive=True) for length in lengths)
     return _curved(Ellipse(_center(center), a, b, angle=real_number(angle, "angle")), h)
@@ -83,7 +166,24 @@ def flower(
     petals: int = 5,
     angle: float = 0.0,
 ) -> Mesh:
-    """The region r < radius (1 + amplitude cos(petals (theta - angle)))."""
+    """The region r < radius (1 + amplitude cos(petals (theta - angle))).
+
+    Parameters
+    ----------
+    center, radius
+        The point (x, y), and the mean distance of the curve from it.
+    h
+        The size of a cell.
+    amplitude, petals
+        A fraction of the radius below 1, and a whole number up to 200.
+    angle
+        Of the first petal, in radians.
+
+    Examples
+    --------
+    >>> flower((0, 0), 1, h=0.1, amplitude=0.2, petals=4).upper.round(1).tolist()
+    [1.2, 1.2]
+    """
     radius = real_number(radius, "radius", positive=True)
     if not abs(real_number(amplitude, "amplitude")) < 1:
         raise InputError(f"amplitude is a fraction of the radius: {amplitude} is not below 1")

@@ -76,8 +76,12 @@ def solve_quietly(
 class Solver:
     """Solves one problem for inclusions that move or deform.
 
-    The work on the background is done once. The arguments are those of `solve`. The problem's
-    functions are asked again at each solve.
+    The work on the background is done once. The problem's functions are asked again at each solve.
+
+    Parameters
+    ----------
+    problem, background, element, solver
+        As for `solve`.
 
     Examples
     --------

@@ -35,7 +35,23 @@ _CURVES = {"Ellipse": Ellipse, "Flower": Flower, "Sphere": Sphere}
 
 
 def load(path: PathLike) -> Solution:
-    """Read a solution that `Solution.save` wrote, with this or any earlier release."""
+    """Read a solution that `Solution.save` wrote, with this or any earlier release.
+
+    Parameters
+    ----------
+    path
+        The saved file. It holds the meshes too, but not the problem's functions.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes, solve
+    >>> wall = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
+    >>> layer = shapes.rectangle((0.5, 0), (1, 1), h=0.25)
+    >>> solution = solve(wall, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
+    >>> solution.save("wall.npz")
+    >>> load("wall.npz").energy == solution.energy
+    True
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())

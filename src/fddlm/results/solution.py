@@ -18,7 +18,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Solution(Record):
-    """The discrete solution: `u` on the background, `u2` on the inclusions, and the multiplier."""
+    """What `solve`, `adapt`, `evolve` and `load` give. docs/interface.md lists every member.
+
+    Attributes
+    ----------
+    u, u2
+        Fields on the whole domain and on the inclusions: `u(points)`, `.gradient(points)` and
+        `.integral()`.
+    energy, fluxes, load
+        The integral of beta |grad u|^2; by side, that of beta du/dn; and that of the sources.
+    estimate, indicators
+        The estimated H1 error, and its parts by cell.
+    info
+        The solver, its steps and times, and any warnings.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes, solve
+    >>> wall = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
+    >>> layer = shapes.rectangle((0.5, 0), (1, 1), h=0.25)
+    >>> solution = solve(wall, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
+    >>> round(float(solution.u([0.5, 0.3])), 9), round(solution.fluxes["right"], 9)
+    (0.75, 1.5)
+    """
 
     def flux(self, points: ArrayLike) -> Floats:
         """beta grad u at points `(n, d)`, with the material at each.

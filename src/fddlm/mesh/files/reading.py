@@ -24,9 +24,22 @@ from fddlm.mesh.topology import number_rows
 def read_mesh(path: PathLike, group: str | int | None = None) -> Mesh:
     """The cells of highest dimension in a mesh file, or in one group of it.
 
-    Reads gmsh, VTK, Abaqus, Nastran and Medit files, and meshio's other formats. `group` is a name
-    or a number. A change to the mesh, such as dropping second-order nodes, gives a `MeshNotice`.
-    The file's named parts of the boundary become the mesh's `sides`.
+    A change to the mesh gives a `MeshNotice`. The file's named parts of the boundary become the
+    mesh's `sides`.
+
+    Parameters
+    ----------
+    path
+        A file of gmsh, VTK, Abaqus, Nastran or Medit, or in another of meshio's formats.
+    group
+        The name or number of a group of cells. By default all cells are read.
+
+    Examples
+    --------
+    >>> lines = "*Node", "1,0,0", "2,1,0", "3,0,1", "*Element, type=CPS3, elset=core", "1,1,2,3"
+    >>> _ = Path("core.inp").write_text("\\n".join(lines) + "\\n")
+    >>> read_mesh("core.inp", group="core").measure
+    0.5
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {path!r}")

@@ -51,7 +51,23 @@ def assemble(
     immersed: Mesh | Sequence[Mesh],
     element: str | None = None,
 ) -> Blocks:
-    """The paper's blocks, as scipy arrays. The arguments are those of `solve`."""
+    """The paper's blocks, as scipy arrays.
+
+    Parameters
+    ----------
+    problem, background, immersed
+        As for `solve`.
+    element
+        One with a multiplier; by default the paper's first-order one.
+
+    Examples
+    --------
+    >>> from fddlm import Grid, Problem, shapes
+    >>> plate = shapes.rectangle((0.2, 0.2), (0.8, 0.5), h=0.3)
+    >>> blocks = assemble(Problem(1, 10), Grid((0, 0), (1, 1), 4), plate)
+    >>> blocks.C1.shape, round(float(blocks.C1.sum()), 12)  # the plate's area
+    ((2, 25), 0.18)
+    """
     require_arguments(problem, background)
     meshes = as_meshes(immersed)
     name = paper_scheme(element, background, meshes).name

@@ -21,6 +21,20 @@ def inf_sup(mesh: Mesh, element: str | None = None) -> float:
     It is the square root of the least sigma with C2 N2^-1 C2' mu = sigma h2^2 N1 mu. N2 is the
     matrix of the H1 norm, N1 that of the multiplier's L2 norm, and h2 the largest cell diameter.
     A value below about 1e-8 cannot be told from zero.
+
+    Parameters
+    ----------
+    mesh
+        The immersed `Mesh`.
+    element
+        One of the paper's; by default the stable first-order one for the mesh's cells.
+
+    Examples
+    --------
+    >>> from fddlm import shapes
+    >>> square = shapes.rectangle((0, 0), (1, 1), h=1 / 16)
+    >>> inf_sup(square, "Q1-Q1B-P0") > 10 * inf_sup(square, "Q1-Q1-P0")
+    True
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"inf_sup needs an immersed Mesh, not a {type(mesh).__name__}")
