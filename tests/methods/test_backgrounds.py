@@ -159,6 +159,9 @@ def test_a_background_with_a_seam_is_refused():
         solve(Problem(1, 2), Mesh(joined.points, joined.cells), PATCH)
 
 
+CORE = shapes.ball((0.3, 0.3, 0.3), 0.02, 1)  # within the brick
+
+
 def crossing_bars():
     return [
         shapes.box((0, 0.1, 0.1), (1, 0.2, 0.3), 9),
@@ -171,7 +174,7 @@ def crossing_bars():
     [
         ({"immersed": BRICK.moved((0, 0, 0.4 + 1e-9))}, "leaves the box"),
         ({"immersed": [BRICK, BRICK.moved((0, 0, 0.399))]}, "inclusions 0 and 1 .* overlap"),
-        ({"immersed": [BRICK, shapes.ball((0.3, 0.3, 0.3), 0.02, 1)]}, "inclusions 0 and 1"),
+        ({"immersed": [BRICK, CORE], "element": "Q1-Q1B-P0"}, "0 and 1, .* wholly: use .*Nitsche"),
         ({"immersed": crossing_bars()}, "inclusions 0 and 1"),
         ({"immersed": side_by_side(crossing_bars())}, "overlaps itself"),
         ({"immersed": PATCH}, "is 2D and the background is 3D"),
