@@ -61,7 +61,11 @@ class CellPoints:
 
     @cached_property
     def points(self) -> Floats:
-        return self.mesh.origins(self.cells)[:, None] + self.displacements
+        origins, steps = self.mesh.origins(self.cells), self.displacements
+        points = np.empty(np.broadcast_shapes(origins[:, None].shape, steps.shape))
+        for axis in range(self.mesh.dim):  # numpy is slow over a short last axis
+            np.add(origins[:, None, axis], steps[..., axis], out=points[..., axis])
+        return points
 
     @cached_property
     def _jacobians(self) -> tuple[Floats, Floats]:

@@ -5,7 +5,7 @@ A solution holds these and no function, so it can be saved, and cannot change wi
 
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,8 +59,15 @@ class Samples:
 
     @classmethod
     def of(cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, count: int) -> "Samples":
+        return cls.at(datum, mesh, gauss_points(mesh, count))
+
+    @classmethod
+    def at(
+        cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, batches: Iterable[CellPoints]
+    ) -> "Samples":
+        """From the `gauss_points` of the mesh."""
         parts = []
-        for at in gauss_points(mesh, count):
+        for at in batches:
             assert isinstance(at.cells, slice)
             parts.append(datum(at))
             if len(parts[0]) < at.cells.stop == at.cells.stop - at.cells.start:

@@ -36,16 +36,24 @@ class Space:
         return self.cell_dofs[:, -1].copy() if self.element.has_bubble else None
 
     def node_points(self) -> Floats:
+        if isinstance(self.mesh, Grid):
+            grid, degree = self.mesh, self.element.degree
+            axes = zip(grid.lower, grid.spacing / degree, grid.shape, strict=True)
+            lines = [low + h * np.arange(degree * n + 1) for low, h, n in axes]
+            lattice = np.meshgrid(*lines[::-1], indexing="ij", copy=False)[::-1]
+            return np.stack(lattice, axis=-1).reshape(-1, grid.dim)
         points = np.empty((self.size, self.mesh.dim))
-        points[self.cell_dofs] = CellPoints(self.mesh, slice(None), self.element.nodes[None]).points
+        own = CellPoints(self.mesh, slice(None), self.element.nodes[None]).points
+        for axis in range(self.mesh.dim):
+            points[:, axis][self.cell_dofs] = own[..., axis]
         return points
 
     def points_of(self, nodes: Integers) -> Floats:
-        if isinstance(self.mesh, Grid):
+        if isinstance(self.mesh, Grid) and 10 * len(nodes) < self.size:
             degree = self.element.degree
             index = np.unravel_index(nodes, [degree * n + 1 for n in self.mesh.shape], order="F")
             return self.mesh.lower + np.column_stack(index) * (self.mesh.spacing / degree)
-        return self.node_points()[nodes]
+        return np.take(self.node_points(), nodes, axis=0)
 
     def facet_nodes(self, facets: Facets) -> tuple[Integers, Floats]:
         """The unknowns on some facets, each once, and their points."""

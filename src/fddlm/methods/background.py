@@ -1,7 +1,7 @@
 """All that depends on the background alone, computed once however the inclusions move."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from fddlm.fem.assembly import (
     stiffness_matrix,
 )
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.geometry import CellPoints, FacetPoints, gauss_points
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.topology import Facets
@@ -34,6 +34,8 @@ _OF_THE_SIDES = ("side_loads", "constraints", "robin", "A1")
 
 
 class Background(Domain):
+    _kept_points: Sequence[CellPoints] = ()  # once the data have been asked twice
+
     @cached_property
     def V(self) -> Space:
         return Space(self.mesh, self.scheme.background_element(self.mesh.cell_type))
@@ -49,12 +51,15 @@ class Background(Domain):
     def _sampled(self, datum: Datum) -> Samples:
         """Where the inclusions are cut out, a datum need not be valid within them."""
         evaluate = datum.where_valid if self.scheme.cuts else datum.on
-        return Samples.of(evaluate, self.mesh, gauss_count(self.V))
+        batches = self._kept_points or gauss_points(self.mesh, gauss_count(self.V))
+        return Samples.at(evaluate, self.mesh, batches)
 
     def refresh(self) -> None:
         """Ask the user's functions again, and forget what came of other values."""
         for name in _RESULTS:
             old = self.__dict__.pop(name, None)
+            if old and not self._kept_points:
+                self._kept_points = list(gauss_points(self.mesh, gauss_count(self.V)))
             if old and not np.array_equal(old.values, getattr(self, name).values, equal_nan=True):
                 self._forget(*_RESULTS[name])
         self._forget(*_OF_THE_SIDES)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.compiled import compiled
 from fddlm.base.threads import in_chunks, in_shares
 from fddlm.solvers.sparse import Rows
@@ -27,10 +27,10 @@ class Dissection(NamedTuple):
 
 
 @compiled
-def _reaches(first: int, stop: int, rows: Rows, points: Floats, reach: Floats) -> None:
+def _reaches(members: Integers, rows: Rows, points: Floats, reach: Floats) -> None:
     """The greatest coordinates among each unknown's neighbours."""
     indptr, indices, _ = rows
-    for row in range(first, stop):
+    for row in members:
         for axis in range(points.shape[1]):
             greatest = points[row, axis]
             for p in range(indptr[row], indptr[row + 1]):
@@ -161,14 +161,18 @@ def _halve(
                 tree.begin[2 * part + group], tree.end[2 * part + group] = group_begin, at
 
 
-def dissect(rows: Rows, points: Floats) -> Dissection:
-    size = len(points)
+def dissect(rows: Rows, points: Floats, chosen: Mask | None = None) -> Dissection:
+    """Unknowns that are not `chosen` come last, and are in no part."""
+    order, place = np.tile(np.arange(len(points), dtype=np.int32), (2, 1))
+    size = len(points) if chosen is None else int(chosen.sum())
+    if chosen is not None:
+        order = np.concatenate([order[chosen], order[~chosen]])
+        place[order] = place.copy()
     depth = (size // _LEAF).bit_length() + 2
-    order, place = np.tile(np.arange(size, dtype=np.int32), (2, 1))
     tree = Dissection(order, place, *np.zeros((3, 1 << depth), dtype=np.int64))
     tree.end[1] = size
     points, reach = np.array(points, dtype=float, order="C"), np.empty(points.shape)
-    in_shares(lambda first, stop: _reaches(first, stop, rows, points, reach), size)
+    in_shares(lambda first, stop: _reaches(order[first:stop], rows, points, reach), size)
     for width in 1 << np.arange(depth):
 
         def halve(first: int, stop: int, width: int = int(width)) -> None:

@@ -1,18 +1,37 @@
 """The sparse direct solver: scipy's SuperLU for a first small matrix, and else our own."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, sparray
 from scipy.sparse.linalg import splu
 
-from fddlm.base.arrays import Floats
+from fddlm.base.arrays import Floats, Mask
 from fddlm.base.compiled import stays_plain
 from fddlm.base.exceptions import SolverError
+
+if TYPE_CHECKING:
+    from fddlm.solvers.frontal import FrontalFactor
 
 # SuperLU takes about factor * entries^power seconds, by dimension, measured up to 5e5 entries.
 _SUPERLU_COST = {2: (1.5e-8, 1.3), 3: (1e-9, 1.6)}
 _LONGEST_FALLBACK = 10.0  # seconds
+
+
+class Solves(Protocol):
+    def solve(self, rhs: Floats) -> Floats: ...
+
+
+Factoring = Callable[[csr_array, Floats, Floats], Solves]  # from a matrix, points and a scale
+
+
+def frontal_factor(
+    matrix: csr_array, points: Floats, scale: Floats, eliminated: Mask | None = None
+) -> "FrontalFactor":
+    from fddlm.solvers.frontal import FrontalFactor  # which imports numba
+
+    return FrontalFactor(matrix, points, scale, eliminated)
 
 
 class Factorization:
@@ -22,21 +41,21 @@ class Factorization:
     so callers refine and check what they get.
     """
 
-    def __init__(self, matrix: csr_array, points: Floats) -> None:
+    def __init__(
+        self, matrix: csr_array, points: Floats, factoring: Factoring = frontal_factor
+    ) -> None:
         diagonal = abs(matrix.diagonal())
         if not (np.isfinite(diagonal) & (diagonal > 0)).all():
             raise SolverError("the system is singular: its diagonal is zero or not finite")
         self.scale = 1 / np.sqrt(diagonal)
         factor, power = _SUPERLU_COST[max(2, points.shape[1])]
         seconds = factor * matrix.nnz**power
-        self._factor: Any
+        self._factor: Solves
         self._fallback = None
         if stays_plain(seconds):
             self._factor = superlu(matrix, self.scale)
         else:
-            from fddlm.solvers.frontal import FrontalFactor  # which imports numba
-
-            self._factor = FrontalFactor(matrix, points, self.scale)
+            self._factor = factoring(matrix, points, self.scale)
             self._fallback = matrix if seconds < _LONGEST_FALLBACK else None
 
     def solve(self, rhs: Floats) -> Floats:

@@ -200,48 +200,73 @@ def factor_parts(
 
 
 @always_compiled
-def substitute(
-    parts: Integers, tree: Dissection, factor: Factor, y: Floats, work: Floats, call: Arguments
+def _addresses(call: Arguments) -> tuple[int, ...]:
+    """Of the letters N, T and U, the numbers of pivots and of the border, 1, -1.0 and 1.0."""
+    letters, integers, reals = call.letters, call.integers, call.reals
+    integers[3] = 1
+    return (
+        letters.ctypes.data,
+        letters[1:].ctypes.data,
+        letters[2:].ctypes.data,
+        integers.ctypes.data,
+        integers[1:].ctypes.data,
+        integers[3:].ctypes.data,
+        reals.ctypes.data,
+        reals[1:].ctypes.data,
+    )
+
+
+@always_compiled
+def substitute_forwards(
+    parts: Integers,
+    tree: Dissection,
+    factor: Factor,
+    y: Floats,
+    end: int,
+    spilt: Floats,
+    call: Arguments,
 ) -> None:
-    """Overwrite the right-hand side `y`, which is by place, with the solution."""
-    n, t, u = call.letters.ctypes.data, call.letters[1:].ctypes.data, call.letters[2:].ctypes.data
-    s, b, info = (
-        call.integers.ctypes.data,
-        call.integers[1:].ctypes.data,
-        call.integers[2:].ctypes.data,
-    )
-    one, minus, plus = (
-        call.integers[3:].ctypes.data,
-        call.reals.ctypes.data,
-        call.reals[1:].ctypes.data,
-    )
-    call.integers[3] = 1
-    for step in range(2 * len(parts)):
-        forwards = step < len(parts)
-        part = parts[step if forwards else 2 * len(parts) - 1 - step]
+    """`y` is by place. What falls on places from `end` on is added to `spilt` instead."""
+    n, t, u, s, b, one, minus, plus = _addresses(call)
+    work, info = np.empty(len(y)), call.integers[2:].ctypes.data
+    for part in parts:
         middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
         if pivots == 0:
             continue
         places = factor.borders[factor.border_begin[part] : factor.border_end[part]]
         call.integers[0], call.integers[1] = pivots, len(places)
-        panel = factor.panels[factor.panel_begin[part] :]
-        x, own, beyond = (
-            panel[pivots * pivots :].ctypes.data,
-            y[middle:].ctypes.data,
-            work.ctypes.data,
-        )
-        head, is_definite = panel.ctypes.data, factor.interchanges[middle] == 0
+        panel, own = factor.panels[factor.panel_begin[part] :], y[middle:].ctypes.data
+        head, x = panel.ctypes.data, panel[pivots * pivots :].ctypes.data
+        if factor.interchanges[middle] == 0:
+            _dtrsv(u, t, n, s, head, s, own, one)
+        for k in range(len(places)):
+            work[k] = 0.0
+        _dgemv(t, s, b, minus, x, s, own, one, plus, work.ctypes.data, one)
+        for k in range(len(places)):
+            if places[k] < end:
+                y[places[k]] += work[k]
+            else:
+                spilt[places[k]] += work[k]
+        if factor.interchanges[middle] != 0:
+            _dgetrs(n, s, one, head, s, factor.interchanges[middle:].ctypes.data, own, s, info)
+
+
+@always_compiled
+def substitute_backwards(
+    parts: Integers, tree: Dissection, factor: Factor, y: Floats, call: Arguments
+) -> None:
+    n, _, u, s, b, one, minus, plus = _addresses(call)
+    work = np.empty(len(y))
+    for part in parts[::-1]:
+        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
+        if pivots == 0:
+            continue
+        places = factor.borders[factor.border_begin[part] : factor.border_end[part]]
+        call.integers[0], call.integers[1] = pivots, len(places)
+        panel, own = factor.panels[factor.panel_begin[part] :], y[middle:].ctypes.data
         for k in range(len(places)):
             work[k] = y[places[k]]
-        if forwards:
-            if is_definite:
-                _dtrsv(u, t, n, s, head, s, own, one)
-            _dgemv(t, s, b, minus, x, s, own, one, plus, beyond, one)
-            for k in range(len(places)):
-                y[places[k]] = work[k]
-            if not is_definite:
-                _dgetrs(n, s, one, head, s, factor.interchanges[middle:].ctypes.data, own, s, info)
-        else:
-            _dgemv(n, s, b, minus, x, s, beyond, one, plus, own, one)
-            if is_definite:
-                _dtrsv(u, n, n, s, head, s, own, one)
+        x = panel[pivots * pivots :].ctypes.data
+        _dgemv(n, s, b, minus, x, s, work.ctypes.data, one, plus, own, one)
+        if factor.interchanges[middle] == 0:
+            _dtrsv(u, n, n, s, panel.ctypes.data, s, own, one)

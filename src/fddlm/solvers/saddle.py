@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fddlm.base.arrays import Floats, Mask
 from fddlm.base.exceptions import SolverError
-from fddlm.solvers.factor import Factorization, column_points
+from fddlm.solvers.factor import Factoring, Factorization, column_points, frontal_factor
 
 
 class SaddleFactorization:
@@ -27,6 +27,7 @@ class SaddleFactorization:
         partners: Mask,
         floating: Mask,
         shift: float = 0.0,
+        factoring: Factoring = frontal_factor,
     ) -> None:
         count, size = B.shape
         self.matrix = block_array(
@@ -41,7 +42,7 @@ class SaddleFactorization:
         self._change.eliminate_zeros()
         changed = self._change.T.tocsr() @ (self.matrix @ self._change)
         multiplier_points = column_points(B[:, partners].T, points[partners])
-        self._factor = Factorization(changed, np.vstack([points, multiplier_points]))
+        self._factor = Factorization(changed, np.vstack([points, multiplier_points]), factoring)
 
     def solve_once(self, rhs: Floats) -> Floats:
         return self._change @ self._factor.solve(self._change.T @ rhs)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
+from fddlm.base.threads import single_threaded_blas
 from fddlm.fem.assembly import cell_integral_matrix
 from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints
@@ -25,6 +26,7 @@ from fddlm.overlap.coupling import couple
 from fddlm.problem.placement import domain_name
 from fddlm.results.solution import Solution
 from fddlm.solvers.iterative import CondensedCG
+from fddlm.solvers.refactoring import Refactoring
 from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
 
 
@@ -35,16 +37,17 @@ class MultiplierMethod:
         self._couple = coupling
         self._outer, self._solver, self._surrogate = outer, solver, Surrogate(outer)
         self._last: Floats | None = None
+        self._factoring = Refactoring(outer.mesh.lower, outer.mesh.upper)
 
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
         with watch.phase("checks"):
             setting = Discretization(outer, immersed)
-        with watch.phase("assembly"):
+        with watch.phase("assembly"), single_threaded_blas():
             terms, C2 = immersed_terms(setting), cell_integral_matrix(setting.V2)
             A1, fixed = outer.A1, outer.constraints
             fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
-        with watch.phase("coupling"):
+        with watch.phase("coupling"), single_threaded_blas():
             C1, stiffening = self._couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
         with watch.phase("solve"):
             system = SaddleSystem(
@@ -57,6 +60,7 @@ class MultiplierMethod:
                 pivots=setting.V2.bubbles,
                 points1=outer.V.node_points,
                 points2=setting.V2.node_points,
+                factoring=self._factoring,
             )
             task = self._task(setting.immersed, system, terms, fixed2, stiffening)
             result = solve_task(task, self._solver)

@@ -11,13 +11,16 @@ from fddlm.methods.nitsche.outcome import packed
 from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.results.solution import Solution
+from fddlm.solvers.refactoring import Refactoring
 
 
 class NitscheMethod:
-    """The background's samples, cell matrices and cell loads are kept from solve to solve."""
+    """The background's samples, cell matrices, cell loads and part of a factor are kept."""
 
     def __init__(self, outer: Background, solver: str) -> None:
         self._outer, self._solver = outer, solver
+        self._factoring = Refactoring(outer.mesh.lower, outer.mesh.upper)
+        self._has_solved = False
 
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
@@ -31,7 +34,14 @@ class NitscheMethod:
             require_anchored(assembly, loads.fixed)
         with watch.phase("solve"):
             prepared = Prepared(
-                assembly, assembly.matrix, assembly.row_sums, loads.fixed, self._solver
+                assembly,
+                assembly.matrix,
+                assembly.row_sums,
+                loads.fixed,
+                self._solver,
+                self._has_solved and outer.mesh.dim == 2,
+                self._factoring,
             )
             result = prepared.solve(loads.rhs, loads.fixed.offset)
+        self._has_solved = True
         return packed(assembly, loads, result, watch.seconds)
