@@ -2,15 +2,17 @@
 
 import argparse
 import importlib.util
+import itertools
 import math
 from pathlib import Path
 
-from benchmarks.cases import measure
+from benchmarks.cases import fastest, measure
 from benchmarks.choice import choice
 from benchmarks.composites import composites
 from benchmarks.disks import disks
 from benchmarks.kernels import kernels
 from benchmarks.nitsche import contrasts, digits
+from benchmarks.release import installs
 from benchmarks.startup import startup
 from benchmarks.tables import table
 from fddlm.base.compiled import compile_from_now
@@ -33,34 +35,29 @@ def timing_row(problem: str, code: str, run: dict, speed_up: str = "") -> list[s
     return [problem, code, f"{run['unknowns']:,}", *phases, *totals, speed_up]
 
 
-def label(run: dict) -> str:
-    return f"fddlm, {run['steps']} steps" if run["steps"] else "fddlm, direct"
+def label(run: dict, code: str = "fddlm") -> str:
+    return f"{code}, {run['steps']} steps" if run.get("steps") else f"{code}, direct"
 
 
 def beside_peers(large: bool) -> str:
-    rows, first = [], {}
-    for name, arguments in PROBLEMS.items():
-        ours, gain = measure("ours", **arguments), ""
-        first = first or ours
-        if importlib.util.find_spec("pypardiso"):  # x86 only
-            plain = measure("baseline", **arguments)
-            for quantity in ("integral", "multiplier"):
-                if not math.isclose(ours[quantity], plain[quantity], rel_tol=1e-6):
-                    raise SystemExit(f"{name}: the {quantity}s differ: {ours} against {plain}")
-            rows.append(timing_row(name, "baseline", plain))
-            coupling = plain["times"]["coupling"] / ours["times"]["coupling"]
-            gain = f"{plain['seconds'] / ours['seconds']:.1f}x; coupling {coupling:.0f}x"
-        rows.append(timing_row(name, label(ours), ours, gain))
-    rows.append(timing_row("Plain Poisson", "PyAMG", measure("poisson", unknowns=10**6)))
+    rows = []
+    with installs() as (release, _):
+        for name, arguments in PROBLEMS.items():
+            runs = {"release": fastest("ours", release.folder / "src", **arguments)}
+            runs["fddlm"] = fastest("ours", **arguments)
+            if importlib.util.find_spec("pypardiso"):  # x86 only
+                runs = {"baseline": fastest("baseline", **arguments)} | runs
+            first = next(iter(runs.values()))
+            for code, run in runs.items():
+                for quantity in ("integral", "multiplier"):
+                    if not math.isclose(run[quantity], first[quantity], rel_tol=1e-6):
+                        raise SystemExit(f"{name}: the {quantity}s differ: {run} against {first}")
+                gain = f"{first['seconds'] / run['seconds']:.1f}x"
+                rows.append(timing_row(name, label(run, code), run, gain))
     if large:
         run = measure("ours", cells=2696)
-        growth = (run["seconds"] / run["unknowns"]) / (first["seconds"] / first["unknowns"])
-        rows.append(
-            timing_row(
-                "Element 1, contrast 10", label(run), run, f"{growth:.2f}x the time per unknown"
-            )
-        )
-    return table(["Problem", "Code", "Unknowns", *PHASES, "Total (s)", "Peak (GB)", "Ratio"], rows)
+        rows.append(timing_row("Element 1, contrast 10", label(run), run))
+    return table(["Problem", "Code", "Unknowns", *PHASES, "Total (s)", "Peak (GB)", "Gain"], rows)
 
 
 def scaling(large: bool) -> str:
@@ -86,15 +83,13 @@ def scaling(large: bool) -> str:
 
 def moving(large: bool) -> str:
     rows = []
-    for element in ("Q1-Q1B-P0", "Q1-Q1-Nitsche"):
-        run = measure("moving", cells=400, positions=5, element=element)
-        times = (
-            f"{run['fresh']:.2f}",
-            f"{run['reused']:.2f}",
-            f"{run['fresh'] / run['reused']:.2f}x",
-        )
-        rows.append([element, f"{run['unknowns']:,}", *times])
-    return table(["Element", "Unknowns", "Fresh solve (s)", "Solver.solve (s)", "Gain"], rows)
+    for shape, element in itertools.product(("ellipse", "disk"), ("Q1-Q1B-P0", "Q1-Q1-Nitsche")):
+        run = measure("moving", cells=400, positions=30, element=element, shape=shape)
+        times = f"{run['fresh']:.2f}", f"{run['reused']:.2f}"
+        gain = f"{run['fresh'] / run['reused']:.2f}x"
+        rows.append([shape, element, f"{run['unknowns']:,}", *times, gain])
+    head = ["Shape", "Element", "Unknowns", "Fresh solve (s)", "Solver.solve (s)", "Gain"]
+    return table(head, rows)
 
 
 def solid(large: bool) -> str:
@@ -145,7 +140,7 @@ def main() -> None:
     parts |= {"choice": choice}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--large", action="store_true", help="go up to 16 million unknowns (12 GB)")
+    parser.add_argument("--large", action="store_true", help="go up to 16 million unknowns (10 GB)")
     options = parser.parse_args()
     compile_from_now()
     FOLDER.mkdir(parents=True, exist_ok=True)

@@ -2,12 +2,14 @@
 
 import importlib
 import json
+import os
 import resource
 import subprocess
 import sys
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,24 @@ import numpy as np
 import fddlm
 from benchmarks.problems import CIRCLE, boundary_values, circle
 from benchmarks.search import coarsest
-from fddlm.base.compiled import compile_from_now
 
 ELEMENTS = {1: "Q1-Q1B-P0", 2: "Q2-Q2-P0"}
 
 
-def measure(name: str, **arguments: object) -> dict:
+def measure(name: str, source: Path | None = None, **arguments: object) -> dict:
+    """`source` is a folder with another version of fddlm."""
     command = [sys.executable, "-m", "benchmarks.cases", name, json.dumps(arguments)]
-    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
-    return json.loads(output.splitlines()[-1])
+    names = os.environ | {"FDDLM_COMPILE": "always"}
+    if source:
+        names["PYTHONPATH"] = str(source)
+    output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=names)
+    return json.loads(output.stdout.splitlines()[-1])
+
+
+def fastest(name: str, source: Path | None = None, **arguments: object) -> dict:
+    """Of three processes. A virtual machine can take seconds to hand over a gigabyte."""
+    runs = [measure(name, source, **arguments) for _ in range(3)]
+    return min(runs, key=lambda run: run["seconds"])
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -80,19 +91,21 @@ def steps(sizes: list[int], ratio: float, degree: int) -> dict:
     return {key: [run[key] for run in runs] for key in ("unknowns", "steps", "seconds")}
 
 
-def moving(cells: int, positions: int, element: str) -> dict:
-    """An ellipse that turns by 1.8 degrees a step, in a graded background."""
+def moving(cells: int, positions: int, element: str, shape: str) -> dict:
+    """An ellipse turns by 1.8 degrees a step, or a small disk drifts, in a graded background."""
     grid = fddlm.Grid((-1, -1), (1, 1), cells)
     problem = fddlm.Problem(lambda x, y: 1 + x**2, 10, lambda x, y: np.cos(x * y), 1)
-    shape, solver = (
-        fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h),
-        fddlm.Solver(problem, grid, element),
-    )
-    solver.solve(shape)
-    totals = np.zeros(2)
-    for mesh in (shape.moved(angle=np.pi * (k + 1) / 100) for k in range(positions)):
-        reused, first = timed(lambda mesh=mesh: solver.solve(mesh))
-        fresh, second = timed(lambda mesh=mesh: fddlm.solve(problem, grid, mesh, element))
+    if shape == "ellipse":
+        mesh = fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h)
+        path = (mesh.moved(angle=np.pi * k / 100) for k in range(positions + 1))
+    else:
+        mesh = fddlm.shapes.disk((-0.5, 0), 0.15, grid.h)
+        path = (mesh.moved((0.0061 * k, 0.001 * k)) for k in range(positions + 1))
+    solver, totals = fddlm.Solver(problem, grid, element), np.zeros(2)
+    solver.solve(next(path))
+    for mesh in path:
+        reused, first = timed(partial(solver.solve, mesh))
+        fresh, second = timed(partial(fddlm.solve, problem, grid, mesh, element))
         assert abs(reused.u.values - fresh.u.values).max() < 1e-8 * fresh.u.values.max()
         totals += first, second
     return {
@@ -139,7 +152,6 @@ def cut_cells(target: float) -> dict:
 
 
 if __name__ == "__main__":
-    compile_from_now()
     module, _, name = sys.argv[1].rpartition(".")
     outcome = getattr(importlib.import_module(f"benchmarks.{module or 'cases'}"), name)(
         **json.loads(sys.argv[2])

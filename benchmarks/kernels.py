@@ -18,6 +18,7 @@ from fddlm.solvers.factor import Factorization, column_points, superlu
 from fddlm.solvers.smoother import GaussSeidel
 from fddlm.solvers.sparse import Product, congruent, diagonal_blocks
 from fddlm.solvers.system import SaddleSystem
+from fddlm.solvers.triangle import SerialGaussSeidel
 
 Work = Callable[[], object]
 
@@ -49,6 +50,24 @@ def factorization() -> tuple[str, str, int, Work, Work]:
     return "Factorization", "SuperLU, symmetric mode", size, *works
 
 
+def serial_sweeps(parts: Condensation) -> tuple[str, str, int, Work, Work]:
+    matrix = parts.matrix()
+    size = matrix.shape[0]
+    smoother, (b, x, out, image) = SerialGaussSeidel(parts.bands(), size, 1), np.ones((4, size))
+
+    def ours() -> None:
+        smoother.forward_from_zero(b, x, image)
+        smoother.backward_with_image(b, x, out, image)
+
+    def theirs() -> None:
+        x[:] = 0
+        for sweep in ("forward", "backward"):
+            gauss_seidel(matrix, x, b, sweep=sweep)
+            image[:] = matrix @ x
+
+    return "Two serial sweeps and two products", "PyAMG", size, ours, theirs
+
+
 def pairs() -> Iterator[tuple[str, str, int, Work, Work]]:
     yield factorization()
     system = system_of(672)
@@ -57,6 +76,8 @@ def pairs() -> Iterator[tuple[str, str, int, Work, Work]]:
     basis = vstack([first.tocsr(), parts.lift()], format="csr")
     works = lambda: congruent(A, basis), lambda: basis.T.tocsr() @ (A @ basis)
     yield "Triple product", "scipy.sparse", basis.shape[1], *works
+
+    yield serial_sweeps(parts)
 
     matrix = congruent(system.A1, system.basis1)
     size, product, smoother = matrix.shape[0], Product(matrix), GaussSeidel(matrix, 1)

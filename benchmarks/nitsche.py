@@ -1,9 +1,10 @@
 """The Nitsche elements: time to an accuracy, steps, and a million unknowns."""
 
+from collections.abc import Callable
 from functools import partial
 
 import fddlm
-from benchmarks.cases import measure, timed
+from benchmarks.cases import fastest, measure, timed
 from benchmarks.problems import IN_A_FIELD, in_a_field
 from benchmarks.search import coarsest
 from benchmarks.tables import table
@@ -40,6 +41,11 @@ def digits(large: bool) -> str:
     return table(["Code", "H1 error", "Unknowns", "Time (s)", "Over ours"], rows)
 
 
+def _counted(work: Callable[[], fddlm.Solution]) -> tuple[int, int, float]:
+    solution, seconds = timed(work)
+    return solution.unknowns, solution.info.iterations, seconds
+
+
 def by_contrast(cells: int, dim: int, solver: str = "auto", order: int = 1) -> dict:
     element, runs = f"Q{order}-Q{order}-Nitsche", []
     for warm_up in ("direct", "iterative"):  # loads the compiled code
@@ -47,17 +53,16 @@ def by_contrast(cells: int, dim: int, solver: str = "auto", order: int = 1) -> d
     meshes = in_a_field(cells, 1, dim)[1:]
     for contrast in CONTRASTS:
         problem = in_a_field(4, contrast, dim)[0]
-        solution, seconds = timed(partial(fddlm.solve, problem, *meshes, element, solver))
-        runs.append((solution.unknowns, solution.info.iterations, seconds))
-        del solution
+        work = partial(fddlm.solve, problem, *meshes, element, solver)
+        runs.append(min(_counted(work) for _ in range(1 if cells > 1000 else 2)))
     return dict(zip(("unknowns", "steps", "seconds"), zip(*runs, strict=True), strict=True))
 
 
 def contrasts(large: bool) -> str:
     rows = []
     peers = {
-        2: measure("poisson", unknowns=10**6),
-        3: measure("ball", cells=86, element="Q1-Q1B-P0"),
+        2: fastest("poisson", unknowns=10**6),
+        3: fastest("ball", cells=86, element="Q1-Q1B-P0"),
     }
     sizes = [(2, 1, 99), (2, 1, 313), (2, 1, 990), *[(2, 1, 3130)] * large, (2, 2, 495), (3, 1, 97)]
     for dim, order, cells in sizes:
@@ -67,4 +72,5 @@ def contrasts(large: bool) -> str:
         costs = f"{slowest:.2f}", f"{run['gigabytes']:.1f}", ratio
         rows.append([f"Q{order}, {dim}D", f"{unknowns:,}", *map(str, run["steps"]), *costs])
     head = ["Element", "Unknowns", *(f"{contrast:g}" for contrast in CONTRASTS)]
-    return table([*head, "Longest (s)", "Peak (GB)", "Over the peer"], rows)
+    note = f"PyAMG: {peers[2]['seconds']:.2f} s. Element 1 in 3D: {peers[3]['seconds']:.2f} s."
+    return table([*head, "Longest (s)", "Peak (GB)", "Over the peer"], rows) + "\n\n" + note

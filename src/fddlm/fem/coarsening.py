@@ -44,7 +44,7 @@ def lattice_prolongations(lines: list[Floats], free: Mask, coarsest: int) -> lis
         matrix = functools.reduce(lambda a, b: kron(a, b, format="csr"), (m for _, m in parts))
         shape = [len(line) for line in lines[::-1]]
         coarse_free = free.reshape(shape)[np.ix_(*(kept for kept, _ in parts))].ravel()
-        prolongations.append(csr_array(matrix)[free][:, coarse_free])
+        prolongations.append(csr_array(matrix, dtype=np.float32)[free][:, coarse_free])
         lines = [line[kept] for line, (kept, _) in zip(lines, parts[::-1], strict=True)]
         free = coarse_free
     return prolongations

@@ -46,7 +46,8 @@ def conjugate_gradients(
     precondition: Preconditioner, b: Floats, reduction: float, floor: float, limit: int
 ) -> tuple[Floats, int]:
     """The solution and the steps taken, once the preconditioned residual norm has fallen by
-    `reduction` or below `floor`. Raises `SolverError` as soon as `limit` steps will not do."""
+    `reduction` or below `floor`. It uses `b` up, and raises `SolverError` as soon as `limit` steps
+    will not do."""
     size = len(b)
     # Fixed blocks, so that sums do not depend on the number of threads.
     block = max(60_000, -(-size // 8)) if size > 120_000 else max(1, size)
@@ -54,7 +55,7 @@ def conjugate_gradients(
     def run(kernel: Callable[..., float | None], *arguments: object) -> float:
         return sum(filter(None, in_chunks(lambda i, j: kernel(i, j, *arguments), size, block)))
 
-    x, r = np.zeros(size), b.copy()
+    x, r = np.zeros(size), b
     p, q, z, w = np.zeros((4, size))
     norms: list[float] = []
     while True:

@@ -5,11 +5,13 @@ pivot leaves a symmetric system in y = (the free part of x1, the rest of the fre
 which is positive definite if A2 is semidefinite.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from fddlm.base.arrays import Floats
-from fddlm.solvers.sparse import congruent, diagonal_blocks
+from fddlm.solvers.sparse import congruent, diagonal_blocks, triple_product
 from fddlm.solvers.system import BlockVector, SaddleSystem
 
 
@@ -44,6 +46,21 @@ class Condensation:
         return congruent(
             diagonal_blocks(system.A1, system.A2), vstack([first, self.lift()], format="csr")
         )
+
+    def bands(self) -> Callable[[int, int], csr_array]:
+        """What gives a range of the `matrix`'s rows, for a caller that cannot hold them all."""
+        system, lift = self.system, self.lift()
+        first = system.basis1.copy()
+        first.resize(first.shape[0], lift.shape[1])
+        terms = [
+            (basis.T.tocsr(), A, basis) for A, basis in ((system.A1, first), (system.A2, lift))
+        ]
+
+        def band(start: int, stop: int) -> csr_array:
+            outer, inner = (triple_product(left[start:stop], *rest) for left, *rest in terms)
+            return outer + inner
+
+        return band
 
     def condense(self, rhs: BlockVector) -> Floats:
         system = self.system

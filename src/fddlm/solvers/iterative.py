@@ -16,9 +16,9 @@ from fddlm.base.arrays import Floats
 from fddlm.solvers.cg import conjugate_gradients
 from fddlm.solvers.condensation import Condensation
 from fddlm.solvers.multigrid import Multigrid
-from fddlm.solvers.smoother import SerialGaussSeidel
 from fddlm.solvers.sparse import Product, congruent
 from fddlm.solvers.system import BlockVector, SaddleSystem
+from fddlm.solvers.triangle import SerialGaussSeidel
 
 _JACOBI_WEIGHT = 0.7
 _LONGEST_ASSEMBLED_ROW = 20
@@ -27,15 +27,15 @@ _LONGEST_ASSEMBLED_ROW = 20
 class _SurrogateCycle:
     """The V-cycle, as a correction of x1 that takes w = R P x1 along."""
 
-    def __init__(self, condensation: Condensation, multigrid: Multigrid) -> None:
+    def __init__(self, condensation: Condensation, multigrid: Multigrid, kind: type) -> None:
         system, self._multigrid = condensation.system, multigrid
         C2 = system.C2
         touching = csr_array((np.ones(C2.nnz), C2.indices, C2.indptr), shape=C2.shape)
         R = (touching @ condensation.kept).T.tocsr()
         R.data /= np.repeat(R.sum(axis=1), np.diff(R.indptr)) * C2.sum(axis=1)[R.indices]
         C1 = system.C1 @ system.basis1
-        self.C1, self.C1_T = Product(C1), Product(C1.T.tocsr())
-        self._R, self._R_T = Product(R), Product(R.T.tocsr())
+        self.C1, self.C1_T = Product(C1, kind), Product(C1.T.tocsr(), kind)
+        self._R, self._R_T = Product(R, kind), Product(R.T.tocsr(), kind)
         self._by_cell, self._first = np.empty(C1.shape[0]), np.empty(C1.shape[1])
 
     def add_to(self, r: Floats, x: Floats) -> None:
@@ -59,9 +59,10 @@ class _Assembled:
     def __init__(
         self, condensation: Condensation, multigrid: Callable[[float], Multigrid], scale: float
     ) -> None:
-        self._smoother = SerialGaussSeidel(condensation.matrix(), scale)
-        self._cycle = _SurrogateCycle(condensation, multigrid(scale))
         self._x = np.empty(condensation.split + condensation.kept.shape[1])
+        cycle = multigrid(scale)  # first, as its set-up takes the most memory
+        self._smoother = SerialGaussSeidel(condensation.bands(), len(self._x), scale)
+        self._cycle = _SurrogateCycle(condensation, cycle, np.float32)
 
     def __call__(self, r: Floats, z: Floats, image: Floats) -> None:
         self._smoother.forward_from_zero(r, self._x, image)
@@ -79,7 +80,7 @@ class _MatrixFree:
     ) -> None:
         c, system = condensation, condensation.system
         kept, self._split, self._by_pivot = c.kept.shape[1], c.split, 1 / c.diagonal
-        self._cycle = _SurrogateCycle(c, multigrid(scale))
+        self._cycle = _SurrogateCycle(c, multigrid(scale), np.float64)
         A1, A2 = congruent(system.A1, system.basis1), system.A2
         A1.data *= scale
         A2 = scale * (

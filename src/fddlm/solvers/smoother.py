@@ -15,7 +15,7 @@ from fddlm.base.compiled import compiled
 from fddlm.base.threads import in_chunks
 from fddlm.solvers.sparse import Rows, row_starts, rows_of
 
-_LEAST_BLOCK = 20_000
+_LEAST_BLOCK, _MOST_BLOCKS = 20_000, 8
 
 
 @compiled
@@ -107,24 +107,12 @@ def _backward(
         out[row] = total * inverse[row]
 
 
-@compiled
-def _plus_product(
-    first: int, stop: int, rows: Rows, sign: float, b: Floats, x: Floats, out: Floats
-) -> None:
-    indptr, indices, data = rows
-    for row in range(np.uint64(first), np.uint64(stop)):
-        total = 0.0
-        for p in range(indptr[row], indptr[row + np.uint64(1)]):
-            total += data[p] * x[indices[p]]
-        out[row] = b[row] + sign * total
-
-
 class GaussSeidel:
     """Sweeps on `scale` times a symmetric matrix; the scale keeps it within float32."""
 
-    def __init__(self, matrix: csr_array, scale: float, most_blocks: int = 8) -> None:
+    def __init__(self, matrix: csr_array, scale: float) -> None:
         size = self._size = matrix.shape[0]
-        blocks = 1 << max(0, min(most_blocks, size // _LEAST_BLOCK).bit_length() - 1)
+        blocks = 1 << max(0, min(_MOST_BLOCKS, size // _LEAST_BLOCK).bit_length() - 1)
         self._block = -(-size // blocks)
         rows, counts = rows_of(matrix), np.zeros((3, size), dtype=np.int32)
         in_chunks(lambda first, stop: _count(first, stop, rows, counts), size, self._block)
@@ -143,32 +131,6 @@ class GaussSeidel:
     def backward(self, b: Floats, x: Floats, out: Floats) -> None:
         """The adjoint sweep from `x`, written to `out`."""
         self._run(_backward, self._parts, self._inverse, b, x, out)
-
-
-class SerialGaussSeidel(GaussSeidel):
-    """One block, for a matrix so far from diagonal dominance that Jacobi between blocks diverges.
-    Only the triangular solves are serial."""
-
-    def __init__(self, matrix: csr_array, scale: float) -> None:
-        super().__init__(matrix, scale, most_blocks=1)
-
-    def forward_from_zero(self, b: Floats, x: Floats, residual: Floats) -> None:
-        before, after, none = self._parts
-        _forward(0, self._size, before, self._inverse, b, x)
-        in_chunks(lambda i, j: _leftover(i, j, after, none, x, residual), self._size, _LEAST_BLOCK)
-
-    def backward_with_image(self, b: Floats, x: Floats, out: Floats, image: Floats) -> None:
-        """Also the matrix times the result, of which the sweep leaves only half to compute."""
-        before, after, none = self._parts
-        in_chunks(
-            lambda i, j: _plus_product(i, j, before, -1.0, b, x, image), self._size, _LEAST_BLOCK
-        )
-        _backward(0, self._size, (none, after, none), self._inverse, image, x, out)
-        in_chunks(
-            lambda i, j: _plus_product(i, j, before, 1.0, image, out, image),
-            self._size,
-            _LEAST_BLOCK,
-        )
 
 
 def _empty_rows(indptr: Integers) -> Rows:

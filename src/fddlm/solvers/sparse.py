@@ -3,6 +3,8 @@
 Indices are viewed as unsigned, which spares the compiled loops a test for negative ones.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
@@ -39,10 +41,11 @@ def _multiply(first: int, stop: int, rows: Rows, x: Floats, out: Floats, add: bo
 
 
 class Product:
-    """A matrix, ready for many products with vectors."""
+    """A matrix, ready for many products with vectors. `kind` is a type to keep its entries in."""
 
-    def __init__(self, matrix: csr_array) -> None:
-        self._rows = rows_of(matrix)
+    def __init__(self, matrix: csr_array, kind: type | None = None) -> None:
+        indptr, indices, data = rows_of(matrix)
+        self._rows: Rows = indptr, indices, data.astype(kind or data.dtype, copy=False)
         self._size = matrix.shape[0]
         self._least = max(1, 150_000 * self._size // max(1, matrix.nnz))
 
@@ -90,15 +93,22 @@ def congruent(matrix: csr_array, basis: csr_array) -> csr_array:
     """basis' matrix basis, with no intermediate product. Best for a basis with short rows."""
     if stays_plain(_SCIPY_PACE * (matrix.nnz + basis.nnz)):
         return basis.T.tocsr() @ (matrix @ basis)
-    size = basis.shape[1]
-    factors = rows_of(basis.T.tocsr()), rows_of(matrix), rows_of(basis)
-    counts = np.empty(size, dtype=np.int32)
-    in_shares(lambda first, stop: _count_triple(first, stop, *factors, size, counts), size)
+    return triple_product(basis.T.tocsr(), matrix, basis, in_shares)
+
+
+def _at_once(work: Callable[[int, int], None], count: int) -> None:
+    work(0, count)
+
+
+def triple_product(a: csr_array, b: csr_array, c: csr_array, run: Callable = _at_once) -> csr_array:
+    size, width = a.shape[0], c.shape[1]
+    factors, counts = (rows_of(a), rows_of(b), rows_of(c)), np.empty(size, dtype=np.int32)
+    run(lambda first, stop: _count_triple(first, stop, *factors, width, counts), size)
     indptr = row_starts(counts)
     indices, data = np.empty(indptr[-1], dtype=np.int32), np.empty(indptr[-1])
     out = indptr.view(np.uint32), indices.view(np.uint32), data
-    in_shares(lambda first, stop: _fill_triple(first, stop, *factors, size, out), size)
-    return csr_array((data, indices, indptr), shape=(size, size))
+    run(lambda first, stop: _fill_triple(first, stop, *factors, width, out), size)
+    return csr_array((data, indices, indptr), shape=(size, width))
 
 
 def diagonal_blocks(first: csr_array, second: csr_array) -> csr_array:

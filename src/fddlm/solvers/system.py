@@ -65,7 +65,8 @@ def difference_product(matrix: csr_array, x: Floats, level: Floats) -> Floats:
 def true_row_sums(matrix: csr_array) -> Floats:
     """With zero where rounding can account for the sum."""
     sums, sizes = difference_product(matrix, np.ones(matrix.shape[1]), np.zeros(matrix.shape[0]))
-    return np.where(abs(sums) > _ROUNDING * sizes, sums, 0)
+    true = abs(sums) > _ROUNDING * sizes
+    return np.where(true, sums, 0) if true.any() else np.broadcast_to(0.0, len(sums))
 
 
 @dataclass(frozen=True)
@@ -104,20 +105,22 @@ class SaddleSystem:
         contrast.
         """
         level = x.second[self.C2.indices[self.C2.indptr[:-1]]]
-        a1, a1_size = difference_product(self.A1, x.first, x.first)
-        a2, a2_size = difference_product(self.A2, x.second, x.second)
+        first, first_error = self._balance(0, x.first, self.C1.T @ x.multiplier, rhs.first)
+        second, second_error = self._balance(1, x.second, self.C2.T @ -x.multiplier, rhs.second)
         c1, c1_size = difference_product(self.C1, x.first, level)
         c2, c2_size = difference_product(self.C2, x.second, level)
-        a1, a2 = a1 + self._row_sums[0] * x.first, a2 + self._row_sums[1] * x.second
-        force1, force2 = self.C1.T @ x.multiplier, self.C2.T @ x.multiplier
-        r = BlockVector(rhs.first - a1 - force1, rhs.second - a2 + force2, rhs.multiplier - c1 + c2)
-        rows = (
-            (self.basis1.T @ r.first, a1_size + abs(force1) + abs(rhs.first)),
-            (self.basis2.T @ r.second, a2_size + abs(force2) + abs(rhs.second)),
-            (r.multiplier, c1_size + c2_size + abs(rhs.multiplier)),
-        )
-        errors = [relative_size(error, size) for error, size in rows]
-        return r, float(np.max(errors))
+        third = rhs.multiplier - c1 + c2
+        third_error = relative_size(third, c1_size + c2_size + abs(rhs.multiplier))
+        errors = first_error, second_error, third_error
+        return BlockVector(first, second, third), float(np.max(errors))
+
+    def _balance(self, block: int, x: Floats, force: Floats, rhs: Floats) -> tuple[Floats, float]:
+        product, size = difference_product((self.A1, self.A2)[block], x, x)
+        product += self._row_sums[block] * x
+        size += abs(force)
+        size += abs(rhs)
+        r = np.subtract(rhs - product, force, out=force)
+        return r, relative_size((self.basis1, self.basis2)[block].T @ r, size)
 
     def corrected(
         self, x: BlockVector, correction: BlockVector
@@ -129,7 +132,7 @@ class SaddleSystem:
 
 def relative_size(part: Floats, whole: Floats) -> float:
     """The quotient of maximum norms, with 0/0 = 0."""
-    top, bottom = float(abs(part).max(initial=0)), float(abs(whole).max(initial=0))
+    top, bottom = (float(np.maximum(v.max(initial=0), -v.min(initial=0))) for v in (part, whole))
     return 0.0 if top == 0 else top / bottom if bottom else np.inf
 
 
