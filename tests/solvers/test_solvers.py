@@ -64,15 +64,12 @@ def test_auto_chooses():
     assert chosen == ["direct", "iterative", "direct"]
 
 
-def test_auto_factors_on_stretched_cells_unless_memory_is_short(monkeypatch):
-    problem, grid = Problem(1, 5, 1, 1), Grid((0, 0), (1, 1), 160)
+def test_auto_factors_at_a_moderate_contrast_unless_memory_is_short(monkeypatch):
+    problem, grid = Problem(1, 10, 1, 1), Grid((0, 0), (1, 1), 160)
     square = shapes.rectangle((0.2, 0.2), (0.8, 0.8), grid.h)
-    cells = Grid((0.2, 0.2), (0.8, 0.8), (40, 200))
-    stretched = fddlm.Mesh(cells.points, cells.cells)
-    assert solve(problem, grid, square).info.solver == "iterative"
-    assert solve(problem, grid, stretched).info.solver == "direct"
+    assert solve(problem, grid, square).info.solver == "direct"
     monkeypatch.setattr(strategy, "available_bytes", lambda: 1e8)
-    assert solve(problem, grid, stretched).info.solver == "iterative"
+    assert solve(problem, grid, square).info.solver == "iterative"
 
 
 def test_a_stalled_iteration_falls_back_or_raises(monkeypatch):

@@ -17,11 +17,11 @@ from fddlm.solvers.system import BlockVector, SaddleSystem
 
 # The iteration's time over the factorization's is about a (unknowns / 1e5)^b stretch^c at a
 # contrast of 10, and grows like the root of the contrast. `python -m benchmarks --only choice`
-# fits (a, b, c); these are from processor times on one core of an AMD EPYC.
+# fits (a, b, c); these are from two cores of an AMD EPYC.
 _TIME_RATIOS = {
-    "2D, short rows": (1.15, -0.12, 0.22),  # 1.01 on one core; the serial sweeps lose more on two
-    "2D, long rows": (0.87, -0.32, 0.29),
-    "3D": (0.21, -0.84, 0.0),
+    "2D, short rows": (1.48, -0.10, 0.06),
+    "2D, long rows": (1.17, -0.17, 0.21),
+    "3D": (0.32, -0.53, 0.0),
 }
 _LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
 _PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take

@@ -14,9 +14,9 @@ from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, L
 from fddlm.solvers.factor import Factoring, frontal_factor
 from fddlm.solvers.refinement import Corrector, Refined, refine
 
-# Unknowns, by dimension, up to which a factor is the quicker on the benchmark's disk and ball: for
-# one right-hand side, and for many.
-_MOST_FACTORED = {False: {2: 100_000, 3: 15_000}, True: {2: 1_000_000, 3: 100_000}}
+# Unknowns, by dimension, up to which a factor is the quicker: for one right-hand side, where
+# `python -m benchmarks --only choice` finds the two level; and for many, up to about 1.5 GB.
+_MOST_FACTORED = {False: {2: 400_000, 3: 12_000}, True: {2: 1_000_000, 3: 100_000}}
 _CROWDED = 0.1  # pieces to a whole cell. On the benchmark's fibres a factor is then the quicker
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
