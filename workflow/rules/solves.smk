@@ -8,7 +8,7 @@ rule compile_kernels:
         "results/benchmarks/compiled.tsv"
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: 2
     resources:
         mem_mb=memory(little),
         runtime=minutes(little),

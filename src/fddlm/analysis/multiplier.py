@@ -6,9 +6,10 @@ import numpy as np
 
 from fddlm.analysis.norms import Truth
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import cell_integral_matrix, load_at, mass_matrix, stiffness_matrix
+from fddlm.fem.assembly import cell_integral_matrix, cell_masses, cell_stiffness, load_at
 from fddlm.fem.elements import lagrange
 from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.scatter import scatter_matrix
 from fddlm.fem.spaces import Space
 from fddlm.mesh.mesh import Mesh
 from fddlm.solvers.factor import Factorization
@@ -23,7 +24,8 @@ def multiplier_errors(
     `delta` du2/dn on the boundary, with delta = beta2 - beta.
     """
     space = Space(mesh, lagrange(mesh.cell_type, 2))
-    riesz = Factorization(stiffness_matrix(space) + mass_matrix(space), space.node_points())
+    local = cell_stiffness(space) + cell_masses(space)
+    riesz = Factorization(scatter_matrix(space.cell_dofs, local, space.size), space.node_points())
     integrals = cell_integral_matrix(space)
     rim = FacetPoints(mesh, mesh.boundary, 4)
     gradients = truth(rim.points.reshape(-1, mesh.dim), True)[1].reshape(rim.points.shape)

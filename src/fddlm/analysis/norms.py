@@ -11,7 +11,7 @@ from fddlm.analysis.level_rule import level_rule
 from fddlm.analysis.regions import Level, plane_level
 from fddlm.analysis.rules import Batch, region_batches
 from fddlm.base.arrays import Floats
-from fddlm.fem.fields import Field, gradients_on, values_on
+from fddlm.fem.fields import Field, jets_on
 from fddlm.fem.geometry import CellPoints
 from fddlm.mesh.curves import StarCurve
 from fddlm.mesh.grid import Grid
@@ -130,8 +130,14 @@ def squared_norms(
     for at, inside in rule:
         values, gradients = truth(at.points.reshape(-1, at.mesh.dim), inside)
         values, gradients = values.reshape(at.points.shape[:2]), gradients.reshape(at.points.shape)
-        differences = [(values - values_on(f, at), gradients - gradients_on(f, at)) for f in fields]
-        for row, (value, gradient) in enumerate([*differences, (values, gradients)]):
-            sums[row, 0] += np.sum(at.weights * value**2)
-            sums[row, 1] += np.sum(at.weights * np.einsum("cqi,cqi->cq", gradient, gradient))
+        sums[-1] += _squared(at.weights, values, gradients)
+        for row, field in enumerate(fields):
+            own, own_gradients = jets_on(field, at)
+            sums[row] += _squared(at.weights, own - values, own_gradients - gradients)
     return sums
+
+
+def _squared(weights: Floats, values: Floats, gradients: Floats) -> tuple[float, float]:
+    weights = np.broadcast_to(weights, values.shape).ravel()
+    by_axis = weights @ (gradients * gradients).reshape(len(weights), -1)
+    return float(weights @ (values * values).ravel()), float(by_axis.sum())

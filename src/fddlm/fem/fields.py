@@ -87,16 +87,21 @@ def values_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floa
 
 
 def gradients_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floats:
+    return jets_on(field, at, nodal)[1]
+
+
+def jets_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> tuple[Floats, Floats]:
+    """The values and the gradients."""
     nodal = field.values[field.space.cell_dofs[at.cells]] if nodal is None else nodal
     # Differences, so that a small gradient on a large value is not lost to rounding.
-    element, nodal = field.space.element, nodal - nodal[:, :1]
+    element, level, nodal = field.space.element, nodal[:, :1], nodal - nodal[:, :1]
     if len(at.reference) == 1:
+        values = combine(element.values(at.reference), nodal)
         slopes = combine(element.gradients(at.reference), nodal)
     else:
         coefficients, reference = nodal @ element.coefficients.T, np.ascontiguousarray(at.reference)
-        slopes = polynomial_jets(coefficients[..., None], element.exponents, reference)[:, 0, :, 1:]
-    inverse = at.inverse_jacobians
-    result = slopes[..., 0, None] * inverse[..., 0, :]
-    for axis in range(1, slopes.shape[-1]):
-        result += slopes[..., axis, None] * inverse[..., axis, :]
-    return result
+        jets = polynomial_jets(coefficients[..., None], element.exponents, reference)[:, 0]
+        values, slopes = jets[..., 0], jets[..., 1:]
+    inverse, axes = at.inverse_jacobians, range(slopes.shape[-1])
+    columns = [sum(slopes[..., a] * inverse[..., a, i] for a in axes) for i in axes]
+    return level + values, np.stack(columns, axis=-1)

@@ -55,6 +55,8 @@ class CellPoints:
         """The points less the first vertex of their cell."""
         if isinstance(self.mesh, Grid):
             return self.reference * self.mesh.spacing
+        if self.mesh.cell_type.is_simplex and self._map.degree == 1:
+            return self.reference @ self._offsets[:, 1:]
         if len(self.reference) != 1:
             return np.ascontiguousarray(self._jets[..., 0].swapaxes(1, 2))
         return self._map.values(self.reference[0]) @ self._offsets

@@ -7,6 +7,9 @@ from scipy.sparse.csgraph import connected_components
 from fddlm.base.arrays import Floats, Mask
 from fddlm.base.exceptions import SolverError
 from fddlm.solvers.factor import Factoring, Factorization, column_points, frontal_factor
+from fddlm.solvers.sparse import congruent
+
+_NEGLIGIBLE = 1e-9  # as in `refine`
 
 
 class SaddleFactorization:
@@ -30,9 +33,8 @@ class SaddleFactorization:
         factoring: Factoring = frontal_factor,
     ) -> None:
         count, size = B.shape
-        self.matrix = block_array(
-            [[A, B.T.tocsr()], [B, -shift * eye_array(count, format="csr")]], format="csr"
-        )
+        self._A, self._B, self._shift = A, B, shift
+        self._needs_refining: bool | None = None
         E = _anchors(A, B, floating)
         row_sums = abs(A) @ partners + 2 * (abs(B).T @ (abs(E) @ partners))
         D = np.divide(np.sign(A.diagonal()), row_sums, out=np.zeros(size), where=partners)
@@ -40,17 +42,34 @@ class SaddleFactorization:
         fill = block_array([[eye_array(size), -diags_array(D) @ B.T], [None, eye_array(count)]])
         self._change = anchor @ fill.tocsr()
         self._change.eliminate_zeros()
-        changed = self._change.T.tocsr() @ (self.matrix @ self._change)
+        del anchor, fill, E
         multiplier_points = column_points(B[:, partners].T, points[partners])
-        self._factor = Factorization(changed, np.vstack([points, multiplier_points]), factoring)
+        self._factor = Factorization(
+            self._changed(), np.vstack([points, multiplier_points]), factoring
+        )
+
+    def _changed(self) -> csr_array:
+        A, B, corner = self._A, self._B, -self._shift * eye_array(self._B.shape[0], format="csr")
+        return congruent(block_array([[A, B.T.tocsr()], [B, corner]], format="csr"), self._change)
+
+    def _product(self, x: Floats) -> Floats:
+        own, multiplier = np.split(x, [self._A.shape[0]])
+        first, second = self._A @ own + self._B.T @ multiplier, self._B @ own
+        return np.concatenate([first, second - self._shift * multiplier])
 
     def solve_once(self, rhs: Floats) -> Floats:
         return self._change @ self._factor.solve(self._change.T @ rhs)
 
     def solve(self, rhs: Floats) -> Floats:
-        """With one step of refinement."""
+        """With one step of refinement, unless that of the first solve changed next to nothing."""
         x = self.solve_once(rhs)
-        return x + self.solve_once(rhs - self.matrix @ x)
+        if self._needs_refining is False:
+            return x
+        step = self.solve_once(rhs - self._product(x))
+        if self._needs_refining is None:
+            parts = zip(*(np.split(abs(v), [self._A.shape[0]]) for v in (step, x)), strict=True)
+            self._needs_refining = not all(a.max() < _NEGLIGIBLE * b.max() for a, b in parts)
+        return x + step
 
     def require_regular(self) -> None:
         """Refuse a matrix that is singular to working precision.
@@ -61,7 +80,7 @@ class SaddleFactorization:
         scale = self._factor.scale
         probe = np.random.default_rng(0).standard_normal(len(scale)) / scale
         x = self._factor.solve(probe)
-        residual = probe - self._change.T @ (self.matrix @ (self._change @ x))
+        residual = probe - self._change.T @ self._product(self._change @ x)
         drift = abs(self._factor.solve(residual) / scale).max() / abs(x / scale).max()
         if not (drift < 0.01 and abs(x / scale).max() < 1e12):
             raise SolverError("the system is singular to working precision")

@@ -70,14 +70,23 @@ def write_runs(
     shown_path: PathLike,
 ) -> None:
     """Also the solution whose meshes are drawn."""
-    truth, records = load_truth(EXAMPLES[name], case, reference_path), []
+    truth, records = load_truth(EXAMPLES[name], case, reference_path), list[Record]()
+    shown: list[Solution] = []
+
+    def noting(solutions: Iterable[Solution]) -> Iterator[Solution]:
+        for solution in solutions:
+            if not shown or solution.unknowns <= _SHOWN_UNKNOWNS:
+                shown[:] = [solution]
+            yield solution
+
     for element in elements:
         for refinement, run in (("adaptive", _adaptive), ("uniform", _uniform)):
             labels = {"example": name, "element": element, **case, "refinement": refinement}
-            records += _steps(labels, run(name, case, element, budget), truth)
-    with warnings.catch_warnings(action="ignore", category=StabilityWarning):
-        *_, shown = _adaptive(name, case, elements[0], min(budget, _SHOWN_UNKNOWNS))
-    save(shown, shown_path)
+            solutions = run(name, case, element, budget)
+            records += _steps(labels, solutions if records else noting(solutions), truth)
+    if not shown:
+        raise SolverError(records[0]["message"])
+    save(shown[0], shown_path)
     write_records(path, records)
 
 

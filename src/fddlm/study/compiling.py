@@ -1,10 +1,23 @@
 """The first job, which fills numba's cache so that later jobs need not each compile."""
 
+import compileall
+import subprocess
+import sys
 import tempfile
+import warnings
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array, kronsum
+
 from fddlm.base.atomic import PathLike
+from fddlm.base.compiled import compile_from_now
+from fddlm.mesh.grid import Grid
+from fddlm.methods.multiplier.blocks import assemble
 from fddlm.methods.solve import solve
+from fddlm.solvers.definite import DefiniteCG, DefiniteSystem
+from fddlm.solvers.triangle import SerialGaussSeidel
 from fddlm.study.adaptive import write_runs
 from fddlm.study.errors import write_errors
 from fddlm.study.infsup import write_infsup
@@ -27,9 +40,33 @@ _ITERATED = [
 _FACTORED = [("circle", NO_BUBBLE), ("circle", f"{CONTINUOUS}-H1"), ("triangles", "P1-P1B-P0")]
 
 
+def _solvers() -> None:
+    """Only loops of `fddlm.solvers`."""
+    compile_from_now()
+    line = diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(20, 20))
+    matrix, points = csr_array(kronsum(line, line)), Grid((0, 0), (1, 1), 19).points
+    ones, basis = np.ones(400), eye_array(400, format="csr")
+    system = DefiniteSystem(matrix, matrix @ ones, basis, ones > 0, points.__getitem__)
+    DefiniteCG(system, [], [np.arange(100)], 100).solve(ones)
+    sweeps = SerialGaussSeidel(lambda first, stop: matrix[first:stop], 400, 1.0)
+    sweeps.forward_from_zero(ones, *np.zeros((2, 400)))
+    sweeps.backward_with_image(ones, *np.zeros((3, 400)))
+
+
+def _overlaps() -> None:
+    """No loop of `fddlm.solvers`."""
+    for example, element in (("ball", ELEMENT_1), ("ball", "P1-P1B-P0"), ("circle", ELEMENT_1)):
+        assemble(*setting_of(Run(example, element, 4, **_STIFF)), element)
+
+
 def compile_kernels(path: PathLike) -> None:
     """Take tiny problems of each kind through every stage."""
-    with tempfile.TemporaryDirectory() as folder:
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # where Python itself writes none
+    # numba's cache has a file for each loop, so two processes are safe on different loops.
+    child = subprocess.Popen([sys.executable, "-m", __name__])
+    _overlaps()
+    child.wait()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         scratch, truth, solution = (f"{folder}/{name}" for name in ("a.json", "b.npz", "c.npz"))
         write_reference("square", _STIFF, {"degree": 2, "cells": 4, "layers": 1}, truth, scratch)
         write_runs("square", _STIFF, [ELEMENT_1], 600, truth, scratch, solution)
@@ -43,3 +80,7 @@ def compile_kernels(path: PathLike) -> None:
             if (example, element) in _ITERATED:  # which `auto` would be only on larger meshes
                 solve(*setting_of(Run(example, element, cells, **_STIFF)), element, "iterative")
     write_records(path, [])
+
+
+if __name__ == "__main__":
+    _solvers()

@@ -45,7 +45,9 @@ def products(V: Space, V2: Space, with_gradients: bool) -> Products:
             inner = _basis(V2, cells[1][pairs], points, with_gradients)
             tests = (weights[:, :, None, None] * inner).reshape(len(pairs), -1, size).swapaxes(1, 2)
             for sums, trials in zip(local, (outer, inner), strict=True):
-                np.add.at(sums, pairs, tests @ trials.reshape(len(pairs), -1, size))
+                terms = tests @ trials.reshape(len(pairs), -1, size)
+                slots = pairs[:, None] * size**2 + np.arange(size**2)
+                np.add.at(sums.reshape(-1), slots.ravel(), terms.ravel())
         rows = V2.cell_dofs[overlap.immersed][:, :, None]
         for k, space in enumerate((V, V2)):
             places = np.broadcast_arrays(rows, space.cell_dofs[cells[k]][:, None, :])

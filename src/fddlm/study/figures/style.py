@@ -21,6 +21,8 @@ _SETTINGS: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
     "font.size": 9,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.titlesize": 9,
     "figure.titlesize": 10,
     "axes.linewidth": 0.6,
@@ -36,11 +38,13 @@ _SETTINGS: dict[Any, Any] = {
 def figure_at(stem: PathLike, width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved as `stem`.png and `stem`.pdf."""
     with matplotlib.rc_context(_SETTINGS):
-        figure = Figure((width, height), layout="constrained")
+        figure = Figure((width, height), dpi=200, layout="constrained")
         yield figure
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)  # or each file would be drawn twice
         with atomic_path(Path(f"{stem}.png")) as scratch:
             figure.savefig(scratch, dpi=200)
-        figure.set_layout_engine("none")  # the layout is the slow part, and is done
         with atomic_path(Path(f"{stem}.pdf")) as scratch:
             figure.savefig(scratch, dpi=300, metadata={"CreationDate": None})
 
