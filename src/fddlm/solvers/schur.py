@@ -7,6 +7,7 @@ from fddlm.solvers.condensation import Condensation
 from fddlm.solvers.factor import Factorization, column_points
 from fddlm.solvers.lanczos import Operator
 from fddlm.solvers.saddle import SaddleFactorization
+from fddlm.solvers.sparse import congruent
 from fddlm.solvers.system import SaddleSystem
 
 
@@ -17,13 +18,13 @@ def eliminated_operator(system: SaddleSystem) -> Operator:
     condensation = Condensation(system)
     lift, split = condensation.lift(), condensation.split
     first, rest = lift[:, :split], lift[:, split:]
-    factor = Factorization(
-        rest.T.tocsr() @ (system.A2 @ rest), column_points(condensation.kept, system.points2())
-    )
+    # Negated, since for a soft inclusion that is definite, and the quicker to factor.
+    points = column_points(condensation.kept, system.points2())
+    factor = Factorization(-congruent(system.A2, rest), points)
 
     def apply(x: Floats) -> Floats:
         second = first @ x
-        second -= rest @ factor.solve(rest.T @ (system.A2 @ second))
+        second += rest @ factor.solve(rest.T @ (system.A2 @ second))
         return first.T @ (system.A2 @ second)
 
     return apply
