@@ -63,9 +63,8 @@ def compile_kernels(path: PathLike) -> None:
     """Take tiny problems of each kind through every stage."""
     compileall.compile_dir(Path(__file__).parents[1], quiet=2)  # where Python itself writes none
     # numba's cache has a file for each loop, so two processes are safe on different loops.
-    child = subprocess.Popen([sys.executable, "-m", __name__])
-    _overlaps()
-    child.wait()
+    with subprocess.Popen([sys.executable, "-m", __name__]):
+        _overlaps()
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         scratch, truth, solution = (f"{folder}/{name}" for name in ("a.json", "b.npz", "c.npz"))
         write_reference("square", _STIFF, {"degree": 2, "cells": 4, "layers": 1}, truth, scratch)
