@@ -58,6 +58,7 @@ def _draw(axes: "Axes", groups: Mapping[str, list[Row]], x: str, columns: Sequen
             drawn += axes.plot(places, values, style, markersize=3.5)
             labels.append(_literal(", ".join(filter(None, [column * (len(columns) > 1), name]))))
     axes.grid(alpha=0.3)
+    axes.ticklabel_format(axis="y", useOffset=False)
     if any(labels) and len(drawn) <= _MOST_IN_LEGEND:
         axes.legend(drawn, labels, fontsize="small")
 
