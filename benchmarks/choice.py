@@ -15,7 +15,7 @@ from fddlm.methods.nitsche.strategy import _MOST_FACTORED
 # Five-block disks have stretched cells, and those of `shapes` have not.
 GRIDS = {
     "Q1-Q1B-P0": {"blocks": (120, 280, 672), "disk": (120, 340), "ball": (16, 24, 34)},
-    "Q2-Q2-P0": {"blocks": (74, 172, 340), "disk": (74, 210), "ball": (9, 13, 18)},
+    "Q2-Q2-P0": {"blocks": (74, 172, 414), "disk": (74, 210), "ball": (9, 13, 18)},
 }
 NITSCHE_GRIDS = {
     (1, 2): (200, 450, 1000),
@@ -34,9 +34,10 @@ def arguments(shape: str, cells: int) -> tuple:
 
 
 def both_times(given: tuple, element: str) -> tuple[float, ...]:
-    """Of the direct and the iterative solver, each the better of two runs."""
+    """Of the direct and the iterative solver. One run each: a second would find its memory ready,
+    which a user's does not."""
     return tuple(
-        min(fddlm.solve(*given, element, solver).info.times["solve"] for _ in range(2))
+        fddlm.solve(*given, element, solver).info.times["solve"]
         for solver in ("direct", "iterative")
     )
 

@@ -19,9 +19,9 @@ from fddlm.solvers.system import BlockVector, SaddleSystem
 # contrast of 10, and grows like the root of the contrast. `python -m benchmarks --only choice`
 # fits (a, b, c); these are from two cores of an AMD EPYC.
 _TIME_RATIOS = {
-    "2D, short rows": (1.48, -0.10, 0.06),
-    "2D, long rows": (1.17, -0.17, 0.21),
-    "3D": (0.32, -0.53, 0.0),
+    "2D, short rows": (1.32, -0.20, 0.23),  # the mean of two fits, as the two solvers are close
+    "2D, long rows": (1.14, -0.36, 0.12),
+    "3D": (0.23, -0.66, 0.0),
 }
 _LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
 _PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take
