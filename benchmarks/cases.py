@@ -96,11 +96,11 @@ def moving(cells: int, positions: int, element: str, shape: str) -> dict:
     grid = fddlm.Grid((-1, -1), (1, 1), cells)
     problem = fddlm.Problem(lambda x, y: 1 + x**2, 10, lambda x, y: np.cos(x * y), 1)
     if shape == "ellipse":
-        mesh = fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h)
-        path = (mesh.moved(angle=np.pi * k / 100) for k in range(positions + 1))
+        start = fddlm.shapes.ellipse((0, 0), (0.6, 0.25), grid.h)
+        path = (start.moved(angle=np.pi * k / 100) for k in range(positions + 1))
     else:
-        mesh = fddlm.shapes.disk((-0.5, 0), 0.15, grid.h)
-        path = (mesh.moved((0.0061 * k, 0.001 * k)) for k in range(positions + 1))
+        start = fddlm.shapes.disk((-0.5, 0), 0.15, grid.h)
+        path = (start.moved((0.0061 * k, 0.001 * k)) for k in range(positions + 1))
     solver, totals = fddlm.Solver(problem, grid, element), np.zeros(2)
     solver.solve(next(path))
     for mesh in path:
