@@ -44,13 +44,13 @@ def definite_only(monkeypatch):
     """Every matrix that is factored must first pass LAPACK's Cholesky."""
     seen, plain = [], definite.Factorization
 
-    def checked(matrix, points):
+    def checked(matrix, *rest):
         dense = matrix.toarray()
         scale = 1 / np.sqrt(np.diag(dense))
         dense *= scale * scale[:, None]
         assert abs(dense - dense.T).max() < 1e-9
         seen.append(len(scipy.linalg.cholesky(dense)))
-        return plain(matrix, points)
+        return plain(matrix, *rest)
 
     monkeypatch.setattr(definite, "Factorization", checked)
     yield
