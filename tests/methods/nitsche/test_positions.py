@@ -198,6 +198,9 @@ def test_a_moving_inclusion(element):
     solver, ellipse = fddlm.Solver(problem, grid, element), shapes.ellipse((0, 0), (0.5, 0.2), 0.1)
     for angle, x in itertools.product((0, 0.7), (0, 0.3)):
         mesh = ellipse.moved((x, 0), angle)
-        np.testing.assert_array_equal(
-            solver.solve(mesh).u.values, fddlm.solve(problem, grid, mesh, element).u.values
+        # To rounding: a `Solver` eliminates the unknowns in another order.
+        np.testing.assert_allclose(
+            solver.solve(mesh).u.values,
+            fddlm.solve(problem, grid, mesh, element).u.values,
+            rtol=1e-13,
         )
