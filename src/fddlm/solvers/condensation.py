@@ -38,23 +38,19 @@ class Condensation:
         from_second = self.kept - self._solve_for_pivots @ (system.C2 @ self.kept)
         return hstack([from_first, from_second], format="csr")
 
+    def _first(self) -> csr_array:
+        """From y to x1."""
+        basis = self.system.basis1
+        return hstack([basis, csr_array((basis.shape[0], self.kept.shape[1]))], format="csr")
+
     def matrix(self) -> csr_array:
-        system = self.system
-        first = hstack(
-            [system.basis1, csr_array((system.A1.shape[0], self.kept.shape[1]))], format="csr"
-        )
-        return congruent(
-            diagonal_blocks(system.A1, system.A2), vstack([first, self.lift()], format="csr")
-        )
+        blocks = diagonal_blocks(self.system.A1, self.system.A2)
+        return congruent(blocks, vstack([self._first(), self.lift()], format="csr"))
 
     def bands(self) -> Callable[[int, int], csr_array]:
         """What gives a range of the `matrix`'s rows, for a caller that cannot hold them all."""
-        system, lift = self.system, self.lift()
-        first = system.basis1.copy()
-        first.resize(first.shape[0], lift.shape[1])
-        terms = [
-            (basis.T.tocsr(), A, basis) for A, basis in ((system.A1, first), (system.A2, lift))
-        ]
+        pairs = (self.system.A1, self._first()), (self.system.A2, self.lift())
+        terms = [(basis.T.tocsr(), A, basis) for A, basis in pairs]
 
         def band(start: int, stop: int) -> csr_array:
             outer, inner = (triple_product(left[start:stop], *rest) for left, *rest in terms)
