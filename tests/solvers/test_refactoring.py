@@ -15,9 +15,9 @@ def eliminated(monkeypatch):
     """The share of the unknowns that each factorization takes."""
     shares, plain = [], refactoring.frontal_factor
 
-    def spy(matrix, points, scale, chosen=None):
+    def spy(matrix, points, scale, rough, chosen=None):
         shares.append(1 if chosen is None else chosen.mean())
-        return plain(matrix, points, scale, chosen)
+        return plain(matrix, points, scale, rough, chosen)
 
     monkeypatch.setattr(refactoring, "frontal_factor", spy)
     return shares
@@ -39,7 +39,7 @@ def test_one_pass_solves_each_matrix_of_a_run(shift, eliminated):
         if step == 6:
             matrix[0, 1] = matrix[1, 0] = -0.5
         scale = 1 / np.sqrt(matrix.diagonal())
-        solved = factoring(matrix, points, scale)
+        solved = factoring(matrix, points, scale, False)
         np.testing.assert_allclose(matrix @ (scale * solved.solve(scale * rhs)), rhs, atol=1e-8)
         shares.append(sum(eliminated) - sum(shares))
     assert shares[3] < 0.2 < 0.8 < min(shares[0], shares[4], shares[6])

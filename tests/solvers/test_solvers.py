@@ -6,7 +6,6 @@ import fddlm
 from fddlm import Grid, Problem, shapes, solve
 from fddlm.methods.multiplier import strategy
 from fddlm.solvers.direct import CondensedDirect
-from fddlm.solvers.factor import Factorization
 from fddlm.solvers.frontal import FrontalFactor
 from fddlm.solvers.sparse import congruent
 
@@ -117,22 +116,27 @@ def test_congruent_is_scipys_triple_product():
     )
 
 
-@pytest.mark.parametrize("shift", [1, -0.37])
-@pytest.mark.parametrize("places", ["true", "random", "all equal", "on a line"])
-def test_the_factorization_agrees_with_superlu_whatever_the_points(shift, places):
-    rng = np.random.default_rng(2)
-    points = np.vstack([rng.random((900, 2)), 5 + rng.random((30, 2))])
-    graph = sparse.csr_array(np.linalg.norm(points[:, None] - points, axis=-1) < 0.06).astype(float)
-    matrix = (sparse.diags_array(graph.sum(axis=1) + shift) - graph).tocsr()
-    given = {"true": points, "random": rng.random((930, 3)), "on a line": points * (1, 0)}
-    rhs = rng.normal(size=930)
-    x = Factorization(matrix, given.get(places, 0 * points)).solve(rhs)
-    np.testing.assert_allclose(x, sparse.linalg.spsolve(matrix, rhs), atol=1e-7 * abs(x).max())
+@pytest.mark.parametrize("element", STABLE)
+@pytest.mark.parametrize("beta2", [0.1, 10, 1e6])
+@pytest.mark.filterwarnings("ignore::fddlm.StabilityWarning")
+def test_a_rough_factor_gives_the_same_solution(element, beta2, monkeypatch):
+    arguments = Problem(1, beta2, 1, 2, lambda x, y: x), *circle(49), element, "direct"
+    exact, kinds, plain = solve(*arguments), [], strategy.direct_solver
+    monkeypatch.setattr(strategy, "_LEAST_ROUGH", 0)
+    monkeypatch.setattr(strategy, "direct_solver", lambda s, **k: kinds.append(k) or plain(s, **k))
+    assert_agree(solve(*arguments), exact)
+    assert kinds == [{"rough": True}]
 
 
-def test_superlu_takes_over_from_a_singular_front():
-    """Rows of three ones are singular in every third size, which some fronts then have."""
-    matrix = sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(144, 144), format="csr")
-    points, rhs = np.arange(144.0)[:, None] * (1, 0), np.cos(np.arange(144))
-    assert not np.isfinite(FrontalFactor(matrix, points, np.ones(144)).solve(rhs)).all()
-    np.testing.assert_allclose(matrix @ Factorization(matrix, points).solve(rhs), rhs, atol=1e-11)
+def test_a_full_factor_takes_over_from_a_rough_one_that_fails(monkeypatch):
+    arguments = Problem(1, 10, 1, 2), *circle(30), None, "direct"
+    exact, plain, spoilt = solve(*arguments), FrontalFactor.backwards, []
+
+    def backwards(factor, y):
+        spoilt.append(factor._factor.columns.dtype == np.float32)
+        return plain(factor, y) * (3 if spoilt[-1] else 1)
+
+    monkeypatch.setattr(strategy, "_LEAST_ROUGH", 0)
+    monkeypatch.setattr(FrontalFactor, "backwards", backwards)
+    assert_agree(solve(*arguments), exact)
+    assert spoilt[0] and not spoilt[-1]

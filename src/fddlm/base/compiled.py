@@ -66,9 +66,14 @@ def _entries(value: object) -> int:
 
 class _Loop:
     def __init__(
-        self, function: Any, twin: Callable[..., Any] | None, seconds: Callable[..., float] | None
+        self,
+        function: Any,
+        twin: Callable[..., Any] | None,
+        seconds: Callable[..., float] | None,
+        **options: object,
     ) -> None:
         functools.update_wrapper(self, function)
+        self._options = {"nogil": True, "error_model": "numpy"} | options
         self._function, self._twin, self._seconds = function, twin, seconds
 
     def __call__(self, *arguments: Any) -> Any:
@@ -96,7 +101,7 @@ class _Loop:
 
     @functools.cached_property
     def machine_code(self) -> Any:
-        numba, options = _numba(), {"nogil": True, "error_model": "numpy"}
+        numba, options = _numba(), self._options
         try:
             return numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # no folder to write a cache in
@@ -149,5 +154,7 @@ def compiled_or(
 
 
 def always_compiled(function: Function) -> Function:
-    """For a loop that Python cannot run."""
-    return cast(Function, _Loop(function, None, lambda *arguments: math.inf))
+    """For a loop that Python never runs. So its sums need not match Python's, and may be taken
+    in any order."""
+    freedoms = {"reassoc", "contract"}
+    return cast(Function, _Loop(function, None, lambda *arguments: math.inf, fastmath=freedoms))

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -36,6 +36,19 @@ def thread_count() -> int:
 def _pool(process: int, workers: int) -> ThreadPoolExecutor:
     """Keyed by process, because a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(workers, thread_name_prefix="fddlm")
+
+
+class lazy(Generic[Result]):
+    """As `cached_property`, which before Python 3.12 lets only one thread compute at a time."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: object, kind: type | None = None) -> Result:
+        if owner is None:
+            raise AttributeError(self._compute.__name__)
+        value = vars(owner)[self._compute.__name__] = self._compute(owner)
+        return value
 
 
 def chunks(count: int, size: int) -> list[slice]:
@@ -84,6 +97,12 @@ def in_shares(work: Callable[[int, int], Result], count: int, least: int = 20_00
     """As `in_chunks`, with one range to a thread where there is enough work to pay for it."""
     shares = max(1, min(thread_count(), count // least))
     return in_chunks(work, count, max(1, -(-count // shares)))
+
+
+def in_turns(work: Callable[[int, int], Result], count: int) -> list[Result]:
+    """As `in_shares`, for work that is uneven along the range: a thread takes several parts."""
+    parts = max(1, min(6 * thread_count() - 5, count // 5000))
+    return in_chunks(work, count, max(1, -(-count // parts)))
 
 
 class _BlasLimit:

@@ -1,12 +1,11 @@
 """Reference points mapped into the cells of a mesh."""
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Selection
-from fddlm.base.threads import chunks
+from fddlm.base.threads import chunks, lazy
 from fddlm.fem.cell_maps import inverted, polynomial_jets
 from fddlm.fem.elements import lagrange
 from fddlm.fem.quadrature import gauss_rule
@@ -39,18 +38,18 @@ class CellPoints:
         self.mesh, self.cells, self.reference, self._rule = mesh, cells, reference, rule
         self._map = lagrange(mesh.cell_type, 2 if isinstance(mesh, CurvedMesh) else 1)
 
-    @cached_property
+    @lazy
     def _offsets(self) -> Floats:
         mesh = self.mesh
         return (mesh.node_offsets if isinstance(mesh, CurvedMesh) else mesh.offsets)(self.cells)
 
-    @cached_property
+    @lazy
     def _jets(self) -> Floats:
         """Of the map, where each cell has points of its own."""
         coefficients, exponents = self._map.coefficients @ self._offsets, self._map.exponents
         return polynomial_jets(coefficients, exponents, np.ascontiguousarray(self.reference))
 
-    @cached_property
+    @lazy
     def displacements(self) -> Floats:
         """The points less the first vertex of their cell."""
         if isinstance(self.mesh, Grid):
@@ -59,9 +58,12 @@ class CellPoints:
             return self.reference @ self._offsets[:, 1:]
         if len(self.reference) != 1:
             return np.ascontiguousarray(self._jets[..., 0].swapaxes(1, 2))
-        return self._map.values(self.reference[0]) @ self._offsets
+        # One product for all cells, which is several times quicker than one for each.
+        table = np.kron(self._map.values(self.reference[0]).T, np.eye(self.mesh.dim))
+        flat = self._offsets.reshape(len(self._offsets), len(table)) @ table
+        return flat.reshape(len(flat), self.reference.shape[1], self.mesh.dim)
 
-    @cached_property
+    @lazy
     def points(self) -> Floats:
         origins, steps = self.mesh.origins(self.cells), self.displacements
         points = np.empty(np.broadcast_shapes(origins[:, None].shape, steps.shape))
@@ -69,7 +71,7 @@ class CellPoints:
             np.add(origins[:, None, axis], steps[..., axis], out=points[..., axis])
         return points
 
-    @cached_property
+    @lazy
     def _jacobians(self) -> tuple[Floats, Floats]:
         mesh, (rows, count, dim) = self.mesh, self.reference.shape
         is_affine = isinstance(mesh, Grid) or (mesh.cell_type.is_simplex and self._map.degree == 1)
@@ -89,9 +91,17 @@ class CellPoints:
         """Entry (a, i) is the derivative of reference coordinate a by x_i."""
         return self._jacobians[0]
 
-    @cached_property
+    @lazy
     def weights(self) -> Floats:
         return self._jacobians[1] * self._rule
+
+    def derivative(self, slopes: Floats, axis: int) -> Floats:
+        """By x_axis, from the derivatives by the reference coordinates."""
+        inverse = self.inverse_jacobians
+        total = slopes[..., 0] * inverse[..., 0, axis]
+        for a in range(1, self.mesh.dim):
+            total += slopes[..., a] * inverse[..., a, axis]
+        return total
 
     def area_vectors(self, reference_areas: Floats) -> Floats:
         """The images of area vectors of the reference cell, one for each cell."""

@@ -18,19 +18,19 @@ def is_condensed(system: SaddleSystem) -> bool:
     return system.pivots is not None and system.row_length < _LONGEST_CONDENSED_ROW
 
 
-def direct_solver(system: SaddleSystem) -> Corrector:
-    return CondensedDirect(system) if is_condensed(system) else WholeDirect(system)
+def direct_solver(system: SaddleSystem, rough: bool = False) -> Corrector:
+    return (CondensedDirect if is_condensed(system) else WholeDirect)(system, rough)
 
 
 class CondensedDirect:
     name = "direct"
     iterations = 0
 
-    def __init__(self, system: SaddleSystem) -> None:
+    def __init__(self, system: SaddleSystem, rough: bool = False) -> None:
         self._condensation = Condensation(system)
         kept_points = column_points(self._condensation.kept, system.points2())
         points = np.vstack([system.free_points1, kept_points])
-        self._factor = Factorization(self._condensation.matrix(), points, system.factoring)
+        self._factor = Factorization(self._condensation.matrix(), points, system.factoring, rough)
 
     def solve(self, rhs: BlockVector) -> BlockVector:
         condensed = self._factor.solve(self._condensation.condense(rhs))
@@ -41,7 +41,7 @@ class WholeDirect:
     name = "direct"
     iterations = 0
 
-    def __init__(self, system: SaddleSystem) -> None:
+    def __init__(self, system: SaddleSystem, rough: bool = False) -> None:
         R1, R2 = self._bases = system.basis1, system.basis2
         A = diagonal_blocks(congruent(system.A1, R1), congruent(system.A2, R2))
         B = hstack([system.C1 @ R1, -system.C2 @ R2], format="csr")
@@ -50,7 +50,7 @@ class WholeDirect:
         if system.pivots is not None:
             partners = np.isin(np.arange(A.shape[0]), R1.shape[1] + R2[system.pivots].indices)
         self._factor = SaddleFactorization(
-            A, B, points, partners, second, factoring=system.factoring
+            A, B, points, partners, second, factoring=system.factoring, rough=rough
         )
         if system.pivots is None:
             self._factor.require_regular()

@@ -23,26 +23,31 @@ class Solves(Protocol):
     def solve(self, rhs: Floats) -> Floats: ...
 
 
-Factoring = Callable[[csr_array, Floats, Floats], Solves]  # from a matrix, points and a scale
+Factoring = Callable[[csr_array, Floats, Floats, bool], Solves]  # as `frontal_factor`
 
 
 def frontal_factor(
-    matrix: csr_array, points: Floats, scale: Floats, eliminated: Mask | None = None
+    matrix: csr_array, points: Floats, scale: Floats, rough: bool, eliminated: Mask | None = None
 ) -> "FrontalFactor":
     from fddlm.solvers.frontal import FrontalFactor  # which imports numba
 
-    return FrontalFactor(matrix, points, scale, eliminated)
+    return FrontalFactor(matrix, points, scale, rough, eliminated)
 
 
 class Factorization:
     """A symmetric matrix with a full diagonal, definite or not, factored for many solves.
 
     `points` place the unknowns in space; they affect the cost alone. Small pivots are accepted,
-    so callers refine and check what they get.
+    so callers refine and check what they get. A `rough` factor takes half the
+    memory, and each solve with it half the time, for about six digits.
     """
 
     def __init__(
-        self, matrix: csr_array, points: Floats, factoring: Factoring = frontal_factor
+        self,
+        matrix: csr_array,
+        points: Floats,
+        factoring: Factoring = frontal_factor,
+        rough: bool = False,
     ) -> None:
         diagonal = abs(matrix.diagonal())
         if not (np.isfinite(diagonal) & (diagonal > 0)).all():
@@ -55,7 +60,7 @@ class Factorization:
         if stays_plain(seconds):
             self._factor = superlu(matrix, self.scale)
         else:
-            self._factor = factoring(matrix, points, self.scale)
+            self._factor = factoring(matrix, points, self.scale, rough)
             self._fallback = matrix if seconds < _LONGEST_FALLBACK else None
 
     def solve(self, rhs: Floats) -> Floats:

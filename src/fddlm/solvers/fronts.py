@@ -1,10 +1,9 @@
-"""The compiled loops of the multifrontal method.
+"""The compiled loops that factor a matrix as L D L', front by front.
 
 Each part of a dissection has a front: its separator's unknowns (the pivots), then the later ones
-that they are coupled to (the border). With the front [[F11, F12], [F12', F22]], the factor keeps
-the LU form of F11 and X = F11^-1 F12, and hands the update F22 - F12' X to the parent. Where F11
-is positive definite it keeps U from F11 = U'U and X = U'^-1 F12 instead, and the update is
-F22 - X'X. Dense blocks are stored by columns; of an update only the upper triangle is valid.
+that they are coupled to (the border). Of the front [[F11, F21'], [F21, F22]], the pivots' columns
+are its panel. They become columns of L, and the update F22 - F21 F11^-1 F21' goes to the parent.
+Dense blocks are stored by columns, and only their lower triangles are valid.
 """
 
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from fddlm.base.compiled import always_compiled
 from fddlm.solvers.dissection import Dissection
 from fddlm.solvers.sparse import Rows
 
-_STRIPE = 128  # columns of an update in one product, so that little below the diagonal is computed
+_STRIPE = 64  # columns of an update in one product, so that little below the diagonal is computed
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -29,44 +28,55 @@ def _routine(library: str, name: str, arguments: int) -> Any:
     return numba.types.ExternalFunction(f"fddlm_{name}", numba.void(*[numba.uintp] * arguments))
 
 
-_dgemm, _dgemv = _routine("blas", "dgemm", 13), _routine("blas", "dgemv", 11)
-_dgetrf, _dgetrs = _routine("lapack", "dgetrf", 6), _routine("lapack", "dgetrs", 9)
-_dpotrf, _dsyrk = _routine("lapack", "dpotrf", 5), _routine("blas", "dsyrk", 10)
-_dtrsm, _dtrsv = _routine("blas", "dtrsm", 11), _routine("blas", "dtrsv", 8)
+_dgemm, _dsyrk = _routine("blas", "dgemm", 13), _routine("blas", "dsyrk", 10)
+_dtrsm, _dpotrf = _routine("blas", "dtrsm", 11), _routine("lapack", "dpotrf", 5)
+_dsytrf, _dsyconv = _routine("lapack", "dsytrf", 8), _routine("lapack", "dsyconv", 8)
 
 
-class Arguments(NamedTuple):
-    """Fortran takes every argument by address, so each thread has places to put them."""
+class Bench(NamedTuple):
+    """What one thread works in. Fortran takes every argument by address."""
 
+    panel: Floats
+    spare: Floats
+    interchanges: Integers
     letters: Integers
     integers: Integers
     reals: Floats
+    addresses: tuple[np.uintp, ...]  # of the letters, the integers and the reals, one by one
 
     @classmethod
-    def new(cls) -> "Arguments":
-        letters = np.array(bytearray(b"NTUL"), dtype=np.uint8)
-        return cls(letters, np.zeros(8, dtype=np.int32), np.array([-1.0, 1.0]))
+    def new(cls, pivots: Integers, border: Integers) -> "Bench":
+        """For fronts of these sizes."""
+        panel, spare = (
+            np.empty((pivots * (pivots + n)).max(initial=0)) for n in (border, border + _STRIPE)
+        )
+        letters = np.array(bytearray(b"NTLRUC"), dtype=np.uint8)
+        arguments = letters, np.zeros(6, dtype=np.int32), np.array([-1.0, 1.0])
+        addresses = tuple(np.uintp(a[k:].ctypes.data) for a in arguments for k in range(len(a)))
+        return cls(panel, spare, np.empty(pivots.max(initial=0), np.int32), *arguments, addresses)
 
 
 class Factor(NamedTuple):
     border_begin: Integers  # by part
     border_end: Integers
     borders: Integers  # places, ascending within a part
-    panel_begin: Integers  # by part: where its [LU, X] starts in `panels`
-    panels: Floats
-    interchanges: Integers  # by place; 0 in a definite front
+    column_begin: Integers  # by part: where its columns start
+    columns: Floats  # of L, below its unit diagonal
+    sources: Integers  # by place: the place of the same front that pivoting moved there
+    inverse: Floats  # of D, which has blocks of one and two rows: its diagonal, and the one below
+    height: int  # of the tallest front
 
 
 @always_compiled
 def find_borders(
-    parts: Integers, rows: Rows, tree: Dissection
-) -> tuple[Integers, Integers, Integers]:
-    """`parts` are the non-empty ones, children first."""
+    parts: Integers, rows: Rows, tree: Dissection, begins: Integers, ends: Integers, known: Integers
+) -> Integers:
+    """The `known` borders, and then those of `parts`: non-empty ones, children first."""
     indptr, indices, _ = rows
-    begins, ends = np.zeros(2 * len(tree.begin), np.int64), np.zeros(2 * len(tree.begin), np.int64)
-    borders = np.empty(8 * len(tree.order), np.int32)
-    seen_in = np.zeros(len(tree.order), np.int32)
-    at = 0
+    seen_in, at = np.zeros(len(tree.order), np.int32), len(known)
+    borders = np.empty(at + 4 * len(seen_in), np.int32)
+    for k in range(at):
+        borders[k] = known[k]
     for part in parts:
         if len(borders) < at + len(seen_in):
             borders = np.concatenate((borders, borders))
@@ -78,13 +88,13 @@ def find_borders(
                     at += 1
         for v in tree.order[tree.middle[part] : end]:
             for p in range(indptr[v], indptr[v + 1]):
-                place = tree.place[indices[p]]
+                place = np.uint32(tree.place[indices[p]])
                 if place >= end and seen_in[place] != part:
                     seen_in[place], borders[at] = part, place
                     at += 1
         ends[part] = at
         borders[begins[part] : at].sort()
-    return begins, ends, borders[:at].copy()
+    return borders[:at]
 
 
 @always_compiled
@@ -92,66 +102,120 @@ def _add_update(
     update: Floats, local: Integers, pivots: int, panel: Floats, own: Floats, border: int
 ) -> None:
     """Add a child's update, whose unknowns are at `local` in the front."""
-    size, split = len(local), 0
-    while split < size and local[split] < pivots:
-        split += 1
+    size = len(local)
     for j in range(size):
-        source, column = j * size, np.int64(local[j])
-        for i in range(min(split, j + 1)):
-            panel[np.uint64(column * pivots + local[i])] += update[np.uint64(source + i)]
-        shift = (column - pivots) * border - pivots
-        for i in range(split, j + 1):
-            own[np.uint64(shift + local[np.uint64(i)])] += update[np.uint64(source + i)]
+        column, source = np.int64(local[j]), np.uint64(j * size)
+        if column < pivots:
+            shift = column * (pivots + border)
+            for i in range(np.uint64(j), np.uint64(size)):
+                panel[np.uint64(shift + local[i])] += update[source + i]
+        else:
+            shift = (column - pivots) * border - pivots
+            for i in range(np.uint64(j), np.uint64(size)):
+                own[np.uint64(shift + local[i])] += update[source + i]
 
 
 @always_compiled
-def _eliminate(
-    panel: Floats,
-    interchanges: Integers,
-    update: Floats,
-    border: int,
-    copy: Floats,
-    call: Arguments,
-) -> None:
-    pivots = len(interchanges)
+def _by_cholesky(pivots: int, border: int, update: Floats, bench: Bench) -> bool:
+    """If F11 is not positive definite, the front stays as it is."""
+    panel, spare, height = bench.panel, bench.spare, pivots + border
     for j in range(pivots):
-        copy[j] = panel[j * pivots + j]
-        for i in range(j):
-            panel[i * pivots + j] = panel[j * pivots + i]
-    n, t = call.letters.ctypes.data, call.letters[1:].ctypes.data
-    u, left = call.letters[2:].ctypes.data, call.letters[3:].ctypes.data
-    s, b, info = (
-        call.integers.ctypes.data,
-        call.integers[1:].ctypes.data,
-        call.integers[2:].ctypes.data,
-    )
-    height, width = call.integers[3:].ctypes.data, call.integers[4:].ctypes.data
-    minus, plus = call.reals.ctypes.data, call.reals[1:].ctypes.data
-    lu, x = panel.ctypes.data, panel[pivots * pivots :].ctypes.data
-    call.integers[0], call.integers[1] = pivots, border
-    _dpotrf(u, s, lu, s, info)
-    if call.integers[2] == 0:
-        if border:
-            _dtrsm(left, u, t, n, s, b, plus, lu, s, x, s)
-            _dsyrk(u, t, b, s, minus, x, s, plus, update.ctypes.data, b)
-        return
-    for j in range(pivots):  # the attempt has left the lower triangle alone
-        panel[j * pivots + j] = copy[j]
-        for i in range(j):
-            panel[j * pivots + i] = panel[i * pivots + j]
-    for i in range(pivots * border):
-        copy[np.uint64(i)] = panel[np.uint64(pivots * pivots + i)]
-    _dgetrf(s, s, lu, s, interchanges.ctypes.data, info)
+        if not panel[j * height + j] > 0:
+            return False
+        for i in range(j, pivots):
+            spare[np.uint64(j * pivots + i)] = panel[np.uint64(j * height + i)]
+    bench.integers[0], bench.integers[1], bench.integers[2] = pivots, border, height
+    n, t, lower, right, _, _, p, b, h, info, _, _, minus, plus = bench.addresses
+    head, foot = spare.ctypes.data, panel[pivots:].ctypes.data
+    _dpotrf(lower, p, head, p, info)
+    if bench.integers[3] != 0:
+        return False
     if border:
-        _dgetrs(n, s, b, lu, s, interchanges.ctypes.data, x, s, info)
-    for first in range(0, border, _STRIPE):
-        stop = min(first + _STRIPE, border)
-        call.integers[3], call.integers[4] = stop, stop - first
-        right, out = (
-            panel[pivots * (pivots + first) :].ctypes.data,
-            update[first * border :].ctypes.data,
-        )
-        _dgemm(t, n, height, width, s, minus, copy.ctypes.data, s, right, s, plus, out, b)
+        _dtrsm(right, lower, t, n, b, p, plus, head, p, foot, h)
+        _dsyrk(lower, n, b, p, minus, foot, h, plus, update.ctypes.data, b)
+    for j in range(pivots):
+        for i in range(j, pivots):
+            panel[np.uint64(j * height + i)] = spare[np.uint64(j * pivots + i)]
+    return True
+
+
+@always_compiled
+def _by_pivoting(
+    sources: Integers, diagonal: Floats, below: Floats, border: int, update: Floats, bench: Bench
+) -> None:
+    """After Bunch and Kaufman. `diagonal` and `below` take the inverse of D."""
+    panel, spare, swaps, pivots = bench.panel, bench.spare, bench.interchanges, len(sources)
+    height, values = pivots + border, bench.integers
+    values[0], values[1], values[2], values[4] = pivots, border, height, pivots * _STRIPE
+    n, t, lower, right, unit, convert, p, b, h, info, rows, width, minus, plus = bench.addresses
+    head = panel.ctypes.data
+    _dsytrf(lower, p, head, h, swaps.ctypes.data, spare.ctypes.data, rows, info)
+    _dsyconv(lower, convert, p, head, h, swaps.ctypes.data, below.ctypes.data, info)
+    j = 0
+    while j < pivots:
+        j += swaps[j] < 0
+        other = abs(swaps[j]) - 1
+        if other != j:
+            sources[j], sources[other] = sources[other], sources[j]
+            for i in range(pivots, height):
+                here, there = np.uint64(j * height + i), np.uint64(other * height + i)
+                panel[here], panel[there] = panel[there], panel[here]
+        j += 1
+    if border:
+        _dtrsm(right, lower, t, unit, b, p, plus, head, h, panel[pivots:].ctypes.data, h)
+    j = 0
+    while j < pivots:
+        first, at, to = panel[j * height + j], np.uint64(j * height + pivots), np.uint64(j * border)
+        if swaps[j] > 0:
+            first = diagonal[j] = 1 / first
+            for i in range(np.uint64(border)):
+                spare[to + i] = panel[at + i]
+                panel[at + i] *= first
+            j += 1
+            continue
+        across, second = below[j], panel[(j + 1) * (height + 1)]
+        determinant = first * second - across * across
+        first, across, second = second / determinant, -across / determinant, first / determinant
+        diagonal[j], below[j], diagonal[j + 1] = first, across, second
+        at_next, to_next = at + np.uint64(height), to + np.uint64(border)
+        for i in range(np.uint64(border)):
+            x, y = spare[to + i], spare[to_next + i] = panel[at + i], panel[at_next + i]
+            panel[at + i], panel[at_next + i] = first * x + across * y, across * x + second * y
+        j += 2
+    for j in range(0, border, _STRIPE):
+        values[4], values[5] = border - j, min(_STRIPE, border - j)
+        left, out = panel[pivots + j :].ctypes.data, update[j * (border + 1) :].ctypes.data
+        _dgemm(n, t, rows, width, p, minus, left, h, spare[j:].ctypes.data, b, plus, out, b)
+
+
+@always_compiled
+def _assemble(
+    part: int,
+    rows: Rows,
+    scale: Floats,
+    tree: Dissection,
+    in_front: Integers,
+    height: int,
+    panel: Floats,
+) -> None:
+    indptr, indices, data = rows
+    middle = tree.middle[part]
+    for k in range(tree.end[part] - middle):
+        for i in range(np.uint64(k * height + k), np.uint64((k + 1) * height)):
+            panel[i] = 0.0
+        v = np.uint32(tree.order[middle + k])
+        for p in range(indptr[v], indptr[v + np.uint32(1)]):
+            place = tree.place[indices[p]]
+            if place >= middle + k:
+                at = np.uint64(k * height + in_front[np.uint32(place)])
+                panel[at] += data[p] * scale[v] * scale[indices[p]]
+
+
+@always_compiled
+def _keep(panel: Floats, first: int, stop: int, factor: float, columns: Floats, at: int) -> None:
+    start, to = np.uint64(first), np.uint64(at)
+    for i in range(np.uint64(stop - first)):
+        columns[to + i] = factor * panel[start + i]
 
 
 @always_compiled
@@ -163,110 +227,43 @@ def factor_parts(
     factor: Factor,
     slots: Integers,
     updates: Floats,
-    copy: Floats,
-    call: Arguments,
+    bench: Bench,
 ) -> None:
     """Part k leaves its update in `updates`, from `slots[k]` on."""
-    indptr, indices, data = rows
-    in_front, local = np.empty(len(tree.order), np.int32), np.empty(len(tree.order), np.int32)
+    in_front, local = np.empty(len(tree.order), np.int32), np.empty(factor.height, np.int32)
+    panel, diagonal, below = bench.panel, factor.inverse[0], factor.inverse[1]
     for part in parts:
-        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
-        border = factor.border_end[part] - factor.border_begin[part]
-        panel, own = factor.panels[factor.panel_begin[part] :], updates[slots[part] :]
-        for i in range(pivots * (pivots + border)):
-            panel[np.uint64(i)] = 0.0  # adding to untouched pages would fault twice on each
+        middle, end = tree.middle[part], tree.end[part]
+        pivots, border = end - middle, factor.border_end[part] - factor.border_begin[part]
+        own, height = updates[slots[part] :], pivots + border
         for k in range(pivots):
-            in_front[middle + k] = k
+            in_front[middle + k], factor.sources[middle + k], below[middle + k] = k, middle + k, 0.0
         for j in range(border):
             in_front[factor.borders[factor.border_begin[part] + j]] = pivots + j
-            for i in range(j + 1):
-                own[np.uint64(j * border + i)] = 0.0
-        for k in range(pivots):
-            v = tree.order[middle + k]
-            for p in range(indptr[v], indptr[v + 1]):
-                place = tree.place[indices[p]]
-                if place >= middle + k:
-                    panel[in_front[place] * pivots + k] += data[p] * scale[v] * scale[indices[p]]
+            for i in range(np.uint64(j * border + j), np.uint64((j + 1) * border)):
+                own[i] = 0.0
+        _assemble(part, rows, scale, tree, in_front, height, panel)
         for child in (2 * part, 2 * part + 1):
             size = factor.border_end[child] - factor.border_begin[child]
             if size:
                 for k in range(size):
                     local[k] = in_front[factor.borders[factor.border_begin[child] + k]]
                 _add_update(updates[slots[child] :], local[:size], pivots, panel, own, border)
-        if pivots:
-            _eliminate(
-                panel, factor.interchanges[middle : middle + pivots], own, border, copy, call
+        is_definite = pivots == 0 or _by_cholesky(pivots, border, own, bench)
+        if not is_definite:
+            _by_pivoting(
+                factor.sources[middle:end],
+                diagonal[middle:end],
+                below[middle:end],
+                border,
+                own,
+                bench,
             )
-
-
-@always_compiled
-def _addresses(call: Arguments) -> tuple[int, ...]:
-    """Of the letters N, T and U, the numbers of pivots and of the border, 1, -1.0 and 1.0."""
-    letters, integers, reals = call.letters, call.integers, call.reals
-    integers[3] = 1
-    return (
-        letters.ctypes.data,
-        letters[1:].ctypes.data,
-        letters[2:].ctypes.data,
-        integers.ctypes.data,
-        integers[1:].ctypes.data,
-        integers[3:].ctypes.data,
-        reals.ctypes.data,
-        reals[1:].ctypes.data,
-    )
-
-
-@always_compiled
-def substitute_forwards(
-    parts: Integers,
-    tree: Dissection,
-    factor: Factor,
-    y: Floats,
-    end: int,
-    spilt: Floats,
-    call: Arguments,
-) -> None:
-    """`y` is by place. What falls on places from `end` on is added to `spilt` instead."""
-    n, t, u, s, b, one, minus, plus = _addresses(call)
-    work, info = np.empty(len(y)), call.integers[2:].ctypes.data
-    for part in parts:
-        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
-        if pivots == 0:
-            continue
-        places = factor.borders[factor.border_begin[part] : factor.border_end[part]]
-        call.integers[0], call.integers[1] = pivots, len(places)
-        panel, own = factor.panels[factor.panel_begin[part] :], y[middle:].ctypes.data
-        head, x = panel.ctypes.data, panel[pivots * pivots :].ctypes.data
-        if factor.interchanges[middle] == 0:
-            _dtrsv(u, t, n, s, head, s, own, one)
-        for k in range(len(places)):
-            work[k] = 0.0
-        _dgemv(t, s, b, minus, x, s, own, one, plus, work.ctypes.data, one)
-        for k in range(len(places)):
-            if places[k] < end:
-                y[places[k]] += work[k]
-            else:
-                spilt[places[k]] += work[k]
-        if factor.interchanges[middle] != 0:
-            _dgetrs(n, s, one, head, s, factor.interchanges[middle:].ctypes.data, own, s, info)
-
-
-@always_compiled
-def substitute_backwards(
-    parts: Integers, tree: Dissection, factor: Factor, y: Floats, call: Arguments
-) -> None:
-    n, _, u, s, b, one, minus, plus = _addresses(call)
-    work = np.empty(len(y))
-    for part in parts[::-1]:
-        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
-        if pivots == 0:
-            continue
-        places = factor.borders[factor.border_begin[part] : factor.border_end[part]]
-        call.integers[0], call.integers[1] = pivots, len(places)
-        panel, own = factor.panels[factor.panel_begin[part] :], y[middle:].ctypes.data
-        for k in range(len(places)):
-            work[k] = y[places[k]]
-        x = panel[pivots * pivots :].ctypes.data
-        _dgemv(n, s, b, minus, x, s, work.ctypes.data, one, plus, own, one)
-        if factor.interchanges[middle] == 0:
-            _dtrsv(u, n, n, s, panel.ctypes.data, s, own, one)
+        at = factor.column_begin[part]
+        for k in range(pivots):
+            by = 1.0
+            if is_definite:
+                by = 1 / panel[k * height + k]
+                diagonal[middle + k] = by * by
+            _keep(panel, k * height + k + 1, (k + 1) * height, by, factor.columns, at)
+            at += height - k - 1

@@ -7,8 +7,8 @@ which joins them to those within. The window is a set of bins, and is found from
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
-from scipy.sparse import csr_array
+from scipy.linalg import lapack
+from scipy.sparse import coo_array, csr_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.threads import single_threaded_blas
@@ -34,11 +34,21 @@ class _Far:
     """The factor of the unknowns that are outside the window and not on its rim."""
 
     def __init__(
-        self, matrix: csr_array, points: Floats, scale: Floats, outside: Integers, image: Floats
+        self,
+        matrix: csr_array,
+        points: Floats,
+        scale: Floats,
+        rough: bool,
+        outside: Integers,
+        image: Floats,
     ) -> None:
         self.is_far, self._image, self._scale = ~np.isnan(image), image, scale[outside]
-        self.size, self.unknowns = len(scale), outside[self.is_far]  # as numbered at that time
-        self.factor = frontal_factor(matrix, points, scale, _mask(self.unknowns, self.size))
+        self.is_rough = rough
+        eliminated = np.zeros(len(scale), dtype=bool)
+        eliminated[outside[self.is_far]] = True
+        self.factor = frontal_factor(matrix, points, scale, rough, eliminated)
+        # Later matrices number the unknowns otherwise, but those outside in the same order.
+        self.order = np.searchsorted(outside, self.factor.unknowns)
         self.on_rim = np.searchsorted(outside[~self.is_far], self.factor.rim)
 
     def holds_for(self, matrix: csr_array, scale: Floats, outside: Integers) -> bool:
@@ -47,36 +57,48 @@ class _Far:
         )
 
 
-def _mask(chosen: Integers, size: int) -> Mask:
-    mask = np.zeros(size, dtype=bool)
-    mask[chosen] = True
-    return mask
-
-
 class _Joined:
     def __init__(
         self, matrix: csr_array, scale: Floats, far: _Far, near: "FrontalFactor", outside: Integers
     ) -> None:
-        self._far, self._near, self._far_unknowns = far, near, outside[far.is_far]
         rim = self._rim = outside[~far.is_far]
-        self._on_rim = np.searchsorted(rim, near.rim)
-        dense = matrix[rim][:, rim].toarray() * scale[rim] * scale[rim, None]
-        for places, update in ((far.on_rim, far.factor.update), (self._on_rim, near.update)):
-            dense[np.s_[:] if len(places) == len(rim) else np.ix_(places, places)] += update
+        self._halves = (
+            (far.factor, outside[far.order], far.on_rim),
+            (near, near.unknowns, np.searchsorted(rim, near.rim)),
+        )
+        own = matrix[rim][:, rim].tocoo()
+        own.data *= scale[rim[own.row]] * scale[rim[own.col]]
         with single_threaded_blas():
-            self._dense = lu_factor(dense.T, overwrite_a=True, check_finite=False)
+            self._dense, failed = lapack.dpotrf(self._summed(own), lower=1, clean=0, overwrite_a=1)
+            self._swaps = None
+            if failed:
+                self._dense, self._swaps, _ = lapack.dsytrf(
+                    self._summed(own), lower=1, lwork=64 * len(rim)
+                )
+
+    def _summed(self, own: coo_array) -> Floats:
+        """The rim's matrix once all else is eliminated. Only its lower triangle is valid."""
+        dense = own.toarray(order="F")
+        for factor, _, places in self._halves:
+            with np.errstate(all="ignore"):
+                dense[np.s_[:] if len(places) == len(dense) else np.ix_(places, places)] += (
+                    factor.update
+                )
+        return dense
 
     def solve(self, rhs: Floats) -> Floats:
-        far, near, own = self._far, self._near, np.zeros(self._far.size)
-        own[far.unknowns] = rhs[self._far_unknowns]
-        outer, inner, load = far.factor.forwards(own), near.forwards(rhs), rhs[self._rim]
-        load[self._on_rim] = near.on_rim(inner)
-        load[far.on_rim] += far.factor.on_rim(outer)
+        load, firsts, x = rhs[self._rim], [], np.empty(len(rhs))
         with single_threaded_blas():
-            on_rim = lu_solve(self._dense, load, check_finite=False)
-        x = near.backwards(inner, on_rim[self._on_rim])
-        x[self._far_unknowns] = far.factor.backwards(outer, on_rim[far.on_rim])[far.unknowns]
-        x[self._rim] = on_rim
+            for factor, unknowns, places in self._halves:
+                first, on_rim = factor.forwards(np.take(rhs, unknowns))
+                firsts.append(first)
+                load[places] += on_rim
+            if self._swaps is None:
+                x[self._rim] = on_rim = lapack.dpotrs(self._dense, load, lower=1)[0]
+            else:
+                x[self._rim] = on_rim = lapack.dsytrs(self._dense, self._swaps, load, lower=1)[0]
+            for (factor, unknowns, places), first in zip(self._halves, firsts, strict=True):
+                x[unknowns] = factor.backwards(first, on_rim[places])
         return x
 
 
@@ -89,25 +111,27 @@ class Refactoring:
         self._window = np.zeros(_BINS**2, dtype=bool)
         self._far: _Far | None = None
 
-    def __call__(self, matrix: csr_array, points: Floats, scale: Floats) -> Solves:
+    def __call__(self, matrix: csr_array, points: Floats, scale: Floats, rough: bool) -> Solves:
         if points.shape[1] != 2:  # in 3D, a rim is too large to be dense
-            return frontal_factor(matrix, points, scale)
+            return frontal_factor(matrix, points, scale, rough)
         x, y = (((points[:, a] - self._lower[a]) * self._density[a]).astype(int) for a in (0, 1))
         bins = x.clip(0, _BINS - 1) + _BINS * y.clip(0, _BINS - 1)
         before, self._sums = self._sums, np.asarray(np.bincount(bins, scale, _BINS**2), float)
         outside = np.flatnonzero(~self._window[bins])
+        if self._far and self._far.is_rough and not rough:
+            self._far = None
         if before is not None and not (self._far and self._far.holds_for(matrix, scale, outside)):
             self._window, self._far = _around(np.not_equal(self._sums, before)), None
             outside = np.flatnonzero(~self._window[bins])
             if 0 < len(bins) - len(outside) < _MOST_WITHIN * len(bins):
                 image = _image(matrix, outside)
                 if 0 < np.isnan(image).sum() < min(_LONGEST_RIM * len(bins) ** 0.5, len(outside)):
-                    self._far = _Far(matrix, points, scale, outside, image)
+                    self._far = _Far(matrix, points, scale, rough, outside, image)
         if self._far is not None and len(outside) < len(bins):
-            near = frontal_factor(matrix, points, scale, self._window[bins])
+            near = frontal_factor(matrix, points, scale, rough, self._window[bins])
             if np.isin(near.rim, outside[~self._far.is_far]).all():  # if the pattern is symmetric
                 return _Joined(matrix, scale, self._far, near, outside)
-        return frontal_factor(matrix, points, scale)
+        return frontal_factor(matrix, points, scale, rough)
 
 
 def _around(changed: Mask) -> Mask:

@@ -31,6 +31,7 @@ class SaddleFactorization:
         floating: Mask,
         shift: float = 0.0,
         factoring: Factoring = frontal_factor,
+        rough: bool = False,
     ) -> None:
         count, size = B.shape
         self._A, self._B, self._shift = A, B, shift
@@ -45,7 +46,7 @@ class SaddleFactorization:
         del anchor, fill, E
         multiplier_points = column_points(B[:, partners].T, points[partners])
         self._factor = Factorization(
-            self._changed(), np.vstack([points, multiplier_points]), factoring
+            self._changed(), np.vstack([points, multiplier_points]), factoring, rough
         )
 
     def _changed(self) -> csr_array:

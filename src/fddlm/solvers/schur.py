@@ -20,7 +20,7 @@ def eliminated_operator(system: SaddleSystem) -> Operator:
     first, rest = lift[:, :split], lift[:, split:]
     # Negated, since for a soft inclusion that is definite, and the quicker to factor.
     points = column_points(condensation.kept, system.points2())
-    factor = Factorization(-congruent(system.A2, rest), points)
+    factor = Factorization(-congruent(system.A2, rest), points, rough=True)
 
     def apply(x: Floats) -> Floats:
         second = first @ x

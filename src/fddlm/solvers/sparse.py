@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, vstack
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, stays_plain
 from fddlm.base.exceptions import InputError
-from fddlm.base.threads import in_shares
+from fddlm.base.threads import in_shares, in_turns
 
 Rows = tuple[Integers, Integers, Floats]  # indptr, indices, data
 _SCIPY_PACE = 1e-7  # seconds for each entry of the factors in a triple product
@@ -93,7 +93,7 @@ def congruent(matrix: csr_array, basis: csr_array) -> csr_array:
     """basis' matrix basis, with no intermediate product. Best for a basis with short rows."""
     if stays_plain(_SCIPY_PACE * (matrix.nnz + basis.nnz)):
         return basis.T.tocsr() @ (matrix @ basis)
-    return triple_product(basis.T.tocsr(), matrix, basis, in_shares)
+    return triple_product(basis.T.tocsr(), matrix, basis, in_turns)
 
 
 def _at_once(work: Callable[[int, int], None], count: int) -> None:

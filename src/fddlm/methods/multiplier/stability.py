@@ -36,7 +36,7 @@ def stability_number(system: SaddleSystem, contrast: Floats) -> Stability | None
         eliminated = eliminated_operator(system)
     except SolverError:  # some cell means are out of V2h's reach, at any cost
         return Stability(np.inf, limit)
-    stiffness = Factorization(congruent(system.A1, system.basis1), system.free_points1)
+    stiffness = Factorization(congruent(system.A1, system.basis1), system.free_points1, rough=True)
 
     def settled(mu: float, error: float) -> bool:
         return error <= min(0.005 * abs(mu), 0.3 * abs(limit - mu))

@@ -25,11 +25,12 @@ _TIME_RATIOS = {
 }
 _LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
 _PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take
-_FACTOR_BYTES = 2200  # for each unknown, at the peak of a 2D direct solve of a million
+_FACTOR_BYTES = 1500  # for each unknown, at the peak of a 2D direct solve of a million
 _MILD_CONTRAST = 100  # up to which the iteration is at worst a few times slower
 _MOST_STEPS = 20_000
 # At 1e10 the condensed factor fails on one disk mesh in two, and the whole one lasts to 1e12.
 _EXTREME_CONTRAST = 1e8
+_LEAST_ROUGH = 250_000  # unknowns, from which a factor in single precision earns its extra pass
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ class Task:
                 with suppress(SolverError):
                     return self.run(direct_solver(self.system))
                 return self.run(WholeDirect(self.system))
+            if condensable and self.unknowns > _LEAST_ROUGH:
+                with suppress(SolverError):
+                    return self.run(direct_solver(self.system, rough=True))
             return self.run(direct_solver(self.system))
         except SolverError as error:
             mend = "lower the contrast" if condensable else "use a stable element"

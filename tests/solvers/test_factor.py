@@ -1,0 +1,73 @@
+"""The sparse factorization, against SuperLU and against products with its matrix."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from fddlm import Grid
+from fddlm.solvers import frontal
+from fddlm.solvers.factor import Factorization
+from fddlm.solvers.frontal import FrontalFactor
+
+
+def laplacian(count, shift=0):
+    line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(count, count))
+    matrix = sparse.kronsum(line, line) + shift * sparse.eye_array(count**2)
+    return matrix.tocsr(), Grid((0, 0), (1, 1), count - 1).points
+
+
+@pytest.mark.parametrize("shift", [1, -0.37])
+@pytest.mark.parametrize("places", ["true", "random", "all equal", "on a line"])
+def test_the_factorization_agrees_with_superlu_whatever_the_points(shift, places):
+    rng = np.random.default_rng(2)
+    points = np.vstack([rng.random((900, 2)), 5 + rng.random((30, 2))])
+    graph = sparse.csr_array(np.linalg.norm(points[:, None] - points, axis=-1) < 0.06).astype(float)
+    matrix = (sparse.diags_array(graph.sum(axis=1) + shift) - graph).tocsr()
+    given = {"true": points, "random": rng.random((930, 3)), "on a line": points * (1, 0)}
+    rhs = rng.normal(size=930)
+    x = Factorization(matrix, given.get(places, 0 * points)).solve(rhs)
+    np.testing.assert_allclose(x, sparse.linalg.spsolve(matrix, rhs), atol=1e-7 * abs(x).max())
+
+
+def test_superlu_takes_over_from_a_singular_front():
+    """Rows of three ones are singular in every third size, which some fronts then have."""
+    matrix = sparse.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(144, 144), format="csr")
+    points, rhs = np.arange(144.0)[:, None] * (1, 0), np.cos(np.arange(144))
+    assert not np.isfinite(FrontalFactor(matrix, points, np.ones(144)).solve(rhs)).all()
+    np.testing.assert_allclose(matrix @ Factorization(matrix, points).solve(rhs), rhs, atol=1e-11)
+
+
+def test_a_tiny_diagonal_takes_pivots_of_two_rows():
+    """Each point has a pair of unknowns that only each other's rows determine."""
+    block, points = laplacian(40, 1)
+    tiny = 1e-14 * sparse.eye_array(1600)
+    matrix = sparse.block_array([[tiny, block], [block, -tiny]], format="csr")
+    x, points = np.cos(np.arange(3200)), np.vstack([points, points])
+    pattern = sparse.block_array([[block, block], [block, block]], format="csr")
+    pattern.data = matrix[pattern.nonzero()]  # with zeros that keep each pair in one front
+    factor = FrontalFactor(pattern, points, np.ones(3200))
+    np.testing.assert_allclose(factor.solve(matrix @ x), x, atol=1e-10)
+    assert np.count_nonzero(factor._factor.inverse[1]) > 1000
+
+
+@pytest.mark.parametrize("shift", [0, -0.003])
+def test_a_rough_factor_takes_half_the_memory_and_gains_digits_with_each_pass(shift):
+    matrix, points = laplacian(150, shift)
+    x = np.cos(np.arange(150**2)) + points[:, 0]
+    full, rough = (FrontalFactor(matrix, points, np.ones(len(x)), kind) for kind in (False, True))
+    first = rough.solve(matrix @ x)
+    second = first + rough.solve(matrix @ (x - first))
+    assert 2 * rough._factor.columns.nbytes == full._factor.columns.nbytes
+    assert abs(second - x).max() < 1e-4 * abs(first - x).max() < 1e-8
+
+
+@pytest.mark.parametrize("threads", [1, 3, 16])
+def test_any_number_of_threads_factors_an_uneven_tree(threads, monkeypatch):
+    """Many points coincide in one corner, so that subtrees end at all depths."""
+    matrix, points = laplacian(150)
+    points, x = (
+        np.where(points.max(axis=1)[:, None] < 0.15, 0, points**3),
+        np.cos(np.arange(150**2)),
+    )
+    monkeypatch.setattr(frontal, "thread_count", lambda: threads)
+    np.testing.assert_allclose(Factorization(matrix, points).solve(matrix @ x), x, atol=1e-10)
