@@ -47,3 +47,15 @@ def test_a_solver_follows_each_datum(element, state):
             fddlm.solve(problem, GRID, mesh, element).energy, rel=1e-9
         )
     assert len(set(energies)) == len(energies)
+
+
+def test_a_solver_keeps_nothing_from_before_a_function_failed(element, state):
+    mesh, problem = shapes.rectangle((-0.5, -0.4), (0.6, 0.5), 0.1), problem_of(state)
+    solver = fddlm.Solver(problem, GRID, element)
+    solver.solve(mesh)
+    state["beta"] = None
+    with pytest.raises(fddlm.InputError, match="function for beta"):
+        solver.solve(mesh)
+    state["beta"] = 2
+    fresh = fddlm.solve(problem, GRID, mesh, element)
+    assert solver.solve(mesh).energy == pytest.approx(fresh.energy, rel=1e-10)

@@ -1,7 +1,6 @@
 """Matrices and load vectors of one space, for any cell type and element."""
 
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +16,7 @@ from fddlm.mesh.cells import TETRA
 
 # Values with the axes (cell, point); either may have length 1.
 Integrand = Callable[[CellPoints], Floats]
+Batches = Sequence[CellPoints]  # a space's `gauss_points`, if the caller has kept them
 
 
 def one(at: CellPoints) -> Floats:
@@ -70,25 +70,26 @@ def conductances(inverse_jacobians: Floats, weights: Floats, coefficient: Floats
     return upper.reshape(len(upper), -1)
 
 
-def _cell_integrals(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> Floats:
-    """`factors @ table` on every cell; a single row if all cells give the same.
+def on_threads(work: Callable[[CellPoints], object], batches: Iterable[CellPoints]) -> None:
+    """`work` reads samples and calls no function of the user's."""
+    waiting = dict(enumerate(batches))
+    with single_threaded_blas():  # what a batch computes goes with it, unless the caller keeps it
+        in_chunks(lambda index, _: work(waiting.pop(index)), len(waiting), 1)
 
-    `factors` runs on threads, so it reads samples and calls no function of the user's.
-    """
-    batches = list(gauss_points(space.mesh, gauss_count(space) + extra))
-    first, count = factors(batches[0]) @ table, space.mesh.cell_count
-    assert isinstance(batches[0].cells, slice)
-    if len(first) == count or len(first) == 1 < batches[0].cells.stop:
+
+def _cell_integrals(
+    space: Space, factors: Integrand, table: Floats, kept: Batches = (), extra: int = 0
+) -> Floats:
+    """`factors @ table` on every cell, `on_threads`; a single row if all cells give the same."""
+    batches = iter(kept or gauss_points(space.mesh, gauss_count(space) + extra))
+    at, count = next(batches), space.mesh.cell_count
+    first = factors(at) @ table
+    assert isinstance(at.cells, slice)
+    if len(first) == count or len(first) == 1 < at.cells.stop:
         return first
     result = np.empty((count, table.shape[1]))
-    result[batches[0].cells] = first
-
-    def fill(index: int, _: int) -> None:
-        at = copy.copy(batches[index + 1])  # what it computes goes with it
-        np.matmul(factors(at), table, out=result[at.cells])
-
-    with single_threaded_blas():
-        in_chunks(fill, len(batches) - 1, 1)
+    result[at.cells] = first
+    on_threads(lambda at: np.matmul(factors(at), table, out=result[at.cells]), batches)
     return result
 
 
@@ -96,19 +97,21 @@ def _reference_points(space: Space, extra: int = 0) -> Floats:
     return gauss_rule(space.mesh.cell_type, gauss_count(space) + extra)[0]
 
 
-def _cell_matrices(space: Space, factors: Integrand, table: Floats, extra: int = 0) -> Floats:
+def _cell_matrices(
+    space: Space, factors: Integrand, table: Floats, kept: Batches = (), extra: int = 0
+) -> Floats:
     size = space.cell_dofs.shape[1]
-    return _cell_integrals(space, factors, table, extra).reshape(-1, size, size)
+    return _cell_integrals(space, factors, table, kept, extra).reshape(-1, size, size)
 
 
-def cell_stiffness(space: Space, coefficient: Integrand = one) -> Floats:
+def cell_stiffness(space: Space, coefficient: Integrand = one, kept: Batches = ()) -> Floats:
     """(coefficient grad u, grad v) on each cell; a single matrix if all are equal."""
 
     def metrics(at: CellPoints) -> Floats:
         return conductances(at.inverse_jacobians, at.weights, coefficient(at))
 
     gradients = space.element.gradients(_reference_points(space))
-    return _cell_matrices(space, metrics, gradient_products(gradients))
+    return _cell_matrices(space, metrics, gradient_products(gradients), kept)
 
 
 def stiffness_matrix(space: Space, coefficient: Integrand = one) -> csr_array:
@@ -125,7 +128,7 @@ def cell_masses(space: Space, density: Integrand = one) -> Floats:
     """(density u, v) on each cell; a single matrix if all are equal."""
     extra = int(space.mesh.cell_type is TETRA and space.element.has_bubble)  # it is quartic
     table = value_products(space.element.values(_reference_points(space, extra)))
-    return _cell_matrices(space, lambda at: at.weights * density(at), table, extra)
+    return _cell_matrices(space, lambda at: at.weights * density(at), table, extra=extra)
 
 
 def mass_matrix(space: Space) -> csr_array:
@@ -139,10 +142,10 @@ def masses_at(space: Space, at: CellPoints, density: Floats) -> Floats:
     return (values * (at.weights * density)[..., None]).swapaxes(1, 2) @ values
 
 
-def cell_loads(space: Space, density: Integrand = one) -> Floats:
+def cell_loads(space: Space, density: Integrand = one, kept: Batches = ()) -> Floats:
     """(density, v) on each cell for each of its basis functions; one row if all are equal."""
     values = space.element.values(_reference_points(space))
-    return _cell_integrals(space, lambda at: at.weights * density(at), values)
+    return _cell_integrals(space, lambda at: at.weights * density(at), values, kept)
 
 
 def summed_loads(space: Space, loads: Floats) -> Floats:
@@ -164,9 +167,11 @@ def load_at(space: Space, at: CellPoints, density: Floats) -> Floats:
     return total
 
 
-def cell_integral_matrix(space: Space) -> csr_array:
-    """The integral of every basis function (column) over every cell (row)."""
+def cell_integral_matrix(space: Space, integrals: Floats | None = None) -> csr_array:
+    """The integral of every basis function (column) over every cell (row). A caller may have
+    these `integrals` by cell."""
     dofs = space.cell_dofs
-    integrals = np.broadcast_to(cell_loads(space), dofs.shape).flatten()
+    if integrals is None:
+        integrals = np.broadcast_to(cell_loads(space), dofs.shape).flatten()
     starts = np.arange(0, dofs.size + 1, dofs.shape[1], dtype=np.int32)
-    return csr_array((integrals, dofs.flatten(), starts), shape=(len(dofs), space.size))
+    return csr_array((integrals.ravel(), dofs.flatten(), starts), shape=(len(dofs), space.size))

@@ -102,6 +102,5 @@ def jets_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> tuple[
         coefficients, reference = nodal @ element.coefficients.T, np.ascontiguousarray(at.reference)
         jets = polynomial_jets(coefficients[..., None], element.exponents, reference)[:, 0]
         values, slopes = jets[..., 0], jets[..., 1:]
-    inverse, axes = at.inverse_jacobians, range(slopes.shape[-1])
-    columns = [sum(slopes[..., a] * inverse[..., a, i] for a in axes) for i in axes]
+    columns = [at.derivative(slopes, axis) for axis in range(at.mesh.dim)]
     return level + values, np.stack(columns, axis=-1)

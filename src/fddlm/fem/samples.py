@@ -63,16 +63,23 @@ class Samples:
 
     @classmethod
     def at(
-        cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, batches: Iterable[CellPoints]
+        cls,
+        datum: Callable[[CellPoints], Floats],
+        mesh: AnyMesh,
+        batches: Iterable[CellPoints],
+        known: "Samples | None" = None,
     ) -> "Samples":
-        """From the `gauss_points` of the mesh."""
-        parts = []
+        """From the `gauss_points` of the mesh. It gives the `known` ones if they still hold."""
+        parts, holds = [], known is not None
         for at in batches:
             assert isinstance(at.cells, slice)
-            parts.append(datum(at))
+            part = datum(at)
+            if known and (holds := holds and _same_bits(part, known.on(at))):
+                part = known.on(at)
+            parts.append(part)
             if len(parts[0]) < at.cells.stop == at.cells.stop - at.cells.start:
                 break  # one row stands for all cells
-        return cls(mesh.cell_type, stacked(parts, mesh.dim))
+        return known if known and holds else cls(mesh.cell_type, stacked(parts, mesh.dim))
 
     def rows(self, cells: Integers | slice) -> Floats:
         return self.values if len(self.values) == 1 else self.values[cells]
@@ -99,6 +106,10 @@ class Samples:
         mean = rows.mean(axis=1, keepdims=True)
         tame = np.linalg.eigvalsh(np.nan_to_num(values - mean / 10))[..., :1, None] > 0
         return np.where(tame, values, mean)
+
+
+def _same_bits(first: Floats, second: Floats) -> bool:
+    return np.array_equal(first.view(np.int64), second.view(np.int64))  # so NaN equals itself
 
 
 def stacked(parts: Sequence[Floats], dim: int) -> Floats:

@@ -6,8 +6,9 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, compiled_or, stays_plain
 from fddlm.base.exceptions import InputError
-from fddlm.base.threads import in_shares
+from fddlm.base.threads import in_turns
 
+Rows = tuple[Integers, Integers, Floats]  # indptr, indices, data
 _SCIPY_PACE = 5e-8  # seconds for each entry that scipy sums into a matrix
 
 
@@ -28,12 +29,20 @@ def _places_by_dof(dofs: Integers, size: int) -> tuple[Integers, Integers]:
 
 @compiled
 def _count_rows(
-    first: int, stop: int, cell_dofs: Integers, starts: Integers, places: Integers, counts: Integers
+    first: int,
+    stop: int,
+    cell_dofs: Integers,
+    starts: Integers,
+    places: Integers,
+    given: Rows,
+    counts: Integers,
 ) -> None:
     width = np.int32(cell_dofs.shape[1])
     seen_in = np.full(len(counts), -1, np.int32)
     for row in range(first, stop):
-        count = 0
+        count = given[0][row + 1] - given[0][row]
+        for p in range(given[0][row], given[0][row + 1]):
+            seen_in[given[1][p]] = row
         for p in range(starts[row], starts[row + 1]):
             cell = places[p] // width
             for j in range(width):
@@ -49,6 +58,7 @@ def _fill_rows(
     cell_dofs: Integers,
     starts: Integers,
     places: Integers,
+    given: Rows,
     local: Floats,
     indptr: Integers,
     indices: Integers,
@@ -58,6 +68,9 @@ def _fill_rows(
     slot = np.full(len(indptr), -1, np.int32)
     for row in range(first, stop):
         begin = end = indptr[row]
+        for p in range(given[0][row], given[0][row + 1]):
+            slot[given[1][p]], indices[end], data[end] = end, given[1][p], given[2][p]
+            end += 1
         for p in range(starts[row], starts[row + 1]):
             cell = places[p] // width
             i, source = places[p] - cell * width, min(cell, len(local) - 1)
@@ -75,21 +88,26 @@ def _fill_rows(
             indices[p], data[p] = column, value
 
 
-def scatter_matrix(cell_dofs: Integers, local: Floats, size: int) -> csr_array:
-    """The sum of cell matrices `(cells, k, k)`; a single one stands for all cells."""
+def scatter_matrix(
+    cell_dofs: Integers, local: Floats, size: int, start: csr_array | None = None
+) -> csr_array:
+    """The sum of cell matrices `(cells, k, k)`, and `start`. A single one stands for all cells."""
     cell_dofs, local = np.ascontiguousarray(cell_dofs, np.int32), np.ascontiguousarray(local)
     if stays_plain(_SCIPY_PACE * cell_dofs.size * cell_dofs.shape[1]):
         entries = np.broadcast_arrays(local, cell_dofs[:, :, None], cell_dofs[:, None])
         values, rows, columns = (array.ravel() for array in entries)
-        return csr_array((values, (rows, columns)), shape=(size, size), dtype=float)
-    graph = (cell_dofs, *_places_by_dof(cell_dofs.ravel(), size))
+        matrix = csr_array((values, (rows, columns)), shape=(size, size), dtype=float)
+        return matrix if start is None else start + matrix
+    start = csr_array((size, size)) if start is None else start
+    given = np.asarray(start.indptr, np.int32), np.asarray(start.indices, np.int32), start.data
+    graph = (cell_dofs, *_places_by_dof(cell_dofs.ravel(), size), given)
     indptr = np.zeros(size + 1, dtype=np.int32)
-    in_shares(lambda first, stop: _count_rows(first, stop, *graph, indptr[1:]), size)
+    in_turns(lambda first, stop: _count_rows(first, stop, *graph, indptr[1:]), size)
     if indptr.sum(dtype=np.int64) >= 2**31:
         raise InputError("the matrix would have more than 2^31 entries: use fewer cells")
     np.cumsum(indptr, out=indptr)
     indices, data = np.empty(indptr[-1], dtype=np.int32), np.empty(indptr[-1])
-    in_shares(
+    in_turns(
         lambda first, stop: _fill_rows(first, stop, *graph, local, indptr, indices, data), size
     )
     return csr_array((data, indices, indptr), shape=(size, size))

@@ -48,20 +48,25 @@ class Background(Domain):
     def f_samples(self) -> Samples:
         return self._sampled(self.f)
 
-    def _sampled(self, datum: Datum) -> Samples:
+    def _sampled(self, datum: Datum, known: Samples | None = None) -> Samples:
         """Where the inclusions are cut out, a datum need not be valid within them."""
         evaluate = datum.where_valid if self.scheme.cuts else datum.on
         batches = self._kept_points or gauss_points(self.mesh, gauss_count(self.V))
-        return Samples.at(evaluate, self.mesh, batches)
+        return Samples.at(evaluate, self.mesh, batches, known)
 
     def refresh(self) -> None:
         """Ask the user's functions again, and forget what came of other values."""
-        for name in _RESULTS:
-            old = self.__dict__.pop(name, None)
-            if old and not self._kept_points:
-                self._kept_points = list(gauss_points(self.mesh, gauss_count(self.V)))
-            if old and not np.array_equal(old.values, getattr(self, name).values, equal_nan=True):
-                self._forget(*_RESULTS[name])
+        for name, datum in (("beta_samples", self.beta), ("f_samples", self.f)):
+            if old := self.__dict__.pop(name, None):
+                self._kept_points = self._kept_points or list(
+                    gauss_points(self.mesh, gauss_count(self.V))
+                )
+                results = {
+                    key: self.__dict__.pop(key) for key in _RESULTS[name] if key in self.__dict__
+                }
+                self.__dict__[name] = self._sampled(datum, old)
+                if self.__dict__[name] is old:
+                    self.__dict__.update(results)
         self._forget(*_OF_THE_SIDES)
 
     def restated(self, problem: Problem) -> "Background":

@@ -1,9 +1,11 @@
 """The inclusions on a background, resolved into a space and data."""
 
+from collections.abc import Iterable
 from functools import cached_property
 
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import Integrand, gauss_count
+from fddlm.fem.assembly import Batches, Integrand, gauss_count
+from fddlm.fem.geometry import CellPoints, gauss_points
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
 from fddlm.methods.background import Background
@@ -13,6 +15,8 @@ from fddlm.problem.room import require_room
 from fddlm.problem.statement import by_inclusion
 from fddlm.results.fields import InclusionField
 from fddlm.results.record import Materials
+
+_MOST_KEPT_POINTS = 500_000  # about 40 MB in the plane
 
 
 class Setting:
@@ -28,8 +32,18 @@ class Setting:
         require_room([background.mesh, self.immersed], scheme)
         self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
 
+    @cached_property
+    def kept_points(self) -> Batches:
+        """Those of V2, with all that they compute; or none, if that would take much memory."""
+        count, mesh = gauss_count(self.V2), self.immersed
+        is_small = mesh.cell_count * count**mesh.dim <= _MOST_KEPT_POINTS
+        return list(gauss_points(mesh, count)) if is_small else ()
+
+    def gauss_points(self) -> Iterable[CellPoints]:
+        return self.kept_points or gauss_points(self.immersed, gauss_count(self.V2))
+
     def sampled(self, datum: Integrand) -> Samples:
-        return Samples.of(datum, self.immersed, gauss_count(self.V2))
+        return Samples.at(datum, self.immersed, self.gauss_points())
 
     @cached_property
     def beta2_samples(self) -> Samples:

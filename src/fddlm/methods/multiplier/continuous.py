@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.progress import Stopwatch
-from fddlm.fem.assembly import cell_integral_matrix, load_vector, mass_matrix
+from fddlm.fem.assembly import load_vector, mass_matrix
 from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.methods.background import Background
@@ -66,7 +66,8 @@ class ContinuousMethod:
         x = result.x
         u = Field(outer.V, x.first, domain_name(outer.given))
         u2 = setting.inner_field(x.second)
-        means = _cell_means(V2, fixed2.basis, C2.T @ x.multiplier)
+        means = terms.cell_integrals @ _density(V2, fixed2.basis, C2.T @ x.multiplier)
+        means /= terms.cell_integrals.sum(axis=1)
         return packed(
             setting, terms, system, result, watch, u=u, u2=u2, multiplier=means, inner_load=F2.sum()
         )
@@ -81,10 +82,8 @@ def _solved(system: SaddleSystem, rhs: BlockVector, start: BlockVector, in_h1: b
         raise SolverError(f"{error}: use element='Q1-Q1B-P0', or {mend}") from error
 
 
-def _cell_means(V2: Space, basis: csr_array, functional: Floats) -> Floats:
-    """Of the function whose L2 products are `functional`. With H1 coupling that function, and not
+def _density(V2: Space, basis: csr_array, functional: Floats) -> Floats:
+    """The function whose L2 products are `functional`. With H1 coupling that function, and not
     the unknown itself, is the lambda of the other elements."""
     mass = Factorization(congruent(mass_matrix(V2), basis), column_points(basis, V2.node_points()))
-    density = basis @ mass.solve(basis.T @ functional)
-    integrals = cell_integral_matrix(V2)
-    return integrals @ density / integrals.sum(axis=1)
+    return basis @ mass.solve(basis.T @ functional)

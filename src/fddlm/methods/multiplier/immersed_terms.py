@@ -13,8 +13,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import gauss_count, load_vector, stiffness_matrix
-from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.assembly import (
+    cell_integral_matrix,
+    conductances,
+    gauss_count,
+    gradient_products,
+    on_threads,
+    summed_loads,
+)
+from fddlm.fem.geometry import CellPoints
+from fddlm.fem.quadrature import gauss_rule
+from fddlm.fem.scatter import scatter_matrix
 from fddlm.methods.multiplier.discretization import Discretization
 
 _LEAST_CONTRAST = 1e-13
@@ -25,39 +34,47 @@ _FADE_BELOW = 0.01
 @dataclass(frozen=True)
 class ImmersedTerms:
     A2: csr_array
+    cell_integrals: csr_array  # C2, for a multiplier in P0
     mean_load: Floats  # of g, by cell: the solver's multiplier is lambda + mean_load
     remaining_load: Floats
     contrast: Floats  # the least and the greatest (beta2 - beta) / beta of each cell
 
 
-def solvable_delta(setting: Discretization, at: CellPoints) -> tuple[Floats, Floats]:
-    """delta, kept off zero, and beta."""
-    beta = setting.beta_inside.on(at)
-    delta = setting.beta2_samples.on(at) - beta
-    least = beta * (_LEAST_CONTRAST if setting.V2.element.has_bubble else _LEAST_WITHOUT_BUBBLES)
-    return np.where(abs(delta) < least, least, delta), beta
-
-
 def immersed_terms(setting: Discretization) -> ImmersedTerms:
+    """In one pass over the cells, whose Jacobians take most of the time."""
     V2, count = setting.V2, setting.immersed.cell_count
-    contrast, mean_load, varying = np.empty((2, count)), np.empty(count), False
+    reference = gauss_rule(V2.mesh.cell_type, gauss_count(V2))[0]
+    values, products = (
+        V2.element.values(reference),
+        gradient_products(V2.element.gradients(reference)),
+    )
+    size = values.shape[1]
+    outer, inner = setting.beta_inside, setting.beta2_samples
+    f, f2 = setting.f_inside, setting.f2_samples
+    least = _LEAST_CONTRAST if V2.element.has_bubble else _LEAST_WITHOUT_BUBBLES
+    stiffness, integrals = np.empty((count, size * size)), np.empty((count, size))
+    contrast, mean_load = np.empty((2, count)), np.empty(count)
+    varies = max(f.values.shape[1], f2.values.shape[1]) > 1
+    remainders = np.zeros((count if varies else 1, size))
 
-    def delta(at: CellPoints) -> Floats:
-        values, beta = solvable_delta(setting, at)
-        contrast[0, at.cells] = (values / beta).min(axis=1)
-        contrast[1, at.cells] = (values / beta).max(axis=1)
-        return values
+    def integrate(at: CellPoints) -> None:
+        cells, beta, g = at.cells, outer.on(at), f2.on(at) - f.on(at)
+        delta = inner.on(at) - beta
+        delta = np.where(abs(delta) < least * beta, least * beta, delta)
+        ratios = np.ascontiguousarray((delta / beta).T)  # numpy is slow over a short last axis
+        contrast[:, cells] = ratios.min(axis=0), ratios.max(axis=0)
+        metrics = conductances(at.inverse_jacobians, at.weights, delta)
+        np.matmul(metrics, products, out=stiffness[cells])
+        np.matmul(at.weights, values, out=integrals[cells])
+        mean_load[cells] = g[:, 0]
+        if varies:
+            rest = g - g[:, :1]  # so that a constant leaves nothing, not even rounding
+            mean = np.einsum("cq,cq->c", rest, at.weights) / np.einsum("cq->c", at.weights)
+            fade = np.minimum(1, abs(contrast[:, cells]).min(axis=0) / _FADE_BELOW) ** 2
+            mean_load[cells] += mean
+            remainders[cells] = fade[:, None] * ((at.weights * (rest - mean[:, None])) @ values)
 
-    def remainder(at: CellPoints) -> Floats:
-        fade = np.minimum(1, abs(contrast[:, at.cells]).min(axis=0) / _FADE_BELOW) ** 2
-        return fade[:, None] * (setting.load_difference(at) - mean_load[at.cells, None])
-
-    A2 = stiffness_matrix(V2, delta)
-    for at in gauss_points(setting.immersed, gauss_count(V2)):
-        g = setting.load_difference(at)
-        mean_load[at.cells] = g[:, 0]
-        if (g != g[:, :1]).any():
-            varying = True
-            mean_load[at.cells] = (g * at.weights).sum(axis=1) / at.weights.sum(axis=1)
-    remaining_load = load_vector(V2, remainder) if varying else np.zeros(V2.size)
-    return ImmersedTerms(A2, mean_load, remaining_load, contrast)
+    on_threads(integrate, setting.gauss_points())
+    A2 = scatter_matrix(V2.cell_dofs, stiffness.reshape(count, size, size), V2.size)
+    C2 = cell_integral_matrix(V2, integrals)
+    return ImmersedTerms(A2, C2, mean_load, summed_loads(V2, remainders), contrast)

@@ -9,7 +9,6 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
 from fddlm.base.threads import single_threaded_blas
-from fddlm.fem.assembly import cell_integral_matrix
 from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints
 from fddlm.mesh.cells import QUAD
@@ -44,7 +43,7 @@ class MultiplierMethod:
         with watch.phase("checks"):
             setting = Discretization(outer, immersed)
         with watch.phase("assembly"), single_threaded_blas():
-            terms, C2 = immersed_terms(setting), cell_integral_matrix(setting.V2)
+            terms = immersed_terms(setting)
             A1, fixed = outer.A1, outer.constraints
             fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
         with watch.phase("coupling"), single_threaded_blas():
@@ -54,7 +53,7 @@ class MultiplierMethod:
                 A1=A1,
                 A2=terms.A2,
                 C1=C1,
-                C2=C2,
+                C2=terms.cell_integrals,
                 basis1=fixed.basis,
                 basis2=fixed2.basis,
                 pivots=setting.V2.bubbles,
@@ -89,12 +88,16 @@ class MultiplierMethod:
     ) -> Task:
         outer, guess, zero = self._outer, self._last, np.zeros(len(terms.mean_load))
         offset = outer.constraints.offset
-        start, size = BlockVector(offset, fixed2.offset, zero), 0.0
+        start = BlockVector(offset, fixed2.offset, zero)
         if guess is not None:
             guess = outer.constraints.nearest(guess)  # the boundary data may have changed
             start = BlockVector(guess, _following(system, guess, fixed2), zero)
-            size = np.sqrt(max(0, *(quadratic_form(outer.stiffness, x) for x in (guess, offset))))
-        multigrid = partial(self._surrogate.multigrid, stiffening)
+
+        def iterative(limit: int) -> CondensedCG:
+            starts = () if guess is None else (guess, offset)
+            size = np.sqrt(max([0, *(quadratic_form(outer.stiffness, x) for x in starts)]))
+            return CondensedCG(system, partial(self._surrogate.multigrid, stiffening), limit, size)
+
         return Task(
             immersed=immersed,
             graded=outer.V.ties is not None,
@@ -102,7 +105,7 @@ class MultiplierMethod:
             rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),
             start=start,
             contrast=terms.contrast,
-            iterative=lambda limit: CondensedCG(system, multigrid, limit, size),
+            iterative=iterative,
         )
 
 

@@ -77,7 +77,7 @@ class Assembly:
         for part in chunks(len(seams), _SEAMS_AT_ONCE):
             batch = seams[part]
             dofs, local = map(np.concatenate, zip(*in_chunks(terms, len(batch), 1), strict=True))
-            matrix = matrix + self.layout.matrix([(dofs, local)])
+            matrix = self.layout.matrix([(dofs, local)], matrix)
         return matrix
 
     def _conduction(self) -> csr_array:
@@ -85,7 +85,7 @@ class Assembly:
         layout, inner, outer = self.layout, self.inner, self.outer
         is_plain = self.beta.cells is outer.beta_samples
         cells = outer.cell_matrices if is_plain else cell_stiffness(layout.V, self.beta.cells.on)
-        inside = cell_stiffness(inner.space, inner.beta.on)
+        inside = cell_stiffness(inner.space, inner.beta.on, layout.setting.kept_points)
         rim, fluxes = flux_products(inner, self.seams.interfaces + self.seams.walls)
         scales = np.einsum("cii->c", inside[rim]) / inside.shape[1]
         self.constants[inner] = np.zeros(len(inside))
@@ -93,10 +93,8 @@ class Assembly:
         inside[rim] += repairs
         pieces, self.ghost = self._pieces(cells)
         band, *bulk = layout.terms(cells, pieces, inside)
-        return sum(
-            (layout.matrix([term]) for term in bulk),
-            self._with_seams(layout.matrix([band, self.ghost[1:]]), self.seams.interfaces),
-        )
+        seams = self._with_seams(layout.matrix([band, self.ghost[1:]]), self.seams.interfaces)
+        return layout.matrix(bulk, seams)
 
     def _pieces(self, cells: Floats) -> tuple[Floats, Ghost]:
         layout, pieces, size = self.layout, self.pieces, cells.shape[1]

@@ -5,8 +5,8 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.threads import in_chunks
 from fddlm.fem.assembly import gauss_count
-from fddlm.fem.fields import Field, gradients_on
-from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.fields import Field
+from fddlm.fem.geometry import CellPoints, combine
 from fddlm.fem.samples import Samples, differentiation
 from fddlm.mesh.curved import CurvedMesh
 from fddlm.methods.nitsche import form
@@ -68,15 +68,19 @@ def multiplier_means(assembly: Assembly, loads: Loads, x: Floats, steady: bool) 
     layers, count = _layers(assembly, loads, ratio, x), gauss_count(inner.space)
     if density.values.shape[1] == 1 and not isinstance(mesh, CurvedMesh):
         return density.values[:, 0] + layers / mesh.cell_measures
-    u2 = setting.inner_field(x[layout.space.size :])
-    for at in gauss_points(mesh, count):
+    by_point = differentiation(mesh.cell_type, count).swapaxes(0, 1)[None]
+    for at in setting.gauss_points():
         values = density.on(at)
         if ratio.values.shape[1] > 1:
-            slopes = np.einsum("aqr,cr->cqa", differentiation(mesh.cell_type, count), ratio.on(at))
-            pulled = np.einsum("cqai,cqi->cqa", at.inverse_jacobians, gradients_on(u2, at))
-            values = values + inner.beta.on(at) * (slopes * pulled).sum(axis=2)
-        totals = layers[at.cells] + (at.weights * values).sum(axis=1)
-        means[at.cells] = totals / at.weights.sum(axis=1)
+            nodal = x[inner.dofs[at.cells]]
+            slopes = combine(inner.space.element.gradients(at.reference), nodal - nodal[:, :1])
+            both = slopes, combine(by_point, ratio.on(at))
+            products = sum(
+                np.multiply(*(at.derivative(s, i) for s in both)) for i in range(mesh.dim)
+            )
+            values = values + inner.beta.on(at) * products
+        totals = layers[at.cells] + np.einsum("cq->c", at.weights * values)
+        means[at.cells] = totals / np.einsum("cq->c", at.weights)
     return means
 
 

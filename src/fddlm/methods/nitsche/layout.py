@@ -39,7 +39,7 @@ class Sampled(NamedTuple):
 
 def rows_of(table: Floats, cells: Integers) -> Floats:
     """A single row stands for all cells."""
-    return table if len(table) in (1, len(cells)) else table[cells]
+    return table if len(table) in (1, len(cells)) else np.take(table, cells, axis=0)
 
 
 class Layout:
@@ -52,6 +52,7 @@ class Layout:
         self.space = CutSpace(self.V, cut)
         self.size = self.space.size + self.V2.size
         self.whole = np.flatnonzero(cut.whole)
+        self.whole_dofs = np.take(self.V.cell_dofs, self.whole, axis=0)
         self.meshed = np.flatnonzero(regions.meshed_cells)
         self.piece_dofs = self.space.dofs[: cut.count]
         self.inner_dofs = self.V2.cell_dofs + np.int32(self.space.size)
@@ -77,7 +78,7 @@ class Layout:
         count, regions = gauss_count(self.V), cut.cell_regions[self.whole]
         nodes = gauss_rule(mesh.cell_type, count)[0][None]
         cells = known or Samples.of(outer.where_valid, mesh, count)
-        if outer.function is not None:
+        if outer.function is not None and np.isnan(cells.values.sum()):
             invalid = np.isnan(cells.values).any(axis=tuple(range(1, cells.values.ndim)))
             if len(wrong := self.whole[np.take(invalid, self.whole) & (regions == OUTER)][:1]):
                 outer.on(CellPoints(mesh, wrong, nodes))  # which says what is wrong
@@ -99,9 +100,12 @@ class Layout:
         owners[regions.role(owners) != MESHED] = OUTER  # cells that are not in use
         return self.setting.sampled(lambda at: data.on(owners[at.cells], at))
 
-    def matrix(self, terms: Terms) -> csr_array:
-        parts = [scatter_matrix(dofs, local, self.size) for dofs, local in terms if len(dofs)]
-        return sum(parts[1:], parts[0]) if parts else csr_array((self.size, self.size))
+    def matrix(self, terms: Terms, start: csr_array | None = None) -> csr_array:
+        """Their sum with `start`. Each term copies the sum so far, so the largest come last."""
+        for dofs, local in terms:
+            if len(dofs):
+                start = scatter_matrix(dofs, local, self.size, start)
+        return csr_array((self.size, self.size)) if start is None else start
 
     def vector(self, terms: Terms) -> Floats:
         total = np.zeros(self.size)
@@ -114,7 +118,7 @@ class Layout:
         return [
             (self.piece_dofs, pieces),
             (self.inner_dofs[self.meshed], rows_of(inner, self.meshed)),
-            (self.V.cell_dofs[self.whole], rows_of(cells, self.whole)),
+            (self.whole_dofs, rows_of(cells, self.whole)),
         ]
 
     def load(self, density: Sampled, cells: Floats | None = None) -> Floats:
@@ -122,7 +126,8 @@ class Layout:
         values = self.V.element.values(self.piece_points.reference[0])
         pieces = self.piece_weights * density.pieces.values @ values
         cells = cell_loads(self.V, density.cells.on) if cells is None else cells
-        return self.vector(self.terms(cells, pieces, cell_loads(self.V2, density.inner.on)))
+        inner = cell_loads(self.V2, density.inner.on, self.setting.kept_points)
+        return self.vector(self.terms(cells, pieces, inner))
 
     def mass(self, density: Sampled) -> csr_array:
         """(density u, v)."""
@@ -158,13 +163,14 @@ class Layout:
         return Constraints.prescribing(values, self.ties)
 
     def node_points(self, unknowns: Integers) -> Floats:
-        outside = unknowns < self.space.size
-        nodes = np.append(np.arange(self.V.size), self.space.nodes)[unknowns[outside]]
-        points = np.empty((len(unknowns), self.V.mesh.dim))
-        points[outside] = self.V.points_of(nodes)
-        if not outside.all():
-            points[~outside] = self.V2.points_of(unknowns[~outside] - self.space.size)
-        return points
+        """Of unknowns in ascending order."""
+        plain, own, inner = np.split(
+            unknowns, np.searchsorted(unknowns, [self.V.size, self.space.size])
+        )
+        outer = self.V.points_of(np.append(plain, self.space.nodes[own - self.V.size]))
+        return (
+            np.vstack([outer, self.V2.points_of(inner - self.space.size)]) if len(inner) else outer
+        )
 
     @cached_property
     def telling(self) -> Mask:

@@ -66,7 +66,7 @@ class Prepared:
     def _iteration(self) -> DefiniteCG:
         layout, fixed, prolongations = self._layout, self._fixed, []
         if layout.V.element.degree == 2:
-            outer = np.concatenate([layout.V.cell_dofs[layout.whole], layout.piece_dofs])
+            outer = np.concatenate([layout.whole_dofs, layout.piece_dofs])
             tables = (
                 (layout.V.element, outer),
                 (layout.V2.element, layout.inner_dofs[layout.meshed]),
