@@ -182,3 +182,14 @@ def test_every_level_halves_a_triangle_mesh(element):
         Problem(1, 2, 1, 1), Grid((0, 0), (1, 1), 4), triangle, levels=2, element=element
     )
     assert table.rows[0]["h2"] == pytest.approx(2 * table.rows[1]["h2"])
+
+
+def test_solutions_on_one_background_are_measured_together_as_each_alone():
+    example, truth = EXAMPLES["circle"], functools.partial(circle_solution, 1, 10)
+    problem, grid = paper_problem("circle", {"beta": 1, "beta2": 10}), example.grid(12)
+    meshes = [example.mesh(ratio * grid.h) for ratio in (1, 0.5)]
+    solutions = [fddlm.solve(problem, grid, mesh, name) for name in STABLE for mesh in meshes]
+    region = true_region(example, grid.h)
+    alone = [measure_errors([solution], truth, region)[0] for solution in solutions]
+    assert measure_errors(solutions, truth, region) == alone
+    assert len({errors.u2_h1 for errors in alone}) == 4

@@ -93,7 +93,7 @@ def test_a_failed_solve_leaves_its_file_and_reaches_the_errors(tmp_path):
     runs = [Run("circle", NO_BUBBLE, 8, beta=1, beta2=beta2) for beta2 in (1e30, 10)]
     paths = [tmp_path / "a.npz", tmp_path / "b.npz"]
     write_solves(runs, paths, tmp_path / "outcomes.json", must_succeed=False)
-    write_errors(tmp_path / "outcomes.json", True, tmp_path / "errors.json")
+    write_errors([tmp_path / "outcomes.json"], True, tmp_path / "errors.json")
     failed, solved = records.read_records(tmp_path / "errors.json")
     assert (failed["status"], paths[0].read_bytes(), "u_h1" in failed) == ("failed", b"", False)
     assert 0 < abs(solved["u2_offset"]) <= solved["u2_l2"]

@@ -30,6 +30,7 @@ wildcard_constraints:
     experiment=r"\w{1,80}",
     problem=r"\w{1,60}",
     batch=r"[\w.+-]{1,80}",
+    group=r"[\w.+-]{1,80}",
     element=r"[PQ][A-Z0-9-]{1,20}",
     case=r"\d{1,9}",
 
@@ -59,20 +60,15 @@ def all_solutions(experiment):
     return expand(solutions(experiment), batch=EXPERIMENTS[experiment].batches)
 
 
-def outcomes(experiment):
+def outcomes(experiment, batches=None):
     return expand(
         f"results/solves/{experiment}/{{batch}}/outcomes.json",
-        batch=EXPERIMENTS[experiment].batches,
+        batch=batches or EXPERIMENTS[experiment].batches,
     )
 
 
-def measured(experiment, **shared):
-    """The files of errors, of the batches that have these fields."""
-    return [
-        f"results/errors/{experiment}/{batch}.json"
-        for batch, fields in EXPERIMENTS[experiment].batches.items()
-        if shared.items() <= fields.items()
-    ]
+def measured(experiment):
+    return [f"results/errors/{experiment}/{group}.json" for group in EXPERIMENTS[experiment].groups]
 
 
 def truth_of(experiment, run):
@@ -117,12 +113,19 @@ def solve_runs(experiment):
     return lambda wildcards: runs_of(experiment, wildcards.batch)
 
 
+def batches_of(wildcards):
+    return EXPERIMENTS[wildcards.experiment].groups[wildcards.group]
+
+
+def measured_runs(wildcards):
+    return [run for batch in batches_of(wildcards) for run in runs_of(wildcards.experiment, batch)]
+
+
 def measure_inputs(wildcards):
-    experiment, batch = wildcards.experiment, wildcards.batch
     return [
-        *solutions(experiment, batch),
-        *truths(runs_of(experiment, batch)),
-        *problem_files(experiment),
+        *expand(solutions(wildcards.experiment), batch=batches_of(wildcards)),
+        *truths(measured_runs(wildcards)),
+        *problem_files(wildcards.experiment),
     ]
 
 

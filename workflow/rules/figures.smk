@@ -8,7 +8,7 @@ DRAWN_EXPERIMENTS = ["summary", "infsup"] + [
 rule plot_example:
     """The true solution in the first case, and the convergence of each element in each case."""
     input:
-        errors=lambda wildcards: measured(PAPER, example=wildcards.example),
+        errors=[f"results/errors/{PAPER}/{{example}}.json"],
         reference=expand(rules.reference.output.fields, case=STUDY["cases"][0], allow_missing=True),
     output:
         reported("solution-{example}", "Solutions", example="{example}"),

@@ -56,7 +56,7 @@ def solving(experiment):
 
 
 def measuring(wildcards):
-    runs, listed = runs_of(wildcards.experiment, wildcards.batch), own_problem(wildcards.experiment)
+    runs, listed = measured_runs(wildcards), own_problem(wildcards.experiment)
     references = [Need(reference_size(run["example"]), 0.1) for run in runs[:1] if not listed]
     return [needs.to_measure(Run(**run), listed) for run in runs] + references
 

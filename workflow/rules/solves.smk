@@ -50,16 +50,16 @@ for experiment in EXPERIMENTS:
 
 
 rule errors:
-    """The errors of the solutions of one batch."""
+    """The errors of the solutions of one example."""
     input:
         measure_inputs,
-        outcomes="results/solves/{experiment}/{batch}/outcomes.json",
+        outcomes=lambda wildcards: outcomes(wildcards.experiment, batches_of(wildcards)),
     output:
-        "results/errors/{experiment}/{batch}.json",
+        "results/errors/{experiment}/{group}.json",
     log:
-        "results/logs/errors/{experiment}/{batch}.log",
+        "results/logs/errors/{experiment}/{group}.log",
     benchmark:
-        "results/benchmarks/errors/{experiment}/{batch}.tsv"
+        "results/benchmarks/errors/{experiment}/{group}.tsv"
     conda:
         ENVIRONMENT
     threads: 1

@@ -62,7 +62,7 @@ def measure_errors(
     region: shapely.Geometry | Level,
     gauss_count: int = 4,
 ) -> list[Errors]:
-    """The errors of solutions on one pair of meshes. `region` is the true inclusion: a shapely
+    """The errors of solutions on one background. `region` is the true inclusion: a shapely
     geometry in 2D, and its signed distance in 3D.
 
     u2 is compared with the inclusion's solution on the whole immersed mesh, also where a straight
@@ -86,10 +86,23 @@ def measure_errors(
     else:
         corners = sharp_corners(region)
         outer_rule = level_rule(background, plane_level(region), corners, gauss_count)
-    immersed_rule = cell_rule(mesh, np.arange(mesh.cell_count), corners, gauss_count)
-    u = squared_norms([s.u for s in solutions], truth, outer_rule)
-    u2 = squared_norms([s.u2 for s in solutions], truth, ((at, True) for at in immersed_rule))
-    return as_errors(u, u2)
+    u, found = squared_norms([s.u for s in solutions], truth, outer_rule), dict[int, Errors]()
+    for rows in by_immersed_mesh(solutions):
+        fields = [solutions[row].u2 for row in rows]
+        mesh = fields[0].space.mesh
+        rule = cell_rule(mesh, np.arange(mesh.cell_count), corners, gauss_count)
+        u2 = squared_norms(fields, truth, ((at, True) for at in rule))
+        found |= zip(rows, as_errors(u[[*rows, -1]], u2), strict=True)
+    return [found[row] for row in range(len(solutions))]
+
+
+def by_immersed_mesh(solutions: Sequence[Solution]) -> list[list[int]]:
+    """The places of those that have the same one."""
+    groups: dict[tuple[int, int], list[int]] = {}
+    for row, solution in enumerate(solutions):
+        mesh = solution.u2.space.mesh
+        groups.setdefault((hash(mesh.points.tobytes()), hash(mesh.cells.tobytes())), []).append(row)
+    return list(groups.values())
 
 
 def composed_errors(

@@ -17,6 +17,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.methods.multiplier.blocks import assemble
 from fddlm.methods.solve import solve
 from fddlm.solvers.definite import DefiniteCG, DefiniteSystem
+from fddlm.solvers.factor import Factorization
 from fddlm.solvers.triangle import SerialGaussSeidel
 from fddlm.study.adaptive import write_runs
 from fddlm.study.errors import write_errors
@@ -48,6 +49,7 @@ def _solvers() -> None:
     ones, basis = np.ones(400), eye_array(400, format="csr")
     system = DefiniteSystem(matrix, matrix @ ones, basis, ones > 0, points.__getitem__)
     DefiniteCG(system, [], [np.arange(100)], 100).solve(ones)
+    Factorization(matrix, points, rough=True).solve(ones)
     sweeps = SerialGaussSeidel(lambda first, stop: matrix[first:stop], 400, 1.0)
     sweeps.forward_from_zero(ones, *np.zeros((2, 400)))
     sweeps.backward_with_image(ones, *np.zeros((3, 400)))
@@ -75,7 +77,7 @@ def compile_kernels(path: PathLike) -> None:
             cells = 4 if example == "ball" else 8
             for case in (_STIFF,) if example == "ball" else (_SOFT, _STIFF):
                 write_solves([Run(example, element, cells, **case)], [solution], scratch, False)
-            write_errors(scratch, (example, element) == ("circle", ELEMENT_1), scratch)
+            write_errors([scratch], (example, element) == ("circle", ELEMENT_1), scratch)
             if (example, element) in _ITERATED:  # which `auto` would be only on larger meshes
                 solve(*setting_of(Run(example, element, cells, **_STIFF)), element, "iterative")
     write_records(path, [])

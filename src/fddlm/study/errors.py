@@ -1,4 +1,4 @@
-"""The measuring stage: the errors of the solutions that one job made."""
+"""The measuring stage: the errors of the solutions of one example."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from fddlm.analysis.exact import errors
 from fddlm.analysis.finer import distance
 from fddlm.analysis.multiplier import multiplier_errors
-from fddlm.analysis.norms import Truth, measure_errors
+from fddlm.analysis.norms import Truth, by_immersed_mesh, measure_errors
 from fddlm.analysis.regions import solid_level
 from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field, values_on
@@ -24,12 +24,12 @@ from fddlm.study.references import true_region
 from fddlm.study.truth import load_truth
 
 EXACT, FITTED, FINER = "exact", "fitted", "finer solve"
-_MESHES = ("example", "case", "beta2", "ratio", "family", "shift", "grid")
+_SHARED = ("example", "case", "beta2", "shift", "grid")
 
 
-def write_errors(outcomes_path: PathLike, in_detail: bool, path: PathLike) -> None:
+def write_errors(outcomes: Sequence[PathLike], in_detail: bool, path: PathLike) -> None:
     """`in_detail` adds the errors of the multiplier, and those that have a sign."""
-    records = read_records(outcomes_path)
+    records = read_records(*outcomes)
     groups: dict[tuple[object, ...], list[Record]] = {}
     for record in records:
         record["reference"] = EXACT if not record["truth"] else FINER if record["file"] else FITTED
@@ -48,9 +48,9 @@ def write_errors(outcomes_path: PathLike, in_detail: bool, path: PathLike) -> No
 
 
 def _quadrature_of(record: Record) -> tuple[object, ...]:
-    """Solutions with the same key are measured at the same points, which halves the work."""
+    """Solutions with the same key have one background and one truth, and share their points."""
     shares = record["example"] in EXAMPLES and not SCHEMES[record["element"]].cuts
-    return *(record[name] for name in _MESHES), shares or record["element"]
+    return *(record[name] for name in _SHARED), shares or record["solution"]
 
 
 def _of_own(record: Record, solution: Solution) -> list[Record]:
@@ -67,13 +67,23 @@ def _of(record: Record, solutions: Sequence[Solution], in_detail: bool) -> list[
     truth = load_truth(example, record, record["truth"])
     region = solid_level(mesh) if example.dim == 3 else true_region(example, record["h"])
     found = [dataclasses.asdict(own) for own in measure_errors(solutions, truth, region)]
-    if not in_detail:
-        return found
+    for rows in by_immersed_mesh(solutions) if in_detail else ():
+        for row, more in zip(
+            rows, _details(record, [solutions[k] for k in rows], truth), strict=True
+        ):
+            found[row] |= more
+    return found
+
+
+def _details(record: Record, solutions: Sequence[Solution], truth: Truth) -> list[Record]:
+    """Of solutions on one pair of meshes."""
     offsets = _offsets([solution.u2 for solution in solutions], truth)
-    for own, solution, offset in zip(found, solutions, offsets, strict=True):
-        own |= {"integral": solution.u.integral(), "u2_offset": offset}
-    if example.has_exact_solution:
-        beta, beta2 = record["beta"], record["beta2"]
+    found: list[Record] = [
+        {"integral": solution.u.integral(), "u2_offset": offset}
+        for solution, offset in zip(solutions, offsets, strict=True)
+    ]
+    if BUILT_IN[record["example"]].has_exact_solution:
+        beta, beta2, (mesh,) = record["beta"], record["beta2"], solutions[0].immersed
         multipliers = [solution.multiplier for solution in solutions]
         gaps, norm = multiplier_errors(mesh, multipliers, truth, 1 - beta / beta2, beta2 - beta)
         for own, gap in zip(found, gaps, strict=True):

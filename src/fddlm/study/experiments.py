@@ -25,6 +25,14 @@ class Experiment:
     batches: dict[str, Fields]
     members: dict[str, Fields]
 
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The batches that one job measures: all those of a built-in example."""
+        found: dict[str, list[str]] = {}
+        for name, fields in self.batches.items():
+            found.setdefault(name if "file" in fields else fields["example"], []).append(name)
+        return found
+
     def runs(self, batch: str) -> list[Fields]:
         return [self.batches[batch] | member for member in self.members.values()]
 
