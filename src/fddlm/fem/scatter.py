@@ -5,26 +5,28 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, compiled_or, stays_plain
-from fddlm.base.exceptions import InputError
+from fddlm.base.rows import Rows, rows_of, unfilled
 from fddlm.base.threads import in_turns
 
-Rows = tuple[Integers, Integers, Floats]  # indptr, indices, data
 _SCIPY_PACE = 5e-8  # seconds for each entry that scipy sums into a matrix
 
 
 @compiled
-def _places_by_dof(dofs: Integers, size: int) -> tuple[Integers, Integers]:
-    """Where each unknown stands in the flattened table of cell unknowns."""
-    starts = np.zeros(size + 2, np.int32)
-    for dof in dofs:
-        starts[dof + 2] += 1
-    for dof in range(size):
-        starts[dof + 2] += starts[dof + 1]
-    places = np.empty(len(dofs), np.int32)
-    for place in range(len(dofs)):
-        places[starts[dofs[place] + 1]] = place
-        starts[dofs[place] + 1] += 1
-    return starts, places
+def _cells_by_dof(cell_dofs: Integers, size: int) -> tuple[Integers, Integers, Integers]:
+    """For each unknown a range, of its cells and of its places within them."""
+    starts = np.zeros(size + 2, np.uint32)
+    after, later = starts[1:], starts[2:]
+    for dof in cell_dofs.ravel():
+        later[dof] += 1
+    for k in range(size):
+        later[k] += after[k]
+    cells, places = np.empty(cell_dofs.size, np.uint32), np.empty(cell_dofs.size, np.uint16)
+    for cell in range(len(cell_dofs)):
+        for place in range(cell_dofs.shape[1]):
+            dof = cell_dofs[cell, place]
+            cells[after[dof]], places[after[dof]] = cell, place
+            after[dof] += 1
+    return starts, cells, places
 
 
 @compiled
@@ -32,22 +34,21 @@ def _count_rows(
     first: int,
     stop: int,
     cell_dofs: Integers,
-    starts: Integers,
-    places: Integers,
+    by_dof: tuple[Integers, ...],
     given: Rows,
     counts: Integers,
 ) -> None:
-    width = np.int32(cell_dofs.shape[1])
+    starts, cells, _ = by_dof
     seen_in = np.full(len(counts), -1, np.int32)
     for row in range(first, stop):
-        count = given[0][row + 1] - given[0][row]
+        count = np.int64(given[0][row + 1] - given[0][row])
         for p in range(given[0][row], given[0][row + 1]):
             seen_in[given[1][p]] = row
         for p in range(starts[row], starts[row + 1]):
-            cell = places[p] // width
-            for j in range(width):
-                count += seen_in[cell_dofs[cell, j]] != row
-                seen_in[cell_dofs[cell, j]] = row
+            for j in range(cell_dofs.shape[1]):
+                column = cell_dofs[cells[p], j]
+                count += seen_in[column] != row
+                seen_in[column] = row
         counts[row] = count
 
 
@@ -56,36 +57,38 @@ def _fill_rows(
     first: int,
     stop: int,
     cell_dofs: Integers,
-    starts: Integers,
-    places: Integers,
+    by_dof: tuple[Integers, ...],
     given: Rows,
     local: Floats,
-    indptr: Integers,
-    indices: Integers,
-    data: Floats,
+    out: Rows,
 ) -> None:
-    width = np.int32(cell_dofs.shape[1])
-    slot = np.full(len(indptr), -1, np.int32)
+    (starts, cells, places), (indptr, indices, data) = by_dof, out
+    seen_in, sums = np.full(len(indptr), -1, np.int32), np.empty(len(indptr))
+    last, one = np.uint32(len(local) - 1), np.uint64(1)
     for row in range(first, stop):
-        begin = end = indptr[row]
+        begin = end = np.uint64(indptr[row])
         for p in range(given[0][row], given[0][row + 1]):
-            slot[given[1][p]], indices[end], data[end] = end, given[1][p], given[2][p]
-            end += 1
+            column = indices[end] = given[1][p]
+            seen_in[column], sums[column] = row, given[2][p]
+            end += one
         for p in range(starts[row], starts[row + 1]):
-            cell = places[p] // width
-            i, source = places[p] - cell * width, min(cell, len(local) - 1)
-            for j in range(width):
+            cell, i = cells[p], places[p]
+            source = min(cell, last)
+            for j in range(cell_dofs.shape[1]):
                 column = cell_dofs[cell, j]
-                if slot[column] < begin:
-                    slot[column], indices[end], data[end] = end, column, 0.0
-                    end += 1
-                data[slot[column]] += local[source, i, j]
-        for p in range(begin + 1, end):
-            column, value = indices[p], data[p]
-            while p > begin and indices[p - 1] > column:
-                indices[p], data[p] = indices[p - 1], data[p - 1]
-                p -= 1
-            indices[p], data[p] = column, value
+                if seen_in[column] == row:
+                    sums[column] += local[source, i, j]
+                else:
+                    seen_in[column], sums[column], indices[end] = row, local[source, i, j], column
+                    end += one
+        for unsorted in range(begin + one, end):
+            column, at = indices[unsorted], np.uint64(unsorted)
+            while at > begin and indices[at - one] > column:
+                indices[at] = indices[at - one]
+                at -= one
+            indices[at] = column
+        for k in range(begin, end):
+            data[k] = sums[indices[k]]
 
 
 def scatter_matrix(
@@ -99,18 +102,12 @@ def scatter_matrix(
         matrix = csr_array((values, (rows, columns)), shape=(size, size), dtype=float)
         return matrix if start is None else start + matrix
     start = csr_array((size, size)) if start is None else start
-    given = np.asarray(start.indptr, np.int32), np.asarray(start.indices, np.int32), start.data
-    graph = (cell_dofs, *_places_by_dof(cell_dofs.ravel(), size), given)
-    indptr = np.zeros(size + 1, dtype=np.int32)
-    in_turns(lambda first, stop: _count_rows(first, stop, *graph, indptr[1:]), size)
-    if indptr.sum(dtype=np.int64) >= 2**31:
-        raise InputError("the matrix would have more than 2^31 entries: use fewer cells")
-    np.cumsum(indptr, out=indptr)
-    indices, data = np.empty(indptr[-1], dtype=np.int32), np.empty(indptr[-1])
-    in_turns(
-        lambda first, stop: _fill_rows(first, stop, *graph, local, indptr, indices, data), size
-    )
-    return csr_array((data, indices, indptr), shape=(size, size))
+    dofs, given = cell_dofs.view(np.uint32), rows_of(start)
+    graph, counts = (dofs, _cells_by_dof(dofs, size), given), np.empty(size, dtype=np.int32)
+    in_turns(lambda first, stop: _count_rows(first, stop, *graph, counts), size)
+    matrix = unfilled(counts, size)
+    in_turns(lambda first, stop: _fill_rows(first, stop, *graph, local, rows_of(matrix)), size)
+    return matrix
 
 
 def _scatter_at_once(cell_dofs: Integers, local: Floats, total: Floats) -> None:

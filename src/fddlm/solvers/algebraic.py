@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.compiled import compiled
+from fddlm.base.rows import Rows, row_starts, rows_of
 from fddlm.base.threads import in_shares
-from fddlm.solvers.sparse import Rows, row_starts, rows_of
 
 _STRONG = 0.25  # of a row's most negative entry: Ruge and Stüben's
 _WIDTH = 4  # weights to a row: those of bilinear interpolation

@@ -11,8 +11,8 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.compiled import compiled
+from fddlm.base.rows import Rows
 from fddlm.base.threads import in_chunks, in_shares
-from fddlm.solvers.sparse import Rows
 
 _LEAF = 48  # unknowns that are not worth dividing
 _FIRST, _SECOND, _SEPARATOR = 0, 1, 2
@@ -59,7 +59,7 @@ def _select(values: Floats, k: int) -> float:
 @compiled
 def _plane(members: Integers, points: Floats, reach: Floats) -> tuple[int, float]:
     """The axis and position of the median plane that the fewest unknowns reach across."""
-    stride = (len(members) // 2000) | 1
+    stride = int(np.sqrt(len(members)) / 4) | 1  # a sample this size leaves the fill as it is
     count = len(members) // stride
     values = np.empty(count)
     best_axis, best_cut, fewest = 0, 0.0, np.inf
@@ -127,7 +127,7 @@ def _halve(
         if count <= _LEAF or 2 * part >= len(tree.begin):
             tree.middle[part] = begin
             continue
-        members = tree.order[begin : begin + count].copy()
+        members = tree.order[begin : begin + count].astype(np.uint32)
         axis, cut = _plane(members, points, reach)
         side, sources = np.empty(count, np.int32), np.empty(count, np.int32)
         found = room = 0
@@ -172,7 +172,9 @@ def dissect(rows: Rows, points: Floats, chosen: Mask | None = None) -> Dissectio
     tree = Dissection(order, place, *np.zeros((3, 1 << depth), dtype=np.int64))
     tree.end[1] = size
     points, reach = np.array(points, dtype=float, order="C"), np.empty(points.shape)
-    in_shares(lambda first, stop: _reaches(order[first:stop], rows, points, reach), size)
+    in_shares(
+        lambda first, stop: _reaches(order[first:stop].view(np.uint32), rows, points, reach), size
+    )
     for width in 1 << np.arange(depth):
 
         def halve(first: int, stop: int, width: int = int(width)) -> None:

@@ -7,10 +7,10 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.memory import require_memory
+from fddlm.base.rows import Rows, rows_of
 from fddlm.base.threads import in_chunks, single_threaded_blas, thread_count
 from fddlm.solvers.dissection import dissect
 from fddlm.solvers.fronts import Bench, Factor, factor_parts, find_borders
-from fddlm.solvers.sparse import Rows, rows_of
 from fddlm.solvers.substitution import substitute_backwards, substitute_forwards
 
 _WORTH_THREADS = 20_000  # unknowns

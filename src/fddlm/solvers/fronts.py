@@ -15,8 +15,8 @@ from numba.extending import get_cython_function_address
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import always_compiled
+from fddlm.base.rows import Rows
 from fddlm.solvers.dissection import Dissection
-from fddlm.solvers.sparse import Rows
 
 _STRIPE = 64  # columns of an update in one product, so that little below the diagonal is computed
 
@@ -86,7 +86,8 @@ def find_borders(
                 if borders[k] >= end and seen_in[borders[k]] != part:
                     seen_in[borders[k]], borders[at] = part, borders[k]
                     at += 1
-        for v in tree.order[tree.middle[part] : end]:
+        for k in range(tree.middle[part], end):
+            v = tree.order[k]
             for p in range(indptr[v], indptr[v + 1]):
                 place = np.uint32(tree.place[indices[p]])
                 if place >= end and seen_in[place] != part:

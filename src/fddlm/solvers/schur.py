@@ -11,7 +11,7 @@ from fddlm.solvers.sparse import congruent
 from fddlm.solvers.system import SaddleSystem
 
 
-def eliminated_operator(system: SaddleSystem) -> Operator:
+def eliminated_operator(system: SaddleSystem, rough: bool = False) -> Operator:
     """The operator S on the free part of x1 for which the system reads (A1 + S) x1 = b."""
     if system.pivots is None:
         return _through_multiplier(system)
@@ -20,7 +20,7 @@ def eliminated_operator(system: SaddleSystem) -> Operator:
     first, rest = lift[:, :split], lift[:, split:]
     # Negated, since for a soft inclusion that is definite, and the quicker to factor.
     points = column_points(condensation.kept, system.points2())
-    factor = Factorization(-congruent(system.A2, rest), points, rough=True)
+    factor = Factorization(-congruent(system.A2, rest), points, rough=rough)
 
     def apply(x: Floats) -> Floats:
         second = first @ x

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled
+from fddlm.base.rows import Rows, row_starts, rows_of
 from fddlm.base.threads import in_chunks
-from fddlm.solvers.sparse import Rows, row_starts, rows_of
 
 _LEAST_BLOCK, _MOST_BLOCKS = 20_000, 8
 

@@ -1,7 +1,4 @@
-"""Sparse products on all threads; scipy's use one.
-
-Indices are viewed as unsigned, which spares the compiled loops a test for negative ones.
-"""
+"""Sparse products on all threads; scipy's use one."""
 
 from collections.abc import Callable
 
@@ -10,24 +7,10 @@ from scipy.sparse import csr_array, vstack
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, stays_plain
-from fddlm.base.exceptions import InputError
+from fddlm.base.rows import Rows, row_starts, rows_of, unfilled
 from fddlm.base.threads import in_shares, in_turns
 
-Rows = tuple[Integers, Integers, Floats]  # indptr, indices, data
 _SCIPY_PACE = 1e-7  # seconds for each entry of the factors in a triple product
-
-
-def rows_of(matrix: csr_array) -> Rows:
-    indptr, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
-    return indptr.view(np.uint32), indices.view(np.uint32), matrix.data
-
-
-def row_starts(counts: Integers) -> Integers:
-    if counts.sum(dtype=np.int64) >= 2**31:
-        raise InputError("a matrix would have more than 2^31 entries: use fewer cells")
-    indptr = np.zeros(len(counts) + 1, dtype=np.int32)
-    np.cumsum(counts, out=indptr[1:])
-    return indptr
 
 
 @compiled
@@ -62,7 +45,8 @@ def _count_triple(
     seen_in = np.full(width, -1, np.int32)
     for row in range(first, stop):
         count = 0
-        for i in a[1][a[0][row] : a[0][row + 1]]:
+        for o in range(a[0][row], a[0][row + 1]):
+            i = a[1][o]
             for p in range(b[0][i], b[0][i + 1]):
                 j = b[1][p]
                 for q in range(c[0][j], c[0][j + 1]):
@@ -84,7 +68,11 @@ def _fill_triple(first: int, stop: int, a: Rows, b: Rows, c: Rows, width: int, o
                 for q in range(c[0][j], c[0][j + 1]):
                     column = c[1][q]
                     if slot[column] < begin:
-                        slot[column], indices[end], data[end] = end, column, 0.0
+                        slot[column], indices[np.uint64(end)], data[np.uint64(end)] = (
+                            end,
+                            column,
+                            0.0,
+                        )
                         end += 1
                     data[np.uint32(slot[column])] += factor * c[2][q]
 
@@ -104,11 +92,9 @@ def triple_product(a: csr_array, b: csr_array, c: csr_array, run: Callable = _at
     size, width = a.shape[0], c.shape[1]
     factors, counts = (rows_of(a), rows_of(b), rows_of(c)), np.empty(size, dtype=np.int32)
     run(lambda first, stop: _count_triple(first, stop, *factors, width, counts), size)
-    indptr = row_starts(counts)
-    indices, data = np.empty(indptr[-1], dtype=np.int32), np.empty(indptr[-1])
-    out = indptr.view(np.uint32), indices.view(np.uint32), data
-    run(lambda first, stop: _fill_triple(first, stop, *factors, width, out), size)
-    return csr_array((data, indices, indptr), shape=(size, width))
+    product = unfilled(counts, width)
+    run(lambda first, stop: _fill_triple(first, stop, *factors, width, rows_of(product)), size)
+    return product
 
 
 def diagonal_blocks(first: csr_array, second: csr_array) -> csr_array:

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled_or
+from fddlm.base.rows import rows_of
 from fddlm.base.threads import in_shares
 from fddlm.solvers.factor import Factoring, column_points, frontal_factor
 
@@ -57,7 +58,7 @@ def _differences(
 def difference_product(matrix: csr_array, x: Floats, level: Floats) -> Floats:
     """Two rows: the sums of a_ij (x_j - level_i), and those of |a_ij x_j|."""
     out = np.empty((2, matrix.shape[0]))
-    arrays = (matrix.indptr, matrix.indices, matrix.data, x, level, out)
+    arrays = (*rows_of(matrix), x, level, out)
     in_shares(lambda first, stop: _differences(first, stop, *arrays), matrix.shape[0])
     return out
 
@@ -154,4 +155,4 @@ def _squared_differences(indptr: Integers, indices: Integers, data: Floats, x: F
 
 def quadratic_form(matrix: csr_array, x: Floats) -> float:
     """x'Ax for a symmetric matrix whose rows add up to zero, untouched by a constant in x."""
-    return 0.0 - 0.5 * _squared_differences(matrix.indptr, matrix.indices, matrix.data, x)
+    return 0.0 - 0.5 * _squared_differences(*rows_of(matrix), x)

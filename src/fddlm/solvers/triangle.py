@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.base.compiled import compiled
+from fddlm.base.rows import Rows, rows_of
 from fddlm.base.threads import in_chunks
-from fddlm.solvers.sparse import Rows, rows_of
 
 _LEAST_BAND, _MOST_BANDS = 20_000, 32  # rows that are formed at once; and so many such at most
 

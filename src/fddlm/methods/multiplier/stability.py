@@ -20,6 +20,8 @@ from fddlm.solvers.schur import eliminated_operator
 from fddlm.solvers.sparse import congruent
 from fddlm.solvers.system import SaddleSystem
 
+_LEAST_ROUGH = 50_000  # unknowns, from which a factor outgrows the processor's cache
+
 
 class Stability(NamedTuple):
     mu: float
@@ -31,17 +33,17 @@ def stability_number(system: SaddleSystem, contrast: Floats) -> Stability | None
     softening = -float(contrast.min())
     if softening <= 0:
         return None
-    limit = 1 / softening
+    limit, size = 1 / softening, system.basis1.shape[1]
+    rough = size > _LEAST_ROUGH
     try:
-        eliminated = eliminated_operator(system)
+        eliminated = eliminated_operator(system, rough)
     except SolverError:  # some cell means are out of V2h's reach, at any cost
         return Stability(np.inf, limit)
-    stiffness = Factorization(congruent(system.A1, system.basis1), system.free_points1, rough=True)
+    stiffness = Factorization(congruent(system.A1, system.basis1), system.free_points1, rough=rough)
 
     def settled(mu: float, error: float) -> bool:
         return error <= min(0.005 * abs(mu), 0.3 * abs(limit - mu))
 
-    size = system.basis1.shape[1]
     mu = largest_eigenvalue(lambda v: -limit * eliminated(v), stiffness.solve, size, settled)
     return Stability(mu, limit)
 
