@@ -132,10 +132,9 @@ class FrontalFactor:
             substitute_forwards(parts, tree, factor, y, end, spilt)
             return border, spilt[border]
 
-        with single_threaded_blas():
-            for border, load in in_chunks(below, len(self._below), 1):
-                y[border] += load
-            substitute_forwards(self._top, tree, factor, y, len(y), y)
+        for border, load in in_chunks(below, len(self._below), 1):
+            y[border] += load
+        substitute_forwards(self._top, tree, factor, y, len(y), y)
         return y, y[self._border(1)]
 
     def backwards(self, y: Floats, on_rim: Floats | float = 0.0) -> Floats:
@@ -145,9 +144,8 @@ class FrontalFactor:
             substitute_backwards(parts, self._tree, self._factor, y)
 
         y[self._border(1)] = on_rim
-        with single_threaded_blas():
-            run(self._top)
-            in_chunks(lambda index, _: run(self._below[index]), len(self._below), 1)
+        run(self._top)
+        in_chunks(lambda index, _: run(self._below[index]), len(self._below), 1)
         return y[: len(self.unknowns)]
 
     def solve(self, rhs: Floats) -> Floats:

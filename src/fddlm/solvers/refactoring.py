@@ -17,8 +17,9 @@ from fddlm.solvers.factor import Solves, frontal_factor
 if TYPE_CHECKING:
     from fddlm.solvers.frontal import FrontalFactor
 
-# Bins along an axis, and around what changed: the quickest tried on the benchmark's ellipse.
-_BINS, _MARGIN = 48, 2
+# Bins along an axis, and around what changed at least. The margin grows until a window lasts some
+# steps. These were the quickest tried on ellipses and disks that move 1 to 15 cells a step.
+_BINS, _LEAST_MARGIN, _FEWEST_USES = 96, 2, 6
 _MOST_WITHIN = 0.6  # of the unknowns; past it, there is too little left to gain
 _LONGEST_RIM = 5  # times the root of the unknowns; its dense factor then eats up the gain
 
@@ -43,7 +44,7 @@ class _Far:
         image: Floats,
     ) -> None:
         self.is_far, self._image, self._scale = ~np.isnan(image), image, scale[outside]
-        self.is_rough = rough
+        self._is_rough = rough
         eliminated = np.zeros(len(scale), dtype=bool)
         eliminated[outside[self.is_far]] = True
         self.factor = frontal_factor(matrix, points, scale, rough, eliminated)
@@ -51,9 +52,11 @@ class _Far:
         self.order = np.searchsorted(outside, self.factor.unknowns)
         self.on_rim = np.searchsorted(outside[~self.is_far], self.factor.rim)
 
-    def holds_for(self, matrix: csr_array, scale: Floats, outside: Integers) -> bool:
-        return np.array_equal(scale[outside], self._scale) and np.array_equal(
-            _image(matrix, outside)[self.is_far], self._image[self.is_far]
+    def holds_for(self, matrix: csr_array, scale: Floats, rough: bool, outside: Integers) -> bool:
+        return (
+            (rough or not self._is_rough)
+            and np.array_equal(scale[outside], self._scale)
+            and np.array_equal(_image(matrix, outside)[self.is_far], self._image[self.is_far])
         )
 
 
@@ -110,6 +113,7 @@ class Refactoring:
         self._sums: Floats | None = None
         self._window = np.zeros(_BINS**2, dtype=bool)
         self._far: _Far | None = None
+        self._margin, self._uses = float(_LEAST_MARGIN), 0
 
     def __call__(self, matrix: csr_array, points: Floats, scale: Floats, rough: bool) -> Solves:
         if points.shape[1] != 2:  # in 3D, a rim is too large to be dense
@@ -118,11 +122,14 @@ class Refactoring:
         bins = x.clip(0, _BINS - 1) + _BINS * y.clip(0, _BINS - 1)
         before, self._sums = self._sums, np.asarray(np.bincount(bins, scale, _BINS**2), float)
         outside = np.flatnonzero(~self._window[bins])
-        if self._far and self._far.is_rough and not rough:
-            self._far = None
-        if before is not None and not (self._far and self._far.holds_for(matrix, scale, outside)):
-            self._window, self._far = _around(np.not_equal(self._sums, before)), None
-            outside = np.flatnonzero(~self._window[bins])
+        if before is not None and not (
+            self._far and self._far.holds_for(matrix, scale, rough, outside)
+        ):
+            if self._far:
+                growth = np.clip(np.sqrt(_FEWEST_USES / max(1, self._uses)), 0.7, 2)
+                self._margin = max(_LEAST_MARGIN, growth * self._margin)
+            self._window = _around(np.not_equal(self._sums, before), self._margin)
+            self._far, self._uses, outside = None, 0, np.flatnonzero(~self._window[bins])
             if 0 < len(bins) - len(outside) < _MOST_WITHIN * len(bins):
                 image = _image(matrix, outside)
                 if 0 < np.isnan(image).sum() < min(_LONGEST_RIM * len(bins) ** 0.5, len(outside)):
@@ -130,15 +137,16 @@ class Refactoring:
         if self._far is not None and len(outside) < len(bins):
             near = frontal_factor(matrix, points, scale, rough, self._window[bins])
             if np.isin(near.rim, outside[~self._far.is_far]).all():  # if the pattern is symmetric
+                self._uses += 1
                 return _Joined(matrix, scale, self._far, near, outside)
         return frontal_factor(matrix, points, scale, rough)
 
 
-def _around(changed: Mask) -> Mask:
+def _around(changed: Mask, margin: float) -> Mask:
     """The bins within the margin of those that changed, and all that they enclose."""
     from scipy.ndimage import binary_fill_holes, distance_transform_edt
 
     if not changed.any():
         return changed
-    near = distance_transform_edt(~changed.reshape(_BINS, _BINS)) <= _MARGIN
+    near = distance_transform_edt(~changed.reshape(_BINS, _BINS)) <= margin
     return binary_fill_holes(near).ravel()
