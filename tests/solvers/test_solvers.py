@@ -58,7 +58,7 @@ def test_the_result_does_not_depend_on_the_threads(monkeypatch):
 def test_auto_chooses():
     chosen = [
         solve(Problem(1, b, 1, 1), *circle(n)).info.solver
-        for n, b in ((16, 2), (128, 2), (128, 1e6))
+        for n, b in ((16, 2), (256, 2), (256, 1e6))
     ]
     assert chosen == ["direct", "iterative", "direct"]
 

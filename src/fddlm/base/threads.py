@@ -46,7 +46,7 @@ class lazy(Generic[Result]):
 
     def __get__(self, owner: object, kind: type | None = None) -> Result:
         if owner is None:
-            raise AttributeError(self._compute.__name__)
+            raise AttributeError(self._compute.__name__)  # there is no value for the class
         value = vars(owner)[self._compute.__name__] = self._compute(owner)
         return value
 

@@ -153,7 +153,7 @@ def _by_pivoting(
     _dsytrf(lower, p, head, h, swaps.ctypes.data, spare.ctypes.data, rows, info)
     _dsyconv(lower, convert, p, head, h, swaps.ctypes.data, below.ctypes.data, info)
     j = 0
-    while j < pivots:
+    while j < pivots:  # the border's rows follow the interchanges; a block swaps its second
         j += swaps[j] < 0
         other = abs(swaps[j]) - 1
         if other != j:
@@ -165,7 +165,7 @@ def _by_pivoting(
     if border:
         _dtrsm(right, lower, t, unit, b, p, plus, head, h, panel[pivots:].ctypes.data, h)
     j = 0
-    while j < pivots:
+    while j < pivots:  # the border's rows of L D go to `spare`, and those of L stay
         first, at, to = panel[j * height + j], np.uint64(j * height + pivots), np.uint64(j * border)
         if swaps[j] > 0:
             first = diagonal[j] = 1 / first
@@ -263,7 +263,7 @@ def factor_parts(
         at = factor.column_begin[part]
         for k in range(pivots):
             by = 1.0
-            if is_definite:
+            if is_definite:  # Cholesky's columns hold the root of D
                 by = 1 / panel[k * height + k]
                 diagonal[middle + k] = by * by
             _keep(panel, k * height + k + 1, (k + 1) * height, by, factor.columns, at)

@@ -17,11 +17,11 @@ from fddlm.solvers.system import BlockVector, SaddleSystem
 
 # The iteration's time over the factorization's is about a (unknowns / 1e5)^b stretch^c at a
 # contrast of 10, and grows like the root of the contrast. `python -m benchmarks --only choice`
-# fits (a, b, c); these are from two cores of an AMD EPYC.
+# fits (a, b, c); these are the means of two fits on two cores of an AMD EPYC.
 _TIME_RATIOS = {
-    "2D, short rows": (1.32, -0.20, 0.23),  # the mean of two fits, as the two solvers are close
-    "2D, long rows": (1.14, -0.36, 0.12),
-    "3D": (0.23, -0.66, 0.0),
+    "2D, short rows": (1.6, -0.27, 0.27),
+    "2D, long rows": (1.5, -0.29, 0.17),
+    "3D": (0.31, -0.66, 0.0),
 }
 _LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
 _PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take
@@ -30,7 +30,8 @@ _MILD_CONTRAST = 100  # up to which the iteration is at worst a few times slower
 _MOST_STEPS = 20_000
 # At 1e10 the condensed factor fails on one disk mesh in two, and the whole one lasts to 1e12.
 _EXTREME_CONTRAST = 1e8
-_LEAST_ROUGH = 250_000  # unknowns, from which a factor in single precision earns its extra pass
+# A factor in single precision earns its further passes from so many unknowns, up to this contrast.
+_LEAST_ROUGH, _ROUGH_CONTRAST = 250_000, 1e6
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,11 @@ class Task:
                 with suppress(SolverError):
                     return self.run(direct_solver(self.system))
                 return self.run(WholeDirect(self.system))
-            if condensable and self.unknowns > _LEAST_ROUGH:
+            if (
+                condensable
+                and self.unknowns > _LEAST_ROUGH
+                and self.contrast.max() < _ROUGH_CONTRAST
+            ):
                 with suppress(SolverError):
                     return self.run(direct_solver(self.system, rough=True))
             return self.run(direct_solver(self.system))

@@ -16,7 +16,7 @@ from fddlm.solvers.refinement import Corrector, Refined, refine
 
 # Unknowns, by dimension, up to which a factor is the quicker: for one right-hand side, where
 # `python -m benchmarks --only choice` finds the two level; and for many, up to about 1.5 GB.
-_MOST_FACTORED = {False: {2: 250_000, 3: 12_000}, True: {2: 1_000_000, 3: 100_000}}
+_MOST_FACTORED = {False: {2: 400_000, 3: 12_000}, True: {2: 1_000_000, 3: 100_000}}
 _CROWDED = 0.1  # pieces to a whole cell. On the benchmark's fibres a factor is then the quicker
 _PATIENCE, _MOST_STEPS = 300, 5000  # steps, with and without a factor to fall back on
 _ACCEPTED = 1e-5  # what rounding leaves with a gap of 1e-5 cells at a contrast of 1e6
