@@ -83,8 +83,9 @@ def scaling(large: bool) -> str:
 
 def moving(large: bool) -> str:
     rows = []
-    for shape, element in itertools.product(("ellipse", "disk"), ("Q1-Q1B-P0", "Q1-Q1-Nitsche")):
-        run = measure("moving", cells=400, positions=30, element=element, shape=shape)
+    shapes, elements = ("ellipse", "disk"), ("Q1-Q1B-P0", "Q1-Q1-Nitsche")
+    for shape, cells, element in itertools.product(shapes, (400, 800), elements):
+        run = measure("moving", cells=cells, positions=30, element=element, shape=shape)
         times = f"{run['fresh']:.2f}", f"{run['reused']:.2f}"
         gain = f"{run['fresh'] / run['reused']:.2f}x"
         rows.append([shape, element, f"{run['unknowns']:,}", *times, gain])

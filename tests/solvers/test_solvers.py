@@ -63,6 +63,14 @@ def test_auto_chooses():
     assert chosen == ["direct", "iterative", "direct"]
 
 
+def test_a_solver_turns_to_the_factor_that_it_can_keep(monkeypatch):
+    monkeypatch.setattr(strategy, "_TIME_RATIOS", {"2D, short rows": (0.9, 0, 0)})
+    grid, disk = circle(64)
+    solver = fddlm.Solver(Problem(1, 10, 1, 1), grid)
+    chosen = [solver.solve(disk.moved((x, 0))).info.solver for x in (0, 0.01)]
+    assert chosen == ["iterative", "direct"]
+
+
 def test_auto_factors_at_a_moderate_contrast_unless_memory_is_short(monkeypatch):
     problem, grid = Problem(1, 10, 1, 1), Grid((0, 0), (1, 1), 160)
     square = shapes.rectangle((0.2, 0.2), (0.8, 0.8), grid.h)

@@ -101,6 +101,7 @@ class MultiplierMethod:
         return Task(
             immersed=immersed,
             graded=outer.V.ties is not None,
+            is_repeated=guess is not None,
             system=system,
             rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),
             start=start,
