@@ -36,17 +36,17 @@ def test_a_solution_does_not_change(element, state):
 def test_a_solver_follows_each_datum(element, state):
     mesh, problem = shapes.rectangle((-0.5, -0.4), (0.6, 0.5), 0.1), problem_of(state)
     solver = fddlm.Solver(problem, GRID, element)
-    energies = [solver.solve(mesh).energy]
+    last = solver.solve(mesh)
     for name in [*state, "sides"]:
         if name == "sides":
             problem.dirichlet["right"] = 3
         else:
             state[name] *= 1.5
-        energies.append(solver.solve(mesh).energy)
-        assert energies[-1] == pytest.approx(
-            fddlm.solve(problem, GRID, mesh, element).energy, rel=1e-9
-        )
-    assert len(set(energies)) == len(energies)
+        reused, fresh = solver.solve(mesh), fddlm.solve(problem, GRID, mesh, element)
+        assert reused.energy == pytest.approx(fresh.energy, rel=1e-9)
+        assert reused.u.integral() == pytest.approx(fresh.u.integral(), rel=1e-9)
+        assert reused.u.integral() != pytest.approx(last.u.integral(), rel=1e-3)
+        last = reused
 
 
 def test_a_solver_keeps_nothing_from_before_a_function_failed(element, state):
