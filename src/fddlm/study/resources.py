@@ -21,16 +21,17 @@ class Need(NamedTuple):
 
     nodes: float
     kilobytes_per_node: float
+    minutes_per_million: float = 5
 
 
 def megabytes(work: Sequence[Need], attempt: int) -> int:
     """Half as much again on each retry."""
-    largest = max((nodes * kilobytes / 1000 for nodes, kilobytes in work), default=0)
+    largest = max((nodes * kilobytes / 1000 for nodes, kilobytes, _ in work), default=0)
     return round((BASE_MB + largest) * 1.5 ** (attempt - 1))
 
 
 def minutes(work: Sequence[Need], attempt: int) -> int:
-    return round((10 + 5 * sum((need.nodes / 1e6) ** 1.3 for need in work)) * attempt)
+    return round((10 + sum(pace * (nodes / 1e6) ** 1.3 for nodes, _, pace in work)) * attempt)
 
 
 def threads(work: Sequence[Need]) -> int:
@@ -64,7 +65,7 @@ def to_solve(run: Run, listed: Listed | None) -> Need:
 
 def to_measure(run: Run, listed: Listed | None) -> Need:
     nodes = _nodes(run) if listed is None else listed.nodes(max(run.grid, listed.shown_cells))
-    return Need(nodes, 2)
+    return Need(nodes, 2, 1)  # the default study's larger jobs take a quarter of that at most
 
 
 def to_test_infsup(name: str, settings: Mapping[str, Any]) -> Need:
