@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fddlm
-from fddlm import Grid, Problem, shapes
+from fddlm import Problem, shapes
 
 
 def block(lower, upper, dim):
@@ -77,14 +77,7 @@ def test_solvers_balance_and_files(element, dim, background, tmp_path):
         assert copy.u.integral() == pytest.approx(solution.u.integral(), rel=1e-12)
 
 
-@pytest.mark.parametrize(("length", "shift", "unit"), [(1e-9, 0, 1e11), (1e3, 1e9, 1e-12)])
-def test_units_and_origin(element, dim, background, length, shift, unit):
+def test_units_and_origin(element, dim, in_two_units):
     mesh = block([0.21, 0.17, 0], [0.83, 1, 0.8], dim)  # it touches a side
-    plain = fddlm.solve(Problem(1, 10, 1, 1), background, mesh, element)
-    if isinstance(background, Grid):
-        background = Grid([shift] * dim, [shift + length] * dim, background.shape)
-    else:
-        background = background.deformed(background.points * length + shift)
-    problem = Problem(unit, 10 * unit, unit / length**2, unit / length**2)
-    scaled = fddlm.solve(problem, background, mesh.deformed(mesh.points * length + shift), element)
+    plain, scaled = in_two_units(mesh, element)
     np.testing.assert_allclose(scaled.u.values, plain.u.values, atol=1e-6 * plain.u.values.max())
