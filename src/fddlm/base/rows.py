@@ -28,10 +28,5 @@ def row_starts(counts: Integers) -> Integers:
 def unfilled(counts: Integers, width: int) -> csr_array:
     """A matrix with so many entries in each row, for a loop to write its `rows_of`."""
     indptr = row_starts(counts)
-    matrix = csr_array((len(counts), width))
-    matrix.indptr, matrix.indices, matrix.data = (
-        indptr,
-        np.empty(indptr[-1], np.int32),
-        np.empty(indptr[-1]),
-    )
-    return matrix
+    entries = np.empty(indptr[-1]), np.empty(indptr[-1], np.int32), indptr
+    return csr_array(entries, shape=(len(counts), width))

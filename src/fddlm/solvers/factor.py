@@ -38,8 +38,8 @@ class Factorization:
     """A symmetric matrix with a full diagonal, definite or not, factored for many solves.
 
     `points` place the unknowns in space; they affect the cost alone. Small pivots are accepted,
-    so callers refine and check what they get. A `rough` factor takes half the
-    memory, and each solve with it half the time, for about six digits.
+    so callers refine and check what they get. A `rough` factor takes half the memory, and a solve
+    with it gains about six digits.
     """
 
     def __init__(

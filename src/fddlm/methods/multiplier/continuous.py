@@ -49,17 +49,7 @@ class ContinuousMethod:
             tests, in_h1 = fixed2.basis.T.tocsr(), outer.scheme.multiplier == "H1"
             C1, C2 = (tests @ C for C in products(outer.V, V2, in_h1))
         with watch.phase("solve"):
-            system = SaddleSystem(
-                A1=A1,
-                A2=terms.A2,
-                C1=C1,
-                C2=C2,
-                basis1=outer.constraints.basis,
-                basis2=fixed2.basis,
-                pivots=None,
-                points1=outer.V.node_points,
-                points2=V2.node_points,
-            )
+            system = setting.system(A1, terms.A2, C1, C2, fixed2.basis)
             zero = np.zeros(C1.shape[0])
             start = BlockVector(outer.constraints.offset, fixed2.offset, zero)
             result = _solved(system, BlockVector(outer.F1, F2, zero), start, in_h1)

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Mask
 from fddlm.fem.geometry import CellPoints
@@ -14,6 +15,8 @@ from fddlm.mesh.topology import Facets, facet_vertices
 from fddlm.methods.doubts import Unresolved
 from fddlm.methods.multiplier.resolution import unresolved
 from fddlm.methods.setting import Setting
+from fddlm.solvers.factor import Factoring, frontal_factor
+from fddlm.solvers.system import SaddleSystem
 
 
 class Discretization(Setting):
@@ -59,6 +62,29 @@ class Discretization(Setting):
     @property
     def dirichlet_values(self) -> Floats:
         return self.background.dirichlet_values(self.V2, self.dirichlet_facets)
+
+    def system(
+        self,
+        A1: csr_array,
+        A2: csr_array,
+        C1: csr_array,
+        C2: csr_array,
+        basis2: csr_array,
+        factoring: Factoring = frontal_factor,
+    ) -> SaddleSystem:
+        outer = self.background
+        return SaddleSystem(
+            A1=A1,
+            A2=A2,
+            C1=C1,
+            C2=C2,
+            basis1=outer.constraints.basis,
+            basis2=basis2,
+            pivots=self.V2.bubbles,
+            points1=outer.V.node_points,
+            points2=self.V2.node_points,
+            factoring=factoring,
+        )
 
     def doubts(self, instability: str | None) -> tuple[str, ...]:
         """All that makes the solution doubtful."""

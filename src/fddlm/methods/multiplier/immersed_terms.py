@@ -49,8 +49,13 @@ def immersed_terms(setting: Discretization) -> ImmersedTerms:
         gradient_products(V2.element.gradients(reference)),
     )
     size = values.shape[1]
-    outer, inner = setting.beta_inside, setting.beta2_samples
-    f, f2 = setting.f_inside, setting.f2_samples
+    # The user's functions are asked here, and not on the threads.
+    outer, _, f, f2 = (
+        setting.beta_inside,
+        setting.beta2_samples,
+        setting.f_inside,
+        setting.f2_samples,
+    )
     least = _LEAST_CONTRAST if V2.element.has_bubble else _LEAST_WITHOUT_BUBBLES
     stiffness, integrals = np.empty((count, size * size)), np.empty((count, size))
     contrast, mean_load = np.empty((2, count)), np.empty(count)
@@ -58,8 +63,8 @@ def immersed_terms(setting: Discretization) -> ImmersedTerms:
     remainders = np.zeros((count if varies else 1, size))
 
     def integrate(at: CellPoints) -> None:
-        cells, beta, g = at.cells, outer.on(at), f2.on(at) - f.on(at)
-        delta = inner.on(at) - beta
+        cells, beta, g = at.cells, outer.on(at), setting.load_difference(at)
+        delta = setting.delta(at)
         delta = np.where(abs(delta) < least * beta, least * beta, delta)
         ratios = np.ascontiguousarray((delta / beta).T)  # numpy is slow over a short last axis
         contrast[:, cells] = ratios.min(axis=0), ratios.max(axis=0)

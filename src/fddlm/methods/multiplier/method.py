@@ -43,23 +43,13 @@ class MultiplierMethod:
         with watch.phase("checks"):
             setting = Discretization(outer, immersed)
         with watch.phase("assembly"), single_threaded_blas():
-            terms = immersed_terms(setting)
-            A1, fixed = outer.A1, outer.constraints
+            terms, A1 = immersed_terms(setting), outer.A1
             fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
         with watch.phase("coupling"), single_threaded_blas():
             C1, stiffening = self._couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
         with watch.phase("solve"):
-            system = SaddleSystem(
-                A1=A1,
-                A2=terms.A2,
-                C1=C1,
-                C2=terms.cell_integrals,
-                basis1=fixed.basis,
-                basis2=fixed2.basis,
-                pivots=setting.V2.bubbles,
-                points1=outer.V.node_points,
-                points2=setting.V2.node_points,
-                factoring=self._factoring,
+            system = setting.system(
+                A1, terms.A2, C1, terms.cell_integrals, fixed2.basis, self._factoring
             )
             task = self._task(setting.immersed, system, terms, fixed2, stiffening)
             result = solve_task(task, self._solver)

@@ -39,7 +39,7 @@ def connected_unknowns(
 ) -> Integers:
     """For each unknown, the part that exchanges heat with it at all, or `freely`."""
     layout = assembly.layout
-    tables = [layout.V.cell_dofs[layout.whole], layout.piece_dofs, layout.inner_dofs[layout.meshed]]
+    tables = [layout.whole_dofs, layout.piece_dofs, layout.inner_dofs[layout.meshed]]
     for seam in assembly.seams.interfaces:
         passing = ~_is_weak(assembly, seam) if freely else np.isfinite(seam.resistance)
         conducting = np.broadcast_to(passing, seam.weights.shape).any(axis=1)
