@@ -51,10 +51,12 @@ def errors(solution: Solution, u: Data, u2: Data | Sequence[Data] | None = None)
     """
     h, meshes = finest_size(solution.u.space.mesh), solution.immersed
     outer, inner = Datum(u, "the exact u"), exact_inside(u, u2, len(meshes))
-    size = min(h, finest_size(solution.u2.space.mesh))
+    size = min(h, finest_size(solution.u2.space.mesh)) if meshes else h
     if isinstance(solution.u, ComposedField):
         plane = [covered_region(m) for m in meshes if m.dim == 2 and m.curve is None]
-        corners = np.concatenate([np.empty((0, meshes[0].dim)), *map(sharp_corners, plane)])
+        corners = np.concatenate(
+            [np.empty((0, solution.background.dim)), *map(sharp_corners, plane)]
+        )
 
         def by_region(own: Batch, inside: bool) -> Jets:
             truth = _truth(outer, inner, lambda _: np.asarray(own.regions), CLEARANCE / 3 * size)

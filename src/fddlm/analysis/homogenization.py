@@ -101,6 +101,6 @@ def homogenize(
         )
     return Homogenized(
         CellProblems(
-            problem, grid, meshes, nitsche_only(element, grid, meshes, 2, "a periodic cell")
+            problem, grid, grid, meshes, nitsche_only(element, grid, meshes, 2, "a periodic cell")
         )
     )

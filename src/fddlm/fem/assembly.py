@@ -81,6 +81,8 @@ def _cell_integrals(
     space: Space, factors: Integrand, table: Floats, kept: Batches = (), extra: int = 0
 ) -> Floats:
     """`factors @ table` on every cell, `on_threads`; a single row if all cells give the same."""
+    if space.mesh.cell_count == 0:
+        return np.empty((0, table.shape[1]))
     batches = iter(kept or gauss_points(space.mesh, gauss_count(space) + extra))
     at, count = next(batches), space.mesh.cell_count
     first = factors(at) @ table

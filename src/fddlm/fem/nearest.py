@@ -28,15 +28,23 @@ def _padded_tree(mesh: Mesh) -> BoxTree:
 
 
 def corrected(
-    mesh: AnyMesh, cells: Integers, reference: Floats, points: Floats, steps: int
+    mesh: AnyMesh,
+    cells: Integers,
+    reference: Floats,
+    points: Floats,
+    steps: int,
+    reach: float = 0.5,
 ) -> Floats:
-    """Newton's steps from reference coordinates `(n, q, d)` towards those of `points`."""
+    """Take Newton's steps from reference coordinates `(n, q, d)` towards those of `points`.
+
+    The coordinates stay within `reach` of the unit square or cube.
+    """
     target = points - mesh.origins(cells)[:, None]
     for _ in range(steps):
         at = CellPoints(mesh, cells, reference)
         step = np.einsum("cqai,cqi->cqa", at.inverse_jacobians, target - at.displacements)
         step = np.clip(np.nan_to_num(step), -0.25, 0.25)  # outside its cell the map may fold
-        reference = np.clip(reference + step, -0.5, 1.5)
+        reference = np.clip(reference + step, -reach, 1 + reach)
         if not abs(step).max(initial=0) > 1e-9:
             break
     return reference
@@ -71,4 +79,22 @@ def nearest_cells(mesh: Mesh, points: Floats, allowed: Mask) -> tuple[Integers, 
         order = np.lexsort((-overshoot, -np.maximum(miss, mesh.tolerance)))
         for array, values in ((cells, near), (result, reference[:, 0]), (distances, miss)):
             array[part][owner[order]] = values[order]
+    outside = np.flatnonzero((cells >= 0) & (distances > mesh.tolerance))
+    if len(outside):
+        result[outside] = _extrapolated(mesh, cells[outside], result[outside], points[outside])
     return cells, result, distances
+
+
+def _extrapolated(mesh: Mesh, cells: Integers, start: Floats, points: Floats) -> Floats:
+    """Continue the search for points that lie further outside their cell than it went.
+
+    Between a coarse polygon and its curve, a point can be a whole cell's depth outside. Where the
+    map folds before it gets there, the `start` is kept.
+    """
+    start, points = start[:, None], points[:, None]
+    further = corrected(mesh, cells, start, points, steps=20, reach=3)
+    before, after = (
+        np.linalg.norm(CellPoints(mesh, cells, reference).points - points, axis=2)
+        for reference in (start, further)
+    )
+    return np.where(after < before, further[:, 0], start[:, 0])

@@ -70,6 +70,8 @@ class Samples:
         known: "Samples | None" = None,
     ) -> "Samples":
         """From the `gauss_points` of the mesh. It gives the `known` ones if they still hold."""
+        if mesh.cell_count == 0:
+            return cls(mesh.cell_type, np.empty((0, 1)))
         parts, holds = [], known is not None
         for at in batches:
             assert isinstance(at.cells, slice)

@@ -62,8 +62,9 @@ class BoxTree:
     def __init__(self, lower: Floats, upper: Floats) -> None:
         count, dim = lower.shape
         bits = 60 // dim
-        span = (upper.max(axis=0) - lower.min(axis=0)).max()
-        scaled = (((lower + upper) / 2 - lower.min(axis=0)) / span * (2**bits - 1)).astype(np.int64)
+        corner = lower.min(axis=0, initial=np.inf)
+        span = (upper - corner).max(initial=0)
+        scaled = (((lower + upper) / 2 - corner) / span * (2**bits - 1)).astype(np.int64)
         code = np.zeros(count, dtype=np.int64)
         for bit in range(bits):
             for axis in range(dim):

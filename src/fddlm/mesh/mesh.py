@@ -155,7 +155,9 @@ class Mesh:
 
     @property
     def h(self) -> float:
-        """The mesh size (measure / cells)^(1/d)."""
+        """The mesh size (measure / cells)^(1/d). It is NaN without cells."""
+        if self.cell_count == 0:
+            return np.nan
         return float((self.measure / self.cell_count) ** (1 / self.dim))
 
     @property
@@ -250,6 +252,14 @@ def trusted_mesh(
     if hanging is not None:
         mesh.hanging = np.asarray(hanging, dtype=np.int32)
     mesh.provenance = provenance or mesh.provenance
+    return mesh
+
+
+def empty_mesh(dim: int, simplex: bool) -> Mesh:
+    """Make the immersed mesh of a problem that has no inclusion."""
+    mesh = trusted_mesh(np.empty((0, dim)), np.empty((0, dim + 1 if simplex else 2**dim), int))
+    mesh.cell_measures, mesh.resolution = np.empty(0), 0.0
+    mesh.boundary = Facets(np.empty(0, int), np.empty(0, int))
     return mesh
 
 

@@ -71,7 +71,7 @@ def _number_rows(rows: Integers, vertex_count: int) -> tuple[Integers, int]:
 
 def number_rows(rows: Integers) -> tuple[Integers, int]:
     """A number for each row, the same for the same set of vertices; and how many there are."""
-    return _number_rows(np.array(rows, dtype=np.int32, order="C"), int(rows.max()) + 1)
+    return _number_rows(np.array(rows, dtype=np.int32, order="C"), int(rows.max(initial=0)) + 1)
 
 
 def number_entities(cells: Integers, entities: Sequence[Entity]) -> tuple[Integers, int]:

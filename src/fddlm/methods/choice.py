@@ -19,8 +19,13 @@ _ROUNDING = 1e-12
 def chosen_scheme(
     element: object, problem: Problem, background: AnyMesh, immersed: Sequence[Mesh]
 ) -> Scheme:
-    """The named one; or the paper's first-order one, unless only Nitsche's can serve."""
+    """The named one; or the paper's first-order one, unless only Nitsche's can serve.
+
+    With no inclusion all methods are plain finite elements, of second order by default.
+    """
     scheme = scheme_for(element, background, immersed)
+    if not immersed:
+        return nitsche_scheme(scheme.simplex, 2 if element is None else scheme.degree)
     if scheme.cuts or any(mesh.dim != background.dim for mesh in immersed):
         return scheme
     feature = _beyond_the_paper(problem, background, immersed)
@@ -76,7 +81,7 @@ def _is_soft(beta: Datum, beta2: Datum, mesh: Mesh) -> bool:
 def _nest(immersed: Sequence[Mesh], scheme: Scheme) -> bool:
     if not may_nest(immersed):
         return False
-    inclusions = joined(immersed, scheme)
+    inclusions = joined(immersed, scheme, immersed[0].dim)
     return bool(find_parents(inclusions.mesh, inclusions.starts).max() >= 0)
 
 
@@ -86,6 +91,8 @@ def nitsche_only(
     """The named one, or else the Nitsche element of that degree for the cells at hand."""
     scheme = scheme_for(element, background, immersed)
     if element is None:
-        return nitsche_scheme(scheme.simplex, degree)
+        return nitsche_scheme(scheme.simplex, degree if immersed else 2)
+    if not immersed:
+        return nitsche_scheme(scheme.simplex, scheme.degree)
     require_nitsche(scheme, what)
     return scheme

@@ -50,7 +50,7 @@ def unknowns_on(meshes: Sequence[Mesh], solution: Solution, enough: float) -> in
         return V.size + int(inner.sum()) + sum(mesh.cell_count for mesh in inclusions)
     if (most := 4 * V.size + int(inner.sum())) <= enough:  # even if cracks split every node in four
         return most
-    placed = joined(inclusions, scheme)
+    placed = joined(inclusions, scheme, meshes[0].dim)
     regions = replace(solution.u2.inclusions.regions, starts=placed.starts)
     outer = CutSpace(V, Cut(V.mesh, placed.mesh, regions)).active.sum()
     return int(outer + inner[regions.roles == MESHED].sum())

@@ -34,14 +34,14 @@ class ConvexParts:
             outwards = area_vectors(flat)
         outwards /= lengths(outwards)[:, None]
         levels = np.einsum("fi,fi->f", outwards, flat[:, 0])
-        self.walls = np.column_stack([-outwards, levels]).reshape(len(corners), len(facets), -1)
+        self.walls = np.column_stack([-outwards, levels]).reshape(-1, len(facets), mesh.dim + 1)
 
     def pairs(self, polygons: Polygons, pad: float) -> tuple[Integers, Integers]:
         """Each polygon with each part that it may meet, if `pad` is added around it."""
         lower, upper = polygons.boxes()
         middle, reach = (lower + upper) / 2 + self._origin, np.maximum((upper - lower) / 2 + pad, 0)
         own, cells = cells_near(self._mesh, middle - reach, middle + reach)
-        places = np.minimum(np.searchsorted(self._cells, cells), len(self._cells) - 1)
-        known = self._cells[places] == cells
+        places = np.searchsorted(self._cells, cells)
+        known = np.append(self._cells, -1)[places] == cells
         parts = self._each * places[known, None] + np.arange(self._each)
         return np.repeat(own[known], self._each), parts.ravel()

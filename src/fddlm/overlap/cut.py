@@ -193,11 +193,12 @@ class Cut:
         # Where two inclusions touch, both have a facet, and one of them speaks for the contact.
         speaks = regions.hold(beyond, own) | (role > other) | ((role == other) & (own < beyond))
         speaks &= ~regions.hold(own, beyond) & (own != beyond) & (np.maximum(role, other) > VOID)
-        plain = found.take(speaks & (role != HOSTED) & (other != MESHED))
+        # A child may be flush with its parent, whose facet then borders none of its own region.
+        is_parent = np.isin(own, regions.parents)
+        needs_backing = (role == HOSTED) | is_parent
+        plain = found.take(speaks & ~needs_backing & (other != MESHED))
         contacts = self._contacts(found.take((role == MESHED) & (other == MESHED)))
-        return Interface.joined(
-            [plain, contacts, self._backed(found.take(speaks & (role == HOSTED)))]
-        )
+        return Interface.joined([plain, contacts, self._backed(found.take(speaks & needs_backing))])
 
     def _contacts(self, found: Interface) -> Interface:
         """Between meshed inclusions: split by the facets that they lie against."""
@@ -215,7 +216,8 @@ class Cut:
         polygons, own, leaves = self._by_leaf(
             self._landed(astern, self._parts.pairs(astern, self.snap))
         )
-        result = found.take(own)._replace(polygons=polygons, behind=self._groups[leaves])
+        behind = np.where(self._is_live[leaves], self._groups[leaves], -1)
+        result = found.take(own)._replace(polygons=polygons, behind=behind)
         return result.take(self._leaf_regions[leaves] == self.owners[result.facets])
 
     def _fill(
@@ -284,7 +286,7 @@ class Cut:
     @cached_property
     def reach(self) -> float:
         """How far a curve may stick out of the background, or into a neighbour."""
-        return 4 * self.shift + 2 * float(self._sagittas.max())
+        return 4 * self.shift + 2 * float(self._sagittas.max(initial=0))
 
     @cached_property
     def is_meshed(self) -> Mask:

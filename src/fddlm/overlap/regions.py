@@ -47,10 +47,14 @@ class Regions:
             depths, above = depths + (above != OUTER), np.append(self.parents, OUTER)[above]
         return depths
 
+    def ancestors(self, regions: Integers) -> Integers:
+        """Give a row for each region: itself, its parent and so on, padded with the outer one."""
+        columns = [regions]
+        for _ in range(self.depths.max(initial=0)):
+            columns.append(np.append(self.parents, OUTER)[columns[-1]])
+        return np.column_stack(columns)
+
     def hold(self, regions: Integers, inclusions: Integers) -> Mask:
         """Whether each inclusion lies within each region's outline."""
-        found, above = regions == OUTER, inclusions
-        for _ in range(self.depths.max()):
-            above = np.append(self.parents, OUTER)[above]
-            found |= above == regions
-        return found
+        is_ancestor = self.ancestors(inclusions)[:, 1:] == regions[:, None]
+        return (regions == OUTER) | is_ancestor.any(axis=1)

@@ -144,17 +144,21 @@ class Skin:
         rule, corners = rule / rule.sum(), self.projected(which, corners)
         flat = lagrange(simplex, 1).values(nodes) @ corners
         reference, points = self.reference_at(which, flat), flat.copy()
-        flat_areas = (lengths(area_vectors(corners))[:, None] * self.normals[which])[:, None]
-        areas = flat_areas.repeat(len(rule), axis=1)
+        # Normals come from the whole simplex, since a part of it may have no area.
+        flat_areas = lengths(area_vectors(corners))[:, None]
+        flat_normals = self.normals[which, None]
+        stretched = flat_normals.repeat(len(rule), axis=1)  # true area vectors for each flat area
         if (bent := self.kinds[which] != FLAT).any():
             own = which[bent]
             at = CellPoints(self.mesh, self.cells[own], reference[bent])
-            share = lengths(flat_areas[bent]) / self.areas[own, None]
             points[bent] = self._points(at)
-            areas[bent] = at.area_vectors(share * area_vectors(self.reference[own]))
-        sizes, bulges = np.maximum(lengths(areas), np.finfo(float).tiny), points - flat
-        swept = np.einsum("fqi,fqi->fq", bulges, areas + flat_areas) * (rule / 2)
-        return SkinPoints(reference, points, areas / sizes[..., None], sizes * rule, bulges, swept)
+            reference_areas = area_vectors(self.reference[own]) / self.areas[own, None]
+            stretched[bent] = at.area_vectors(reference_areas)
+        stretches = np.maximum(lengths(stretched), np.finfo(float).tiny)
+        normals = stretched / stretches[..., None]
+        bulges = points - flat
+        swept = np.einsum("fqi,fqi->fq", bulges, stretched + flat_normals) * flat_areas * rule / 2
+        return SkinPoints(reference, points, normals, stretches * flat_areas * rule, bulges, swept)
 
     def facing(
         self, polygons: Polygons, normals: Floats, behind: Floats, ahead: Floats

@@ -279,7 +279,7 @@ def grow_trees(
         tops, node_planes, fronts = tried[-1]
         return Trees(tops, node_planes[: tops[-1]], fronts[: tops[-1]])
 
-    parts = in_chunks(grow, len(walls), _CHUNK)
+    parts = in_chunks(grow, len(walls), _CHUNK) or [grow(0, 0)]
     shifts = np.cumsum([0, *(part.tops[-1] for part in parts)])
     shifted = list(zip(parts, shifts, strict=False))
     return Trees(

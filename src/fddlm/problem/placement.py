@@ -14,7 +14,7 @@ from fddlm.fem.nearest import nearest_cells
 from fddlm.mesh.arcs import Arcs
 from fddlm.mesh.curved import CurvedMesh
 from fddlm.mesh.grid import Grid
-from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, side_by_side
+from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, empty_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
 from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
 from fddlm.problem.nesting import find_parents, may_nest, require_apart
@@ -35,7 +35,7 @@ class Inclusions:
     @property
     def children(self) -> Integers:
         """For each cell as given, how many cells of `mesh` it became."""
-        counts = [mesh.cell_count for mesh in self.given]
+        counts = np.array([mesh.cell_count for mesh in self.given], dtype=int)
         return np.repeat(np.diff(self.starts) // counts, counts)
 
     def locate(self, points: Floats) -> tuple[Integers, Floats]:
@@ -43,7 +43,7 @@ class Inclusions:
         gets the nearest cell."""
         regions, slack = self.regions, 2 * self.mesh.tolerance
         result, coordinates = np.full(len(points), -1), np.zeros_like(points)
-        for depth in range(regions.depths.max() + 1):
+        for depth in np.unique(regions.depths):
             allowed = np.repeat(regions.depths == depth, np.diff(self.starts))
             cells, reference, distances = nearest_cells(self.mesh, points, allowed)
             doubtful = np.flatnonzero((cells >= 0) & (distances > slack))
@@ -66,7 +66,7 @@ class Inclusions:
 
 def as_meshes(immersed: object) -> tuple[Mesh, ...]:
     meshes = tuple(immersed) if isinstance(immersed, list | tuple) else (immersed,)
-    if not meshes or not all(isinstance(mesh, Mesh) for mesh in meshes):
+    if not all(isinstance(mesh, Mesh) for mesh in meshes):
         raise InputError(
             "the immersed mesh must be a Mesh or a list of them: make one with fddlm.shapes, "
             "fddlm.read_mesh or fddlm.Mesh"
@@ -90,7 +90,11 @@ def suited_background(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
     return mesh if isinstance(mesh, Grid) and not scheme.simplex else suited_to(mesh, scheme)
 
 
-def joined(meshes: Sequence[Mesh], scheme: Scheme) -> Inclusions:
+def joined(meshes: Sequence[Mesh], scheme: Scheme, dim: int) -> Inclusions:
+    if not meshes:
+        return Inclusions(
+            (), empty_mesh(dim, scheme.simplex), Regions.side_by_side(np.zeros(1, int))
+        )
     suited = [suited_to(mesh, scheme) for mesh in meshes]
     starts = np.cumsum([0, *(mesh.cell_count for mesh in suited)])
     mesh, curves = side_by_side(suited), [mesh.curve for mesh in suited]
@@ -104,7 +108,7 @@ def place(
     background: AnyMesh, immersed: object, scheme: Scheme, voids: Sequence[bool] = ()
 ) -> Inclusions:
     meshes = tuple(snapped(mesh, background) for mesh in as_meshes(immersed))
-    dim, clipped = background.dim, np.array([mesh.provenance.clipped for mesh in meshes])
+    dim, clipped = background.dim, np.array([mesh.provenance.clipped for mesh in meshes], bool)
     for index, mesh in enumerate(meshes):
         if mesh.dim != dim:
             raise InputError(
@@ -120,13 +124,15 @@ def place(
             else "hexahedra, so each tetrahedron is split in four"
         )
         warn(f"{scheme.name} needs {change}", MeshNotice)
-    inclusions = joined(meshes, scheme)
+    inclusions = joined(meshes, scheme, dim)
     if isinstance(inclusions.mesh, CurvedMesh) and (place := unfold(inclusions.mesh)) is not None:
         warn(
             f"the cells near {format_point(place)} are too coarse to follow their curve, so it is "
             "flattened there: use smaller cells",
             MeshNotice,
         )
+    if not meshes:
+        return inclusions
     _require_inside(background, inclusions, clipped)
     parents = inclusions.regions.parents
     if may_nest(meshes):

@@ -82,7 +82,7 @@ def scheme_for(element: object, background: AnyMesh | None, immersed: Sequence[M
     """The scheme of that name, or with None the paper's first-order one for the cells at hand."""
     if element is not None:
         return scheme_named(element)
-    simplex = all(mesh.cell_type.is_simplex for mesh in immersed)
+    simplex = len(immersed) > 0 and all(mesh.cell_type.is_simplex for mesh in immersed)
     simplex |= isinstance(background, Mesh) and background.cell_type.is_simplex
     return SCHEMES["P1-P1B-P0" if simplex else "Q1-Q1B-P0"]
 

@@ -27,6 +27,7 @@ class Problem:
     ----------
     beta, beta2
         Positive numbers or symmetric positive definite (d, d) arrays. `beta2=0` is a void.
+        A problem with no inclusion needs no `beta2`.
     f, f2
         The loads. For the paper's elements, `beta` and `f` must be defined inside too.
     dirichlet, neumann
@@ -48,7 +49,7 @@ class Problem:
     """
 
     beta: Data | ArrayLike
-    beta2: Data | ArrayLike | Sequence[Data | ArrayLike]
+    beta2: Data | ArrayLike | Sequence[Data | ArrayLike] = ()
     f: Data = 0.0
     f2: Data | Sequence[Data] = 0.0
     dirichlet: Data | Mapping[str, Data] | None = 0.0
@@ -112,6 +113,8 @@ def by_inclusion(problem: Problem, name: str, count: int) -> list[Datum]:
 
 
 def one_for_each(data: list[Datum] | Datum, name: str, count: int) -> list[Datum]:
+    if data == [] and count:
+        raise InputError(f"{name} is missing: give it for the inclusions")
     if isinstance(data, list) and len(data) != count:
         raise InputError(
             f"{name} has {len(data)} entries for {count} immersed mesh(es): give one for each"

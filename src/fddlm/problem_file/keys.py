@@ -37,4 +37,4 @@ def top_entries(root: Entry) -> dict[str, Entry]:
     for key, entry in root.mapping().items():
         if key in PROPERTIES and key not in KEYS:
             raise entry.fault("belongs to an inclusion: move it into an entry of `inclusions`")
-    return root.mapping(KEYS, required=("beta", "inclusions"))
+    return root.mapping(KEYS, required=("beta",))

@@ -144,7 +144,7 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
     if "definitions" in entries:
         _define(entries["definitions"])
     groups, packed = [], []
-    for item in entries["inclusions"].items():
+    for item in entries["inclusions"].items() if "inclusions" in entries else []:
         if "packing" in (keys := item.mapping()):
             group = read_packing(item, background, periodic)
             packed += group
@@ -156,8 +156,6 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
             files += group[0].source.files
         groups.append(group)
     inclusions = [part for group in groups for part in group]
-    if not inclusions:
-        raise entries["inclusions"].fault("is empty: list at least one inclusion")
     if "exact" not in entries and any(part.exact is not None for part in inclusions):
         raise InputError("an inclusion has `exact`: give `exact` for the outer material too")
     return ProblemFile(

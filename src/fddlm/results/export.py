@@ -122,9 +122,9 @@ def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
         _write(paths[0], "u", solution, blocks)
         blocks = [block.take(np.flatnonzero(block.centres.regions >= 0)) for block in blocks[::-1]]
         if not any(len(block.part.cells) for block in blocks):  # readers refuse a file of no cells
-            part, at = _block(u2, INCLUSION, owners)
+            part, at = _block(u2, INCLUSION, owners) if len(owners) else whole.take(np.arange(1))
             blocks = [_Block(part._replace(values=np.nan * part.values), at)]
-            seen = at._replace(kinds=np.full(len(owners), HOLLOW))
+            seen = at._replace(kinds=np.full(len(at.kinds), HOLLOW))
     else:
         centres = mesh.origins(slice(None)) + mesh.offsets(slice(None)).mean(axis=1)
         whole = _block(u, CELL, np.full(mesh.cell_count, OUTER))

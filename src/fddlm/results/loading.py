@@ -109,7 +109,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     u, u2, multiplier = arrays["u"], arrays["u2"], arrays["multiplier"]
     if isinstance(background, Grid) and background.cell_count > len(u):
         raise ValueError("u does not fit the grid")
-    inclusions = joined(meshes, scheme)
+    inclusions = joined(meshes, scheme, background.dim)
     if scheme.cuts:
         regions = Regions(inclusions.starts, arrays["parents"], arrays["roles"])
         if not _is_a_forest(regions.parents, len(meshes)):

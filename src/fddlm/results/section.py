@@ -34,10 +34,11 @@ def section(solution: Record, samples: int) -> Section:
     x, y = np.linspace(background.lower[:2], background.upper[:2], samples).T
     points = np.stack(np.meshgrid(x, y), axis=-1)
     if background.dim == 3:
-        height = (solution.immersed[0].lower[2] + solution.immersed[0].upper[2]) / 2
+        first = solution.immersed[0] if solution.immersed else background
+        height = (first.lower[2] + first.upper[2]) / 2
         height = np.clip(height, background.lower[2], background.upper[2])
         points = np.dstack([points, np.full(points.shape[:2], height)])
-        title += f", at z = {height if abs(height) > solution.immersed[0].tolerance else 0:.4g}"
+        title += f", at z = {height if abs(height) > np.max(first.tolerance) else 0:.4g}"
     title += "" if solution.time is None else f", t = {solution.time:.4g}"
     values = solution.u.sample(points.reshape(-1, background.dim), gradient=False)
     outlines = [(_outline(solution.u2.inclusions.mesh, points[0, 0, -1]), "crimson")]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
+from fddlm.base.exceptions import InputError
 from fddlm.fem.assembly import (
     cell_integral_matrix,
     load_vector,
@@ -70,6 +71,8 @@ def assemble(
     """
     require_arguments(problem, background)
     meshes = as_meshes(immersed)
+    if not meshes:
+        raise InputError("the paper's blocks need an inclusion: give at least one immersed mesh")
     name = paper_scheme(element, background, meshes).name
     outer = Background(problem, background, chosen_scheme(name, problem, background, meshes))
     setting = Discretization(outer, immersed)

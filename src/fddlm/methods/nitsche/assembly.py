@@ -11,6 +11,7 @@ from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.ghost import Ghost, flux_products, stabilize, trace_constants
 from fddlm.methods.nitsche.layout import Layout
 from fddlm.methods.nitsche.seams import find_seams
+from fddlm.methods.nitsche.surface_data import SurfaceData
 from fddlm.methods.nitsche.traces import Body, Seam
 from fddlm.methods.robin import RobinTerms
 from fddlm.problem.regions import ByRegion
@@ -22,13 +23,12 @@ _SEAMS_AT_ONCE = 64  # about 200 MB of local matrices for Q2 in 3D
 class Assembly:
     """`conduction` has the terms whose rows add up to zero, and `matrix` the walls' too.
 
-    Inclusions of one `kin` are parts of one body, with nothing between them.
+    Inclusions with one number in `bodies` are parts of one body, with nothing between them.
     """
 
-    def __init__(self, layout: Layout, outer: Background, kin: Integers | None = None) -> None:
+    def __init__(self, layout: Layout, outer: Background, bodies: Integers | None = None) -> None:
         self.layout, self.outer, cut, V, V2 = layout, outer, layout.cut, layout.V, layout.V2
         self._count = len(cut.regions.roles)
-        self._kin = np.append(np.arange(self._count) if kin is None else kin, -1)
         inside = by_inclusion(outer.problem, "beta2", self._count)
         beta = self.beta = layout.sample(outer.beta, inside, outer.beta_samples, positive=True)
         self.cells = Body(V, np.arange(V.mesh.cell_count), V.cell_dofs, beta.cells)
@@ -36,9 +36,11 @@ class Assembly:
         self.inner = Body(V2, np.arange(V2.mesh.cell_count), layout.inner_dofs, beta.inner)
         seams = find_seams(outer, cut, self.pieces, self.inner)
         resistance = ByRegion(by_inclusion(outer.problem, "resistance", self._count))
+        bodies = np.arange(self._count) if bodies is None else bodies
+        self.surfaces = SurfaceData(cut.regions, bodies, resistance)
         self.seams = seams._replace(
             interfaces=[
-                s._replace(resistance=self.of_both(resistance, s)) for s in seams.interfaces
+                s._replace(resistance=self.surfaces.resistance(s)) for s in seams.interfaces
             ],
             walls=[s._replace(resistance=self._wall_resistance(s)) for s in seams.walls],
         )
@@ -51,18 +53,6 @@ class Assembly:
         units = (form.wall_loads(s._replace(data=1.0), self.constants) for s in self.seams.walls)
         self.row_sums = layout.vector(units)
         self.row_sums[: V.size] += robin.load(unit=True)
-
-    def of_both(self, data: ByRegion, seam: Seam) -> Floats | float:
-        """A datum of the inclusions' surfaces. Where two touch, each brings its own."""
-        if data.is_zero:
-            return 0.0
-        assert seam.regions is not None
-        (own, beyond), values = seam.regions, np.zeros(seam.weights.shape)
-        apart = self._kin[own] != self._kin[beyond]
-        touching = apart & ~self.layout.cut.regions.hold(beyond, own)
-        for regions, chosen in ((own, apart), (beyond, touching)):
-            values[chosen] += data(regions[chosen], seam.points[chosen])
-        return values
 
     def _wall_resistance(self, seam: Seam) -> Floats | float:
         if seam.side not in self.outer.transfer:

@@ -23,9 +23,9 @@ class Composition:
             [getattr(c, "measure", own) for c, own in zip(curves, discrete, strict=True)]
         )
         self._defects = abs(true - discrete)
-        firsts = np.unique(cell.kin, return_index=True)[1]
+        firsts = np.unique(cell.originals, return_index=True)[1]
         nested = firsts[regions.parents[firsts] != OUTER]
-        within = sums_by(cell.kin[regions.parents[nested]], true[nested], len(firsts))
+        within = sums_by(cell.originals[regions.parents[nested]], true[nested], len(firsts))
         self.fractions = (true[firsts] - within) / self._volume
         self.has_resistance = any(np.any(s.resistance) for s in cell.assembly.seams.interfaces)
 
@@ -35,7 +35,7 @@ class Composition:
         layout, beta, kin = (
             self._cell.layout,
             self._cell.assembly.beta,
-            np.append(self._cell.kin, -1),
+            np.append(self._cell.originals, -1),
         )
         cut, dim = layout.cut, layout.cut.mesh.dim
         nodes, rule = gauss_rule(cut.mesh.cell_type, gauss_count(layout.V))

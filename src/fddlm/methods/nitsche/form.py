@@ -6,10 +6,11 @@ theta = 1 / (1 + sigma R). For all v:
 
     (beta grad u, grad v) + ghost(u, v)                                        in cells and pieces
     + theta (<sigma [u], [v]> - <{q(u)}, [v]> - <{q(v)}, [u]> - <R {q(u)}, {q(v)}>)  on seams
-    = (f, v) + <flux data, v> + <g, (v_behind + v_front) / 2> - theta <s, [v] + R {q(v)}>
+    = (f, v) + <flux data, v> + <g, (1 - a) v_behind + a v_front> - theta <s, [v] + R {q(v)}>
 
-where s = (w - 1/2) g. At a wall w is 1, v_front is 0 and u_front is the data; R is 0 on a Dirichlet
-side and 1 / h on a Robin side.
+where s = (w - a) g, and the source g lies at the share a of R, which is 1/2 for a single surface.
+At a wall w is 1, v_front is 0 and u_front is the data; R is 0 on a Dirichlet side and 1 / h on a
+Robin side.
 """
 
 from collections.abc import Mapping
@@ -82,11 +83,17 @@ def inflow_loads(seam: Seam) -> tuple[Integers, Floats]:
     return _integrals(seam, (seam.data, seam.traces[0].basis()[0]))
 
 
+def _source_offset(seam: Seam, shares: tuple[Floats, ...]) -> Floats:
+    """Give s = (w - a) g."""
+    return (shares[0] - 0.5) * seam.data - seam.moment
+
+
 def source_loads(seam: Seam, constants: Constants) -> tuple[Integers, Floats]:
     shares, _, theta, theta_R, _ = weights(seam, constants)
-    (jumps, fluxes), g, s = _basis(seam, shares), seam.data, (shares[0] - 0.5) * seam.data
+    jumps, fluxes = _basis(seam, shares)
+    g, s = seam.data, _source_offset(seam, shares)
     means = jumps * np.repeat([0.5, -0.5], jumps.shape[2] // 2)
-    return _integrals(seam, (g, means), (-theta * s, jumps), (-theta_R * s, fluxes))
+    return _integrals(seam, (g, means), (-theta * s - seam.moment, jumps), (-theta_R * s, fluxes))
 
 
 class Crossing(NamedTuple):
@@ -106,7 +113,7 @@ def crossing(seam: Seam, constants: Constants, x: Floats) -> Crossing:
     else:
         u_front, q_front = seam.traces[1].of(x)
         jump, kink = u - u_front, q - q_front - seam.data
-        mean = shares[0] * q + shares[1] * q_front - (shares[0] - 0.5) * seam.data
+        mean = shares[0] * q + shares[1] * q_front - _source_offset(seam, shares)
     misfit = theta * jump + theta_R * mean
     return Crossing(
         theta * (mean - sigma * jump), excess * misfit, kink, (sigma * misfit - 2 * mean) * misfit

@@ -38,7 +38,7 @@ class Loads:
 
         def loaded(seam: Seam) -> Seam:
             if not seam.side:
-                return seam._replace(data=assembly.of_both(sources, seam))
+                return assembly.surfaces.with_source(seam, sources)
             return (
                 seam._replace(data=by_side[seam.side](seam.points))
                 if seam.side in by_side
@@ -54,7 +54,9 @@ class Loads:
         self.fixed = layout.constraints(outer)
 
         rhs = layout.load(self.f, outer.cell_loads if self.f.cells is outer.f_samples else None)
-        interfaces, walls, inflows = ([s for s in own if np.any(s.data)] for own in self.seams)
+        interfaces, walls, inflows = (
+            [s for s in own if np.any(s.data) or np.any(s.moment)] for own in self.seams
+        )
         rhs += layout.vector(form.source_loads(seam, constants) for seam in interfaces)
         rhs += layout.vector(form.inflow_loads(seam) for seam in inflows if not seam.side)
         self.total, self.inflows = float(rhs.sum()), dict[str, float]()

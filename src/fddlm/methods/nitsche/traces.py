@@ -104,6 +104,7 @@ class Seam(NamedTuple):
     side: str = ""
     resistance: Floats | float = 0.0
     data: Floats | float = 0.0
+    moment: Floats | float = 0.0  # of a source: g (a - 1/2), if it lies at the share a of R
 
     @property
     def dofs(self) -> Integers:
