@@ -4,15 +4,15 @@ import dataclasses
 import itertools
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
-from fddlm.analysis.marking import bulk_count, divisible
+from fddlm.analysis.marking import Budget, coarse_coat_cells, refined_within_budget
 from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.mesh.refine import refined
 from fddlm.methods.doubts import announced
 from fddlm.methods.refining import adaptive_scheme, cell_costs, forced_marks, unknowns_on
 from fddlm.methods.solve import Solver, solve_quietly
@@ -23,7 +23,6 @@ from fddlm.results.solution import Solution
 
 MAX_UNKNOWNS = 1_000_000
 _EXACT = 1e-11  # of max |u|: an estimate this small is rounding, and meets any tolerance
-_LEAST_GROWTH = 1.1  # a last step is cut down to fit the budget, if that leaves it this much
 
 
 def adapt(
@@ -85,7 +84,7 @@ def _steps(
         log.info("step %d: %d unknowns, estimate %.3g", step, solution.unknowns, estimate)
         finer, met = None, estimate <= max(tolerance, _EXACT * np.nanmax(abs(solution.u.values)))
         if not met:
-            quads = [suited_to(mesh, scheme) for mesh in meshes]
+            quads = [suited_to(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
             finer = _next_meshes(problem, solution, quads, budget, tolerance)
         times["refine"] = time.perf_counter() - start - times["estimate"]
         announced(solution, is_final=finer is None)
@@ -107,22 +106,17 @@ def _next_meshes(
     problem: Problem, solution: Solution, meshes: list[Mesh], budget: float, tolerance: float
 ) -> list[Mesh] | None:
     """The background and the immersed meshes refined, or None if the budget has no room."""
-    now, scheme = solution.unknowns, scheme_named(solution.element)
-    if budget < _LEAST_GROWTH * now:
-        return None
-    squares = np.concatenate(solution.indicators) ** 2 * np.concatenate([*map(divisible, meshes)])
-    # Cells are ranked by error for each unknown that halving them adds.
-    costs = np.where(np.arange(len(squares)) < meshes[0].cell_count, *cell_costs(scheme))
-    order = np.argsort(-squares / costs, kind="stable")
-    count = bulk_count(squares[order], tolerance / solution.estimate)
-    starts = np.cumsum([mesh.cell_count for mesh in meshes])
-    in_proportion = forced_marks(problem, solution)
-    while count > 0:
-        marked = np.zeros(len(squares), dtype=bool)
-        marked[order[:count]] = True
-        marks = zip(meshes, np.split(in_proportion(marked), starts[:-1]), strict=True)
-        finer = [refined(mesh, own) if own.any() else mesh for mesh, own in marks]
-        if (unknowns := unknowns_on(finer, solution, budget)) <= budget:
-            return finer
-        count = int(0.95 * count * (budget - now) / (unknowns - now))
-    return None
+    scheme, in_proportion = scheme_named(solution.element), forced_marks(problem, solution)
+    parents = solution.u2.inclusions.regions.parents
+    return refined_within_budget(
+        meshes,
+        squares=np.concatenate(solution.indicators) ** 2,
+        wanted=tolerance / solution.estimate,
+        completed=lambda marked: in_proportion(marked) | coarse_coat_cells(meshes, parents),
+        budget=Budget(
+            budget,
+            solution.unknowns,
+            partial(unknowns_on, solution=solution, enough=budget),
+            cell_costs(scheme),
+        ),
+    )

@@ -5,26 +5,39 @@ from functools import cached_property
 
 import numpy as np
 
+from fddlm.analysis.adaptivity import MAX_UNKNOWNS
 from fddlm.analysis.bounds import Bounds, hashin_shtrikman, wiener
-from fddlm.base.arrays import Floats
-from fddlm.base.exceptions import InputError
+from fddlm.analysis.cell_refinement import Meshes, locally_refined, uniformly_refined
+from fddlm.analysis.marking import LEAST_GROWTH
+from fddlm.base.arrays import Floats, real_number
+from fddlm.base.exceptions import InputError, StabilityWarning, warn
+from fddlm.base.progress import log
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.methods.choice import nitsche_only
+from fddlm.methods.diagnostics.checks import LEAST_STAKE, resolution_warnings, weighed_contacts
+from fddlm.methods.diagnostics.corners import find_corners
+from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
+from fddlm.methods.doubts import ResolutionWarning
 from fddlm.methods.nitsche.composition import Composition
 from fddlm.methods.nitsche.periodic import CellProblems
+from fddlm.problem.coats import with_matching_coats
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.statement import Problem
-from fddlm.results.solution import Solution
+
+_ROUNDING = 1e-10  # of the tensor: what the solver leaves
 
 
 class Homogenized:
-    """What `homogenize` gives. All but the `tensor` is computed on first use."""
+    """What `homogenize` gives. The error and the bounds are computed on first use."""
 
     def __init__(self, cell: CellProblems) -> None:
         self._cell = cell
         self.tensor: Floats = cell.tensor
+        # For each axis, u with a mean gradient of 1 along it. Their `immersed` are the images.
+        self.solutions = cell.solutions()
+        self._estimators = [own for own in map(estimator_of, self.solutions) if own]
 
     def __repr__(self) -> str:
         return f"<Homogenized: {self.tensor.tolist()}>"
@@ -34,14 +47,19 @@ class Homogenized:
         return Composition(self._cell)
 
     @cached_property
-    def solutions(self) -> tuple[Solution, ...]:
-        """For each axis, u with a mean gradient of 1 along it. Their `immersed` are the images."""
-        return self._cell.solutions()
+    def error(self) -> float:
+        """An error bar for every entry of the tensor."""
+        return float(max(map(np.sum, self._errors)) + _ROUNDING * abs(self.tensor).max())
 
     @cached_property
-    def error(self) -> float:
-        """An estimate of the largest error of an entry."""
-        return self._composition.tensor_error()
+    def _errors(self) -> list[Floats]:
+        """For each axis, the error of its diagonal entry by cell.
+
+        It is the energy of the solution's error. So the worst axis bounds the other entries too.
+        """
+        corners = find_corners(self._cell.layout.V.mesh, self._cell.layout.setting.inclusions)
+        volume = self._cell.grid.measure
+        return [energy_errors(own, corners).by_cell / volume for own in self._estimators]
 
     @property
     def fractions(self) -> Floats:
@@ -67,7 +85,12 @@ class Homogenized:
 
 
 def homogenize(
-    problem: Problem, grid: Grid, immersed: Mesh | Sequence[Mesh], element: str | None = None
+    problem: Problem,
+    grid: Grid,
+    immersed: Mesh | Sequence[Mesh],
+    element: str | None = None,
+    tolerance: float | None = None,
+    max_unknowns: float = MAX_UNKNOWNS,
 ) -> Homogenized:
     """The effective tensor of the medium that repeats the grid's box.
 
@@ -79,6 +102,10 @@ def homogenize(
         The periodic cell, and the inclusions. They may cross its sides and corners.
     element
         A Nitsche element; by default the second-order one.
+    tolerance
+        The meshes are refined until `error` is this small: locally in 2D, and uniformly in 3D.
+    max_unknowns
+        No refined meshes have more. If that leaves the tolerance unmet, there is a warning.
 
     Returns
     -------
@@ -91,6 +118,20 @@ def homogenize(
     >>> homogenize(Problem(1, 3), Grid((0, 0), (1, 1), 4), layer).tensor.diagonal().round(6)
     array([2. , 1.5])
     """
+    target = None if tolerance is None else real_number(tolerance, "tolerance", positive=True)
+    budget = real_number(max_unknowns, "max_unknowns", positive=True)
+    return homogenize_within(problem, grid, immersed, element, target, budget)
+
+
+def homogenize_within(
+    problem: Problem,
+    grid: Grid,
+    immersed: Mesh | Sequence[Mesh],
+    element: str | None,
+    tolerance: float | None,
+    budget: float,
+) -> Homogenized:
+    """Do as `homogenize`. A `tolerance` of 0 refines until the `budget` of unknowns is used."""
     if not isinstance(grid, Grid):
         raise InputError(f"a periodic cell must be a Grid, not a {type(grid).__name__}")
     require_arguments(problem, grid)
@@ -99,8 +140,60 @@ def homogenize(
         raise InputError(
             f"the cell is {grid.dim}D and an inclusion is not: give both the same dimension"
         )
-    return Homogenized(
-        CellProblems(
-            problem, grid, grid, meshes, nitsche_only(element, grid, meshes, 2, "a periodic cell")
-        )
+    scheme = nitsche_only(element, grid, meshes, 2, "a periodic cell")
+    result = Homogenized(CellProblems(problem, grid, grid, with_matching_coats(meshes), scheme))
+    while tolerance is not None and (finer := _finer_meshes(result, tolerance, budget)):
+        del result  # its matrix would double the peak of the memory
+        result = Homogenized(CellProblems(problem, grid, *finer, scheme))
+    _give_warnings(result, tolerance, budget)
+    return result
+
+
+def _finer_meshes(result: Homogenized, tolerance: float, budget: float) -> Meshes | None:
+    """Give the next meshes, or None if the result will do or nothing more can be done."""
+    cell = result._cell
+    log.info("%d unknowns, error %.3g", result.solutions[0].unknowns, result.error)
+    if result.error <= 10 * _ROUNDING * abs(result.tensor).max():
+        return None
+    if cell.grid.dim == 3:
+        is_met = result.error <= tolerance
+        return None if is_met else uniformly_refined(cell, tolerance / result.error, budget)
+    # The error bar cannot be believed until the contacts are resolved.
+    contacts = list(weighed_contacts(cell.assembly.outer, result.solutions, is_periodic=True))
+    if sum(stake for stake, _ in contacts) <= LEAST_STAKE:
+        contacts = []
+    if result.error <= tolerance and not contacts:
+        return None
+    errors = np.sum(
+        [
+            own
+            for own in result._errors
+            if own.sum() >= min(tolerance, max(map(np.sum, result._errors)))
+        ],
+        axis=0,
     )
+    points = np.reshape([contact.gap.point for _, contact in contacts], (-1, 2))
+    return locally_refined(cell, errors * (result.error / errors.sum()), points, tolerance, budget)
+
+
+def _give_warnings(result: Homogenized, tolerance: float | None, budget: float) -> None:
+    cell = result._cell
+    for text in resolution_warnings(cell.assembly.outer, result.solutions, cell.originals.tolist()):
+        warn(text, ResolutionWarning)
+    if (index := cell.joined_to_own_image()) is not None:
+        warn(
+            f"inclusion {index} meets its own periodic image, and they count as one layer, with no "
+            "resistance between them: for separate grains, cut it in two",
+            UserWarning,
+        )
+    if tolerance and result.error > tolerance:
+        has_room = LEAST_GROWTH**3 * result.solutions[0].unknowns < budget and cell.grid.dim == 2
+        limit = (
+            "the cells that hold it are too small to halve: loosen the tolerance"
+            if has_room
+            else f"the budget of {budget:,.0f} unknowns is used up: raise max_unknowns"
+        )
+        warn(
+            f"the error {result.error:.3g} is above the tolerance {tolerance:g}, and {limit}",
+            StabilityWarning,
+        )

@@ -1,12 +1,80 @@
-"""Which cells to refine."""
+"""Which cells to refine, and the refinement of those that a budget has room for.
+
+Arrays by cell run over the background's cells, and then over those of each immersed mesh.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Mask
+from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.mesh.distance import Surface
 from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.refine import refined
 
+LEAST_GROWTH = 1.1  # a last step is cut down to fit the budget, if that leaves it this much
 _BULK = 0.7  # the share of the squared estimate that the marked cells hold
 _LEAST_MARKED = 0.04  # of the cells, lest a singular point alone take step after step
+
+
+class Budget(NamedTuple):
+    """All are in unknowns."""
+
+    most: float
+    now: int
+    count: Callable[[Sequence[Mesh]], int]  # on other meshes
+    costs: tuple[int, int]  # of a background cell and of an immersed one, in proportion
+
+
+def refined_within_budget(
+    meshes: Sequence[Mesh],
+    squares: Floats,
+    wanted: float,
+    completed: Callable[[Mask], Mask],
+    budget: Budget,
+) -> list[Mesh] | None:
+    """Halve the cells with the largest squared indicators. Give None if there is no room.
+
+    `wanted` is as for `bulk_count`, and `completed` adds the cells that must go with the marked.
+    """
+    if budget.most < LEAST_GROWTH * budget.now:
+        return None
+    squares = squares * np.concatenate([*map(divisible, meshes)])
+    # Cells are ranked by error for each unknown that halving them adds.
+    costs = np.where(np.arange(len(squares)) < meshes[0].cell_count, *budget.costs)
+    order = np.argsort(-squares / costs, kind="stable")
+    count = bulk_count(squares[order], wanted)
+    starts = np.cumsum([mesh.cell_count for mesh in meshes])
+    while count > 0:
+        marked = np.zeros(len(squares), dtype=bool)
+        marked[order[:count]] = True
+        marks = zip(meshes, np.split(completed(marked), starts[:-1]), strict=True)
+        finer = [refined(mesh, own) if own.any() else mesh for mesh, own in marks]
+        if (unknowns := budget.count(finer)) <= budget.most:
+            return finer
+        count = int(0.95 * count * (budget.most - budget.now) / (unknowns - budget.now))
+    return None
+
+
+def coarse_coat_cells(meshes: Sequence[Mesh], parents: Integers) -> Mask:
+    """Mark a curved parent's cells whose edges cut off much of the layer around a child.
+
+    If the child alone were refined there, its new points would lie outside the parent's mesh.
+    `meshes` start with the background, and `parents` is by inclusion.
+    """
+    marks = [np.zeros(mesh.cell_count, dtype=bool) for mesh in meshes]
+    for parent in np.unique(parents[parents >= 0]).tolist():
+        mesh = meshes[1 + parent]
+        if mesh.curve is None:
+            continue
+        children = (meshes[1 + child] for child in np.flatnonzero(parents == parent))
+        surface = Surface(np.concatenate([own.points[own.boundary_vertices] for own in children]))
+        edges = mesh.points[mesh.boundary_vertices]
+        chords = edges.mean(axis=1)
+        room = 4 * np.linalg.norm(mesh.curve.middles(edges) - chords, axis=1)
+        marks[1 + parent][mesh.boundary.cells[surface.distance(chords, room) < room]] = True
+    return np.concatenate(marks)
 
 
 def bulk_count(ranked: Floats, wanted: float) -> int:

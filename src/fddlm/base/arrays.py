@@ -65,5 +65,8 @@ def ragged_range(firsts: Integers, counts: Integers) -> Integers:
     return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
 
 
-def format_point(point: Floats) -> str:
-    return "(" + ", ".join(f"{x:.10g}" for x in point) + ")"
+def format_point(point: Floats, digits: int = 10) -> str:
+    """With fewer `digits` than the default, a coordinate that is only rounding is shown as 0."""
+    if digits < 10:
+        point = np.where(abs(point) < 10.0 ** -(2 * digits) * abs(point).max(), 0, point)
+    return "(" + ", ".join(f"{x:.{digits}g}" for x in point) + ")"

@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from fddlm.analysis.convergence import converge
+from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError
 from fddlm.base.progress import log
 from fddlm.cli.charts import short
@@ -65,17 +67,25 @@ class Request:
 def solve_command(request: Request, tolerance: float | None, max_unknowns: float | None) -> None:
     def read(settings: Sequence[Setting]) -> ProblemFile:
         stated = read_problem_file(request.path, settings, steady=False)
-        return replace(
-            stated,
-            tolerance=stated.tolerance if tolerance is None else tolerance,
-            max_unknowns=stated.max_unknowns if max_unknowns is None else max_unknowns,
-        )
+        return _overridden(stated, tolerance, max_unknowns)
 
     with notices() as noted:
         if request.is_sweep:
             sweep(request.path, request.output, request.options, read, solve_run)
         else:
             _solve(request, read(request.settings), noted)
+
+
+def _overridden(
+    stated: ProblemFile, tolerance: float | None, max_unknowns: float | None
+) -> ProblemFile:
+    options = {"tolerance": tolerance, "max_unknowns": max_unknowns}
+    given: dict[str, Any] = {
+        name: real_number(value, name, positive=True)
+        for name, value in options.items()
+        if value is not None
+    }
+    return replace(stated, **given)
 
 
 def _solve(request: Request, stated: ProblemFile, noted: list[str]) -> None:
@@ -119,9 +129,12 @@ def _evolved(stated: ProblemFile, series: Series) -> Solution:
     return solution
 
 
-def homogenize_command(request: Request) -> None:
+def homogenize_command(
+    request: Request, tolerance: float | None, max_unknowns: float | None
+) -> None:
     def read(settings: Sequence[Setting]) -> ProblemFile:
-        return read_problem_file(request.path, settings, steady=False, periodic=True)
+        stated = read_problem_file(request.path, settings, steady=False, periodic=True)
+        return _overridden(stated, tolerance, max_unknowns)
 
     with notices() as noted:
         if request.is_sweep:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fddlm.analysis.homogenization import Homogenized, homogenize
+from fddlm.analysis.adaptivity import MAX_UNKNOWNS
+from fddlm.analysis.homogenization import Homogenized, homogenize_within
 from fddlm.base.exceptions import InputError, warn
 from fddlm.base.progress import log
 from fddlm.cli.folder import scratch_in
@@ -18,7 +19,17 @@ from fddlm.problem.times import Timeline
 from fddlm.problem_file.reading import ProblemFile
 
 COMPOSITE_FILES = ("homogenized.json", "homogenized.png", "u_[xyz].vtu")
-_USED = ("version", "name", "definitions", "box", "beta", "inclusions", "element")
+_USED = (
+    "version",
+    "name",
+    "definitions",
+    "box",
+    "beta",
+    "inclusions",
+    "element",
+    "tolerance",
+    "max_unknowns",
+)
 _BOUNDS = ("wiener", "hashin_shtrikman")
 
 
@@ -29,12 +40,15 @@ def homogenized(stated: ProblemFile) -> Homogenized:
         raise InputError("a material depends on t, so the cell has no one tensor: take t out of it")
     if stated.transient is not None:
         warn("the effective tensor is that of the steady state: `times` is not used", UserWarning)
-    if stated.tolerance is not None or stated.max_unknowns is not None:
-        warn("a periodic cell is not refined adaptively: raise `cells` for accuracy", UserWarning)
     log.info("meshing")
     grid, meshes = stated.meshes()
     assert isinstance(grid, Grid)
-    result = homogenize(stated.problem, grid, meshes, stated.element)
+    tolerance, budget = stated.tolerance, stated.max_unknowns
+    if tolerance is None and budget is not None:
+        tolerance = 0.0
+    result = homogenize_within(
+        stated.problem, grid, meshes, stated.element, tolerance, budget or MAX_UNKNOWNS
+    )
     log.info("estimating the error")
     if not np.isfinite([*result.tensor.flat, result.error]).all():
         raise InputError(OVERFLOW)
@@ -77,7 +91,7 @@ def composite_text(summary: dict[str, Any]) -> str:
     rows = [
         ("unknowns", f"{summary['unknowns']:,} ({summary['element']})"),
         *itertools.zip_longest(["tensor"], tensor, fillvalue=""),
-        ("error", f"about {summary['error']:.1e} in an entry"),
+        ("error", f"about {summary['error']:.1e} at most in an entry"),
         (
             "inclusions",
             f"{len(summary['fractions']):,}, with {summary['fraction']:.4%} of the cell",

@@ -55,12 +55,13 @@ def _parser() -> argparse.ArgumentParser:
             + ("" if command is converge else "; values parted by commas make a sweep"),
         )
         command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-    solve.add_argument(
-        "--tolerance", type=float, help="refine until the estimated H1 error is at most this"
-    )
-    solve.add_argument(
-        "--max-unknowns", type=float, metavar="N", help="refine up to this many unknowns"
-    )
+    for command, error in ((solve, "estimated H1 error"), (homogenize, "error of the tensor")):
+        command.add_argument(
+            "--tolerance", type=float, help=f"refine until the {error} is at most this"
+        )
+        command.add_argument(
+            "--max-unknowns", type=float, metavar="N", help="refine up to this many unknowns"
+        )
     converge.add_argument("--levels", type=int, default=4, help="how many meshes (default: 4)")
     return parser
 
@@ -80,7 +81,7 @@ def _run(arguments: Sequence[str] | None) -> None:
             if options.command == "solve":
                 commands.solve_command(request, options.tolerance, options.max_unknowns)
             elif options.command == "homogenize":
-                commands.homogenize_command(request)
+                commands.homogenize_command(request, options.tolerance, options.max_unknowns)
             else:
                 commands.converge_command(request, options.levels)
 

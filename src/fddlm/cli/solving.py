@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from fddlm.analysis.adaptivity import MAX_UNKNOWNS, adapt
 from fddlm.analysis.evolution import evolve
+from fddlm.analysis.reliability import large_error_warning
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.base.progress import log
 from fddlm.methods.solve import solve
@@ -22,7 +23,15 @@ def steady_solution(stated: ProblemFile, show_steps: bool) -> tuple[Solution, St
     log.info("meshing")
     if _is_adaptive(stated):
         return _adapted(stated, show_steps)
-    return solve(stated.problem, *stated.meshes(), stated.element, stated.solver), None
+    solution = solve(stated.problem, *stated.meshes(), stated.element, stated.solver)
+    _warn_of_a_large_error(solution)
+    return solution, None
+
+
+def _warn_of_a_large_error(solution: Solution) -> None:
+    """A warning that names the cause says more, so this one is for solutions that have none."""
+    if not solution.info.warnings and (text := large_error_warning(solution)):
+        warn(text, StabilityWarning)
 
 
 def transient_solutions(stated: ProblemFile) -> Iterator[Solution]:
@@ -53,6 +62,7 @@ def _adapted(stated: ProblemFile, show_steps: bool) -> tuple[Solution, Steps]:
             steps.append({"unknowns": solution.unknowns, "estimate": solution.estimate})
     for doubt in solution.info.warnings:
         warn(doubt, StabilityWarning)
+    _warn_of_a_large_error(solution)
     if tolerance is not None and solution.info.stop != "tolerance":
         warn(
             f"the estimate {solution.estimate:.3g} is above the tolerance {tolerance:g}, and the "

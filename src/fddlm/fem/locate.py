@@ -1,5 +1,6 @@
 """The cell and the reference coordinates of a physical point."""
 
+import math
 import weakref
 
 import numpy as np
@@ -64,6 +65,14 @@ def locate(mesh: AnyMesh, points: Floats) -> tuple[Integers, Floats]:
         if rounding := max(mesh.provenance.rounding, own and within_size(own, mesh.h)):
             cells[missed], result[missed] = _located(mesh, points[missed], STEPS / 2 * rounding)
     return cells, result
+
+
+def cell_sizes(mesh: AnyMesh, cells: Integers) -> Floats:
+    """Give the side of a square or cube that is as large as each cell, or that splits into it."""
+    if isinstance(mesh, Grid):
+        return np.full(len(cells), mesh.h)
+    scale = math.factorial(mesh.dim) if mesh.cell_type.is_simplex else 1
+    return (scale * mesh.cell_measures[cells]) ** (1 / mesh.dim)
 
 
 def _located(mesh: AnyMesh, points: Floats, slack: float) -> tuple[Integers, Floats]:

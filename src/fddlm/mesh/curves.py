@@ -125,3 +125,10 @@ class Sphere:
 
 
 Curve = StarCurve | Sphere | Arcs
+
+
+def round_radius(curve: Curve | None) -> float:
+    """Give the radius of a circle or a sphere, and NaN for anything else."""
+    if isinstance(curve, Ellipse) and curve.a == curve.b:
+        return curve.a
+    return curve.radius if isinstance(curve, Sphere) else np.nan

@@ -5,7 +5,7 @@ from fddlm.results.solution import Solution
 
 
 class ResolutionWarning(StabilityWarning):
-    """The meshes do not resolve an inclusion or a gap, as the paper's elements need them to."""
+    """The meshes do not resolve an inclusion, a gap, a corner or the data."""
 
 
 class Unresolved(str):

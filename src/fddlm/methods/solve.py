@@ -8,6 +8,7 @@ from fddlm.base.exceptions import unknown_name
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
+from fddlm.methods.diagnostics.checks import with_warnings
 from fddlm.methods.doubts import announced
 from fddlm.methods.multiplier.continuous import ContinuousMethod
 from fddlm.methods.multiplier.method import MultiplierMethod
@@ -126,7 +127,7 @@ class Solver:
         scheme = chosen_scheme(self._element, self._problem, self._background, as_meshes(immersed))
         outer, method = self._method(scheme)
         outer.refresh()
-        return method.solve(immersed)
+        return with_warnings(outer, method.solve(immersed))
 
 
 def _stated(problem: Problem) -> list[object]:

@@ -7,12 +7,18 @@ from fddlm.fem.locate import cells_near
 from fddlm.mesh.cells import HEXAHEDRON, TETRA
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.patterns import centred_tetrahedra, vertex_weights
+from fddlm.mesh.topology import Facets
 from fddlm.overlap.polygons import Polygons, area_vectors, lengths
 from fddlm.overlap.simplices import warped
 
 
 def cell_corners(mesh: AnyMesh, cells: Integers, origin: Floats) -> Floats:
     return (mesh.origins(cells) - origin)[:, None] + mesh.offsets(cells)
+
+
+def facet_corners(mesh: AnyMesh, facets: Facets) -> Floats:
+    corners = cell_corners(mesh, facets.cells, np.zeros(mesh.dim))
+    return np.take_along_axis(corners, np.array(mesh.cell_type.facets)[facets.local, :, None], 1)
 
 
 class ConvexParts:

@@ -22,7 +22,7 @@ from fddlm.overlap.convex import ConvexParts, cell_corners
 from fddlm.overlap.enclosures import Enclosures
 from fddlm.overlap.patches import Interface, Links, Patches
 from fddlm.overlap.polygons import Polygons
-from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
+from fddlm.overlap.regions import HOSTED, MESHED, OUTER, VOID, Regions
 from fddlm.overlap.skin import CHORDS, CURVED, Skin
 from fddlm.overlap.space_trees import distribute, grow_trees, leaf_faces
 
@@ -44,8 +44,10 @@ class Cut:
     """
 
     def __init__(
-        self, mesh: AnyMesh, immersed: Mesh, regions: Regions, periodic: bool = False
+        self, mesh: AnyMesh, immersed: Mesh, regions: Regions, originals: Integers | None = None
     ) -> None:
+        """In a periodic cell, `originals` has the inclusion that each is an image of."""
+        periodic, self._originals = originals is not None, originals
         self.mesh, self.origin, self.regions, self.is_periodic = mesh, mesh.lower, regions, periodic
         self.snap = 2 * max(float(np.max(mesh.tolerance)), immersed.tolerance)
         self.shift = _SHIFT * self.snap
@@ -141,10 +143,11 @@ class Cut:
         pairs = self._parts.pairs(shifted, -self.snap)
         polygons, pair, targets = distribute(shifted, pairs, self._parts.walls, self._trees)
         passable = (self._is_live | self.whole[self._leaf_cells])[targets]
-        wraps = np.asarray(turns.any(axis=1))  # to another image of the same region
-        passable &= wraps[pairs[0][pair]] | (
-            self._leaf_regions[targets] == self._leaf_regions[leaves[pairs[0][pair]]]
-        )
+        wraps = np.asarray(turns.any(axis=1))
+        sides = self._leaf_regions[np.array([leaves[pairs[0][pair]], targets])]
+        if self._originals is not None:  # across a side lies another image of the same region
+            sides = np.where(wraps[pairs[0][pair]], np.append(self._originals, OUTER)[sides], sides)
+        passable &= sides[0] == sides[1]
         portals = Patches(polygons, pairs[0][pair], targets)
         portals = portals.take(passable & (polygons.widths() > _LEAST_WIDTH * self.snap))
         return portals, wraps[portals.behind]

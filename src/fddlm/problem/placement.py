@@ -17,6 +17,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, empty_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
 from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
+from fddlm.problem.coats import with_matching_coats
 from fddlm.problem.nesting import find_parents, may_nest, require_apart
 from fddlm.problem.schemes import Scheme, require_nitsche
 from fddlm.problem.touching import snapped
@@ -107,7 +108,7 @@ def joined(meshes: Sequence[Mesh], scheme: Scheme, dim: int) -> Inclusions:
 def place(
     background: AnyMesh, immersed: object, scheme: Scheme, voids: Sequence[bool] = ()
 ) -> Inclusions:
-    meshes = tuple(snapped(mesh, background) for mesh in as_meshes(immersed))
+    meshes = with_matching_coats([snapped(mesh, background) for mesh in as_meshes(immersed)])
     dim, clipped = background.dim, np.array([mesh.provenance.clipped for mesh in meshes], bool)
     for index, mesh in enumerate(meshes):
         if mesh.dim != dim:

@@ -30,14 +30,14 @@ class ByRegion:
     def varies_in(self, regions: Integers) -> bool:
         return bool(self._varies[regions].any())
 
-    def __call__(self, regions: Integers, points: Floats) -> Floats:
+    def __call__(self, regions: Integers, points: Floats, strict: bool = True) -> Floats:
         """At points `(n, q, d)`, each row of which lies in one region."""
         values, groups = (
             self._numbers[regions, None].repeat(points.shape[1], 1),
             self._groups[regions],
         )
         for group in np.unique(groups[groups >= 0]):
-            own = self.data[group](points[groups == group])
+            own = self.data[group](points[groups == group], strict)
             if max(own.ndim, values.ndim) == 4:
                 own, values = (as_tensors(part, points.shape[2]) for part in (own, values))
             values[groups == group] = own

@@ -130,6 +130,20 @@ class ComposedField(Field):
         values[others] = self(self.space.points_of(np.flatnonzero(others)))
         return values
 
+    def values_in_use(self) -> Floats:
+        """Give u at the nodes of whole cells and of meshed inclusions, which takes no search.
+
+        Where there are none, it is at all nodes.
+        """
+        meshed = self.inside.inclusions.regions.meshed_cells
+        parts = []
+        for field, cells in ((self.outside, self.cell_regions != NOT_WHOLE), (self.inside, meshed)):
+            is_used = np.zeros(field.space.size, dtype=bool)
+            is_used[field.space.cell_dofs[cells]] = True
+            parts.append(field.values[is_used])
+        values = np.concatenate(parts)
+        return values if len(values) else self.values[~np.isnan(self.values)]
+
     @property
     def cut(self) -> Cut:
         if self._cut is None:  # it was loaded

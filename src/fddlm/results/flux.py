@@ -7,7 +7,7 @@ from fddlm.base.arrays import Floats, Integers, format_point
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.fem.fields import at_points
 from fddlm.fem.locate import locate
-from fddlm.fem.tensors import times
+from fddlm.fem.tensors import mean_part, times
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.schemes import nitsche_scheme
 from fddlm.results.fields import (
@@ -63,6 +63,16 @@ def _warn_near_interface(solution: Record, points: Floats) -> None:
                 StabilityWarning,
             )
             return
+
+
+def coefficients_at(solution: Record, points: Floats) -> Floats:
+    """Give the mean eigenvalue of beta in the cell of each point, and NaN in a void."""
+    at, result = places(solution.u, solution.u2, points), np.full(len(points), np.nan)
+    assert solution._materials is not None
+    for kind, samples in zip((CELL, INCLUSION, PIECE), solution._materials, strict=True):
+        if samples is not None and (own := at.kinds == kind).any():
+            result[own] = mean_part(samples.rows(at.rows[own])).mean(axis=1)
+    return result
 
 
 def flux_in(solution: Record, at: Places) -> Floats:

@@ -5,15 +5,13 @@ The limits come from layers and arrays of disks at contrasts of 0.01 to 10^4, be
 solve. Past them, conductances were 5% off or more.
 """
 
-import math
-
 import numpy as np
 from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats, Integers, format_point, sums_by
 from fddlm.fem.geometry import FacetPoints
-from fddlm.fem.locate import locate
-from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.fem.locate import cell_sizes, locate
+from fddlm.mesh.mesh import AnyMesh
 from fddlm.problem.placement import Inclusions
 from fddlm.problem.schemes import Scheme, nitsche_scheme
 
@@ -43,7 +41,8 @@ def _cause(background: AnyMesh, inclusions: Inclusions, ratios: Floats) -> str |
     ratios = np.broadcast_to(ratios, mesh.cell_count)[mesh.boundary.cells]
     at, grades = FacetPoints(mesh, mesh.boundary, 1), np.searchsorted(_CONTRASTS, ratios)
     centres, normals = at.points[:, 0], at.normals[:, 0]
-    owners, h = inclusions.regions.owners(mesh.boundary.cells), _local_sizes(background, centres)
+    owners = inclusions.regions.owners(mesh.boundary.cells)
+    h = cell_sizes(background, locate(background, centres)[0])
     # What lies on a wall is no interface.
     areas = at.weights[:, 0] * (locate(background, centres + 1e-3 * h[:, None] * normals)[0] >= 0)
     surfaces = sums_by(owners, areas, count)
@@ -68,13 +67,6 @@ def _cause(background: AnyMesh, inclusions: Inclusions, ratios: Floats) -> str |
     if blurred > _BLURRED * background.measure:
         return f"the inclusions are only about {np.median(cells):.2g} background cells in radius"
     return None
-
-
-def _local_sizes(background: AnyMesh, points: Floats) -> Floats:
-    if not isinstance(background, Mesh):
-        return np.full(len(points), background.h)
-    scale = math.factorial(background.dim) if background.cell_type.is_simplex else 1
-    return (scale * background.cell_measures[locate(background, points)[0]]) ** (1 / background.dim)
 
 
 def _narrow_gap(centres: Floats, normals: Floats, owners: Integers, reach: Floats) -> Floats | None:

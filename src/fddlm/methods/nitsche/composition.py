@@ -1,4 +1,4 @@
-"""What a periodic cell is made of, and how far its discrete shape and functions fall short."""
+"""What a periodic cell is made of."""
 
 import numpy as np
 
@@ -16,13 +16,10 @@ class Composition:
         self._cell, layout = cell, cell.layout
         inclusions, self._volume = layout.setting.inclusions, cell.assembly.outer.given.measure
         mesh, regions = inclusions.mesh, inclusions.regions
-        measures = np.concatenate([at.weights.sum(axis=1) for at in gauss_points(mesh, 4)])
-        discrete = np.add.reduceat(measures, regions.starts[:-1])
-        curves = (given.curve for given in inclusions.given)
-        true = np.array(
-            [getattr(c, "measure", own) for c, own in zip(curves, discrete, strict=True)]
-        )
-        self._defects = abs(true - discrete)
+        true = np.array([getattr(m.curve, "measure", np.nan) for m in inclusions.given])
+        if np.isnan(true).any():  # without a formula, the discrete shape is the truth
+            cells = np.concatenate([at.weights.sum(axis=1) for at in gauss_points(mesh, 4)])
+            true = np.where(np.isnan(true), np.add.reduceat(cells, regions.starts[:-1]), true)
         firsts = np.unique(cell.originals, return_index=True)[1]
         nested = firsts[regions.parents[firsts] != OUTER]
         within = sums_by(cell.originals[regions.parents[nested]], true[nested], len(firsts))
@@ -65,12 +62,3 @@ class Composition:
         voids = np.unique(kin[:-1][cut.regions.roles == VOID])
         tensors.append(np.zeros((len(voids), dim, dim)))
         return np.append(shares, self.fractions[voids]), np.concatenate(tensors)
-
-    def tensor_error(self) -> float:
-        """An entry's error is the energy of its solutions' errors, plus what the inclusions'
-        missing volumes would change. The worst direction bounds the entries off the diagonal."""
-        worst = max(
-            e.error_energy() + self._defects @ e.shape_sensitivities()
-            for e in self._cell.estimators()
-        )
-        return float(worst / self._volume + 1e-10 * abs(self._cell.tensor).max())

@@ -7,6 +7,7 @@ the H1 error whatever the contrast.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -26,17 +27,21 @@ from fddlm.mesh.mesh import Mesh, as_mesh
 from fddlm.mesh.topology import Facets, inner_facets
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.curve_errors import CurveErrors, curve_errors
 from fddlm.methods.nitsche.layout import Sampled
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.seams import Seams
 from fddlm.methods.nitsche.traces import Body, Seam
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import flat_rule, piece_count, piece_reference
+from fddlm.problem.placement import Inclusions
 from fddlm.results.record import Indicators
 
 # By degree: the squared residual over the squared error, as for interpolation in one dimension.
 _INTERPOLATION = {1: 24, 2: 60}
+_GAP_CONSTANT = 4  # the trace constant of a layer times its width: 2 at first order, 6 at second
 _CHUNK = 5000
+_PIECES = 1  # their place among the bodies
 
 
 class Storage(NamedTuple):
@@ -44,6 +49,14 @@ class Storage(NamedTuple):
 
     capacity: Sampled
     rate: Floats
+
+
+class ErrorEnergies(NamedTuple):
+    """The estimated error of the energy, by cell."""
+
+    background: Floats
+    immersed: Floats
+    curves: Floats  # by immersed cell: what its facets' distance from the true curve adds
 
 
 class _Misfit(NamedTuple):
@@ -59,6 +72,7 @@ class Estimator:
     """A discrete solution with its data. It holds no matrix and no function of the user's."""
 
     x: Floats
+    inclusions: Inclusions
     cut: Cut
     bodies: tuple[Body, Body, Body]  # whole cells, pieces and immersed cells
     live: tuple[Integers, Integers, Integers]  # the rows of each that are in use
@@ -67,6 +81,7 @@ class Estimator:
     piece_weights: Floats
     seams: Seams
     constants: form.Constants
+    rooted: Integers  # the pieces that have a ghost penalty
     sides: Mapping[str, Facets]  # of the whole cells; none in a periodic cell
     side_values: Mapping[str, Floats]
     dirichlet: frozenset[str]
@@ -80,6 +95,7 @@ class Estimator:
             seams = seams._replace(inflows=[seam for seam in seams.inflows if not seam.side])
         return cls(
             x=x,
+            inclusions=layout.setting.inclusions,
             cut=layout.cut,
             bodies=(assembly.cells, assembly.pieces, assembly.inner),
             live=(layout.whole, np.arange(layout.cut.count), layout.meshed),
@@ -88,71 +104,86 @@ class Estimator:
             piece_weights=layout.piece_weights,
             seams=seams,
             constants=assembly.constants,
+            rooted=assembly.ghost.pieces,
             sides={} if layout.cut.is_periodic else layout.whole_sides,
             side_values=loads.side_values | loads.robin.densities(Field(layout.V, x)),
             dirichlet=frozenset(loads.outer.dirichlet),
         )
 
     def __call__(self) -> Indicators:
-        outer, pieces, inner = self._squares()
+        outer, pieces, inner = self._squares
+        outer = outer + sums_by(self.bodies[1].cells, pieces, len(outer))
+        return Indicators(np.sqrt(outer), np.sqrt(inner + self._curve_errors.squares))
+
+    def energies(self) -> ErrorEnergies:
+        """Weight the squared indicators by beta, which gives the error of the energy."""
+        outer, pieces, inner = (np.zeros(len(body.cells)) for body in self.bodies)
+        for result, body, rows, squares in zip(
+            (outer, pieces, inner), self.bodies, self.live, self._squares, strict=True
+        ):
+            result[rows] = mean_part(body.beta.rows(rows)).mean(axis=1) * squares[rows]
         outer += sums_by(self.bodies[1].cells, pieces, len(outer))
-        return Indicators(np.sqrt(outer), np.sqrt(inner))
+        return ErrorEnergies(outer, inner, self._curve_errors.energies)
 
-    def error_energy(self) -> float:
-        """The same, squared and weighted by beta."""
-        parts = zip(self.bodies, self.live, self._squares(), strict=True)
-        return sum(
-            float((mean_part(b.beta.rows(own)).mean(axis=1) * s[own]).sum()) for b, own, s in parts
-        )
+    def _point_count(self, index: int) -> int:
+        space = self.bodies[index].space
+        return piece_count(space.element) if index == _PIECES else gauss_count(space)
 
-    def shape_sensitivities(self) -> Floats:
-        """By inclusion, about how much the energy changes with a unit of its volume."""
-        changes, areas = np.zeros((2, len(self.cut.regions.roles)))
-        for seam in self.seams.interfaces + self.seams.inflows:
-            if seam.regions is None:
-                continue
-            terms = np.zeros(seam.weights.shape)
-            for trace, sign in zip(seam.traces, (1, -1), strict=False):
-                body, rows = trace.body, trace.rows
-                at = CellPoints(body.space.mesh, body.cells[rows], trace.reference)
-                gradients = gradients_on(Field(body.space, self.x), at, self.x[trace.dofs])
-                fluxes = times(body.beta.coefficient_at(rows, trace.reference), gradients)
-                terms += sign * (
-                    (fluxes * gradients).sum(axis=2) - 2 * trace.of(self.x)[1] ** 2 / trace.beta
-                )
-            np.add.at(changes, seam.regions[0], (seam.weights * abs(terms)).sum(axis=1))
-            np.add.at(areas, seam.regions[0], seam.weights.sum(axis=1))
-        return changes / np.maximum(areas, np.finfo(float).tiny)
+    def _batches(self, index: int) -> Iterator[tuple[Integers, CellPoints, Floats]]:
+        """Give some of a body's rows at a time, with their quadrature points and weights."""
+        body, live = self.bodies[index], self.live[index]
+        nodes, rule = gauss_rule(body.space.mesh.cell_type, self._point_count(index))
+        for rows in (live[part] for part in chunks(len(live), 100_000 // len(rule))):
+            at = CellPoints(body.space.mesh, body.cells[rows], nodes[None], rule)
+            yield rows, at, self.piece_weights[rows] if index == _PIECES else at.weights
 
+    @cached_property
+    def _curve_errors(self) -> CurveErrors:
+        mean_loads = {
+            body: np.broadcast_to(f.values.mean(axis=1), len(body.cells))
+            for body, f in zip(self.bodies, self.f, strict=True)
+        }
+        seams = self.seams.interfaces + self.seams.inflows
+        return curve_errors(self.inclusions, seams, self.x, mean_loads)
+
+    @cached_property
     def _squares(self) -> list[Floats]:
         scale = _INTERPOLATION[self.bodies[0].space.element.degree]
         sizes = {body: _sizes(body) for body in self.bodies}
+        depths = sizes | {self.bodies[1]: self._piece_depths(sizes[self.bodies[1]])}
         with single_threaded_blas():
             squares = {
                 b: sizes[b] ** 2 * self._residuals(k) / scale for k, b in enumerate(self.bodies)
             }
             for seam, kink, jump in self._misfits():
-                k = [trace.beta / sizes[trace.body][trace.rows, None] for trace in seam.traces]
-                for trace, own in zip(seam.traces, k, strict=True):
-                    h, share = sizes[trace.body][trace.rows, None], own / sum(k)
-                    terms = len(k) * h * (share * kink / trace.beta) ** 2 / scale
-                    terms = terms + ((1 - share if len(k) == 2 else 1) * jump) ** 2 / h
+                h = [sizes[trace.body][trace.rows, None] for trace in seam.traces]
+                d = [depths[trace.body][trace.rows, None] for trace in seam.traces]
+                kink_shares, jump_shares = _shares(seam, h), _shares(seam, d)
+                for k, trace in enumerate(seam.traces):
+                    own_kink = kink_shares[k] * kink / trace.beta
+                    own_jump = jump_shares[-1 - k] * jump
+                    terms = len(h) * h[k] * own_kink**2 / scale + own_jump**2 / d[k]
                     np.add.at(squares[trace.body], trace.rows, (seam.weights * terms).sum(axis=1))
         return list(squares.values())
 
+    def _piece_depths(self, sizes: Floats) -> Floats:
+        """Give the distance over which a piece can take up a jump: its cell's size, or the width
+        of a narrow gap. A piece that the ghost penalty ties to a large one is no such gap."""
+        if len(sizes) == 0:
+            return sizes
+        depths = np.minimum(sizes, _GAP_CONSTANT / self.constants[self.bodies[1]])
+        depths[self.rooted] = sizes[self.rooted]
+        return depths
+
     def _residuals(self, index: int) -> Floats:
         """By row of a body, the squared norm of (div(beta grad u) + f - capacity du/dt) / beta."""
-        body, live, are_pieces = self.bodies[index], self.live[index], index == 1
+        body, count = self.bodies[index], self._point_count(index)
         mesh, field, result = body.space.mesh, Field(body.space, self.x), np.zeros(len(body.cells))
-        count = piece_count(body.space.element) if are_pieces else gauss_count(body.space)
-        nodes, rule = gauss_rule(mesh.cell_type, count)
-        for rows in (live[part] for part in chunks(len(live), 100_000 // len(rule))):
-            at, beta = CellPoints(mesh, body.cells[rows], nodes[None], rule), body.beta.rows(rows)
+        for rows, at, weights in self._batches(index):
+            beta = body.beta.rows(rows)
             fluxes = times(beta, gradients_on(field, at, self.x[body.dofs[rows]]))
-            fluxes, residual = (
-                fluxes.swapaxes(1, 2).reshape(-1, len(rule)),
-                self.f[index].rows(rows),
-            )
+            fluxes = fluxes.swapaxes(1, 2).reshape(-1, weights.shape[1])
+            residual = self.f[index].rows(rows)
             if self.storage is not None:
                 rates = values_on(field, at, self.storage.rate[body.dofs[rows]])
                 residual = residual - self.storage.capacity[index].rows(rows) * rates
@@ -161,7 +192,6 @@ class Estimator:
                 residual = residual + np.einsum(
                     "ciq,cqi->cq", slopes, at.inverse_jacobians[:, :, axis]
                 )
-            weights = self.piece_weights[rows] if are_pieces else at.weights
             result[rows] = abs((weights * (residual / mean_part(beta)) ** 2).sum(axis=1))
         return result
 
@@ -206,6 +236,12 @@ class Estimator:
                 beyond = second if body is pieces else cut.cells[second]
                 front = body.trace(beyond, piece_reference(cut, second, points), normals)
                 yield Seam(weights, points, (behind, front))
+
+
+def _shares(seam: Seam, depths: list[Floats]) -> list[Floats]:
+    """Give each side's share of the conductance beta / depth of both."""
+    conductances = [trace.beta / depth for trace, depth in zip(seam.traces, depths, strict=True)]
+    return [own / sum(conductances) for own in conductances]
 
 
 def _facet_seams(body: Body, rows: Integers) -> Iterator[Seam]:

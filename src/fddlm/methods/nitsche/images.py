@@ -59,7 +59,7 @@ def _lies_in_a_side(grid: Grid, mesh: Mesh, slack: Floats) -> bool:
     return bool((abs(places - periods / 2) <= slack).all(axis=1).any())
 
 
-def materials_by_image(problem: Problem, images: Images, count: int) -> Problem:
+def materials_by_image(problem: Problem, images: Images) -> Problem:
     """State the problem of the materials alone, with an entry for each image.
 
     A function is asked where its inclusion was given, so that all images are alike.
@@ -72,7 +72,7 @@ def materials_by_image(problem: Problem, images: Images, count: int) -> Problem:
             return value
         return moved.setdefault((id(value), offset.tobytes()), _moved(value, offset))
 
-    inner = {}
+    inner, count = {}, images.originals.max(initial=-1) + 1
     for name in ("beta2", "resistance"):
         by_inclusion(problem, name, count)  # its check
         given = getattr(problem, name)

@@ -45,10 +45,11 @@ def rows_of(table: Floats, cells: Integers) -> Floats:
 class Layout:
     """The unknowns are those of the `space` on the background, and then those of u2."""
 
-    def __init__(self, setting: Setting, periodic: bool = False) -> None:
+    def __init__(self, setting: Setting, originals: Integers | None = None) -> None:
+        """In a periodic cell, `originals` has the inclusion that each is an image of."""
         outer, regions = setting.background, setting.inclusions.regions
         self.setting, self.V, self.V2 = setting, outer.V, setting.V2
-        cut = self.cut = Cut(outer.mesh, setting.immersed, regions, periodic)
+        cut = self.cut = Cut(outer.mesh, setting.immersed, regions, originals)
         self.space = CutSpace(self.V, cut)
         self.size = self.space.size + self.V2.size
         self.whole = np.flatnonzero(cut.whole)

@@ -16,7 +16,6 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.anchors import can_fall_apart, connected_unknowns
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.estimator import Estimator
 from fddlm.methods.nitsche.images import Images, image_bodies, materials_by_image, periodic_images
 from fddlm.methods.nitsche.layout import Layout
 from fddlm.methods.nitsche.loads import Loads
@@ -25,10 +24,13 @@ from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.overlap.regions import OUTER
 from fddlm.problem.nesting import OverlapError
+from fddlm.problem.placement import as_meshes
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.statement import Problem, by_inclusion
 from fddlm.results.solution import Solution
 from fddlm.solvers.system import quadratic_form
+
+_MOST_UNKNOWNS_TO_A_NODE = 6  # where cracks split every node, and the cells are few
 
 
 class CellProblems:
@@ -46,15 +48,13 @@ class CellProblems:
         scheme: Scheme,
     ) -> None:
         self._watch = watch = Stopwatch()
-        self.grid, self.meshes = grid, meshes
+        self.problem, self.grid, self.meshes = problem, grid, meshes
         with watch.phase("checks"):
             images = periodic_images(grid, meshes)
-            self.originals = images.originals
-            materials = materials_by_image(problem, images, len(meshes))
-            outer = Background(materials, background, scheme, steady=False)
-            setting = _placed(outer, images)
+            setting = _placed(problem, background, images, scheme)
+            outer, self.originals = setting.background, images.originals
         with watch.phase("coupling"), single_threaded_blas():
-            layout = self.layout = Layout(setting, periodic=True)
+            layout = self.layout = Layout(setting, images.originals)
         with watch.phase("assembly"), single_threaded_blas():
             self.bodies = image_bodies(grid, meshes, images)
             assembly = self.assembly = Assembly(layout, outer, self.bodies)
@@ -96,12 +96,23 @@ class CellProblems:
             solutions.append(dataclasses.replace(solution, fluxes=fluxes))
         return tuple(solutions)
 
-    def estimators(self) -> list[Estimator]:
-        loads = Loads(self.assembly, self.assembly.outer)
-        return [Estimator.of(self.assembly, loads, result.x) for result in self._results]
+
+def cell_unknowns(cell: CellProblems, meshes: Sequence[AnyMesh], enough: float) -> int:
+    """Count the unknowns on another background and other inclusions, in that order.
+
+    A count that is at most `enough` may be too high.
+    """
+    scheme, background = cell.assembly.outer.scheme, meshes[0]
+    nodes = sum(mesh.cell_count * scheme.nodes_per_cell(mesh.cell_type) for mesh in meshes)
+    if (most := _MOST_UNKNOWNS_TO_A_NODE * nodes) <= enough:
+        return int(most)
+    images = periodic_images(cell.grid, as_meshes(list(meshes[1:])))
+    setting = _placed(cell.problem, background, images, scheme)
+    return int(Layout(setting, images.originals).active.sum())
 
 
-def _placed(outer: Background, images: Images) -> Setting:
+def _placed(problem: Problem, background: AnyMesh, images: Images, scheme: Scheme) -> Setting:
+    outer = Background(materials_by_image(problem, images), background, scheme, steady=False)
     try:
         return Setting(outer, images.meshes)
     except OverlapError as error:

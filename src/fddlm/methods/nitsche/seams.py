@@ -65,7 +65,8 @@ class _Finder:
             ).any() or cut.margins.max() > 2 * cut.shift:  # they may not match
                 reference = corrected(skin.mesh, cells, reference, on.points + cut.origin, 3)
             traces.append(self._inner.trace(cells, reference, on.normals))
-        return Seam(on.weights, on.points + cut.origin, tuple(traces), (cut.owners[facets], beyond))
+        regions = cut.owners[facets], beyond
+        return Seam(on.weights, on.points + cut.origin, tuple(traces), regions, skin.source[facets])
 
     def piece_wall(self, wall: Skin, patches: Patches, own: Integers, corners: Floats) -> Seam:
         facets = patches.front[own]

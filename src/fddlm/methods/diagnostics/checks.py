@@ -1,0 +1,141 @@
+"""The warnings about what a solution's meshes do not resolve."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fddlm.base.arrays import format_point
+from fddlm.methods.background import Background
+from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warnings
+from fddlm.methods.diagnostics.contacts import Contact, Contacts
+from fddlm.methods.diagnostics.corners import find_corners
+from fddlm.methods.diagnostics.data_checks import rough_data_warnings
+from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
+from fddlm.methods.doubts import Unresolved
+from fddlm.results.fields import ComposedField
+from fddlm.results.solution import Solution
+
+_CONSTANT = 1e-9  # of its size: a solution that varies by less has only rounding to show
+LEAST_STAKE = 2e-3  # of the energy: what a contact must be able to change
+_MOST_AT_TIPS = 0.02  # of the energy. The estimate errs high, so about 1% is truly missing then
+_MOST_EXAMINED = 200  # contacts
+REFINE = "use smaller cells, or in 2D refine to a tolerance"
+
+
+def with_warnings(outer: Background, solution: Solution) -> Solution:
+    """Add the warnings to a solution's `info`."""
+    found = tuple(map(Unresolved, resolution_warnings(outer, [solution])))
+    if not found:
+        return solution
+    info = dataclasses.replace(solution.info, warnings=solution.info.warnings + found)
+    return dataclasses.replace(solution, info=info)
+
+
+def resolution_warnings(
+    outer: Background, solutions: Sequence[Solution], originals: list[int] | None = None
+) -> Iterator[str]:
+    """Check solutions that share their meshes.
+
+    In a periodic cell, `originals` has the inclusion that each immersed mesh is an image of.
+    """
+    inclusions = solutions[0].u2.inclusions
+    yield from rough_data_warnings(outer, inclusions)
+    solutions = [solution for solution in solutions if solution.energy > 0 and spread_of(solution)]
+    if not solutions:
+        return
+    yield from boundary_jump_warnings(outer, solutions[0], spread_of(solutions[0]))
+    if contact := _contact_that_matters(weighed_contacts(outer, solutions, originals is not None)):
+        yield _about_contact(contact, outer, originals or list(range(len(inclusions.given))))
+    elif text := _about_tips(outer, solutions):
+        yield text
+
+
+def spread_of(solution: Solution) -> float:
+    """Give the range of u over the nodes, or 0 if u is constant but for rounding."""
+    u = solution.u
+    values = u.values_in_use() if isinstance(u, ComposedField) else u.values
+    spread = float(np.ptp(values))
+    return spread if spread > _CONSTANT * abs(values).max() else 0.0
+
+
+def weighed_contacts(
+    outer: Background, solutions: Sequence[Solution], is_periodic: bool
+) -> Iterator[tuple[float, Contact]]:
+    """Yield unresolved contacts, each after the share of the energy that it could change."""
+    inclusions = solutions[0].u2.inclusions
+    solutions = [solution for solution in solutions if solution.energy > 0]
+    if inclusions.given and solutions:
+        contacts = Contacts(outer, inclusions, is_periodic).unresolved()
+        for contact in itertools.islice(contacts, _MOST_EXAMINED):
+            yield max(_energy_at_stake(contact, s) / s.energy for s in solutions), contact
+
+
+def _contact_that_matters(contacts: Iterator[tuple[float, Contact]]) -> Contact | None:
+    """Give the worst contact so far, as soon as they could change enough together."""
+    found = []
+    for weighed in contacts:
+        found.append(weighed)
+        if sum(stake for stake, _ in found) > LEAST_STAKE:
+            return max(found, key=lambda pair: pair[0])[1]
+    return None
+
+
+def _energy_at_stake(contact: Contact, solution: Solution) -> float:
+    """Give what the contact would conduct, with the differences of u around it.
+
+    A coat may be unresolved all along, so all of its samples count.
+    """
+    gap, dim = contact.gap, solution.background.dim
+    steps = 1.5 * gap.h * np.array(list(itertools.product((-1, -0.4, 0.4, 1), repeat=dim)))
+    corners = gap.samples.corners[:, 0]
+    centres = corners[:: 1 + len(corners) // 8] if contact.is_coat else gap.point[None]
+    points = (centres[:, None] + steps).reshape(-1, dim)
+    values = solution.u.sample(points, gradient=False).reshape(len(centres), -1)
+    differences = np.nan_to_num(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))
+    return float(contact.conductance * (differences**2).sum() * gap.h ** (dim - 2))
+
+
+def _about_contact(contact: Contact, outer: Background, numbers: list[int]) -> str:
+    first, place = numbers[contact.first], format_point(contact.gap.point, digits=4)
+    if isinstance(contact.second, str):
+        both = f"inclusion {first} and the side {contact.second!r}"
+    elif first == numbers[contact.second]:
+        both = f"inclusion {first} and its own periodic image"
+    else:
+        both = "inclusions {} and {}".format(*sorted([first, numbers[contact.second]]))
+    width = contact.gap.samples.gaps.min()
+    if contact.is_coat:
+        better = "a second-order Nitsche element, or " * (not outer.scheme.is_curved)
+        return (
+            f"the layer between {both} is {width:.2g} thick near {place}, too thin for the way "
+            f"that the cells follow their curves, so the result may be far off: use {better}"
+            "smaller cells. A thin coat that insulates is better given as a resistance"
+        )
+    how = "touch" if width < 1e-6 * contact.gap.h else f"come within {width:.2g} of each other"
+    return (
+        f"{both} {how} at {place}, where the flux crowds into less than a cell, so the result and "
+        f"its estimated error may be far off: {REFINE}; or widen the gap or the contact"
+    )
+
+
+def _about_tips(outer: Background, solutions: Sequence[Solution]) -> str | None:
+    estimators = [own for own in map(estimator_of, solutions) if own]
+    if not estimators:  # the paper's elements warn of all thin inclusions
+        return None
+    corners = find_corners(outer.mesh, solutions[0].u2.inclusions)
+    if not corners.is_tip.any():
+        return None
+    for solution, estimator in zip(solutions, estimators, strict=True):
+        errors = energy_errors(estimator, corners)
+        at_tips = errors.by_cell * errors.is_at_a_tip
+        if (share := at_tips.sum() / solution.energy) > _MOST_AT_TIPS:
+            tips = corners.points[corners.is_tip]
+            nearest = np.linalg.norm(tips - errors.centre(at_tips.argmax()), axis=1).argmin()
+            place = format_point(tips[nearest], digits=4)
+            return (
+                f"the tip of a crack or a thin inclusion at {place} is not resolved, so the "
+                f"energy may be off by {min(share, 1):.0%}, and fluxes with it: {REFINE}"
+            )
+    return None
