@@ -19,7 +19,7 @@ from fddlm.results.solution import Solution
 _LEAST_JUMP = 0.01  # of the spread of u
 # A cell's Biot number h dx / beta. In a square with one Dirichlet and one Robin side, the flux is
 # 1% off at about these, by degree.
-_MOST_BIOT = {1: 0.6, 2: 2.0}
+_MOST_BIOT = {1: 0.5, 2: 1.5}
 _BISECTIONS = 30
 
 

@@ -19,6 +19,7 @@ from fddlm.fem.tensors import mean_part
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curves import round_radius
 from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.true_bounds import true_bounds
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.gaps import REACH, Boundary, Gap, narrowest_gap
 from fddlm.overlap.convex import facet_corners
@@ -57,8 +58,7 @@ class Contacts:
         # What each shares a face with, among those that conduct as well or as badly.
         self._bonds: defaultdict[int | str, set[int | str]] = defaultdict(set)
         self._boundary = cache(self._make_boundary)
-        self._lower = np.array([mesh.lower - _bulge(mesh) for mesh in self._meshes])
-        self._upper = np.array([mesh.upper + _bulge(mesh) for mesh in self._meshes])
+        self._lower, self._upper = np.array([*map(true_bounds, self._meshes)]).swapaxes(0, 1)
 
     def unresolved(self) -> Iterator[Contact]:
         """Yield the contacts. Those of curves come first, as they are found."""
@@ -210,7 +210,3 @@ class Contacts:
             return False
         middles = self._side_corners(side).mean(axis=1)
         return bool((locate(self._meshes[index], middles)[0] >= 0).sum() > 1)
-
-
-def _bulge(mesh: Mesh) -> float:
-    return 0.25 * mesh.h if mesh.curve else 0.0

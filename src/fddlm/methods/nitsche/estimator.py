@@ -65,6 +65,7 @@ class _Misfit(NamedTuple):
     seam: Seam
     kink: Floats | float
     jump: Floats | float
+    imbalance: Floats | float = 0.0  # behind a resistance, each side answers for its own flux
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ class Estimator:
             squares = {
                 b: sizes[b] ** 2 * self._residuals(k) / scale for k, b in enumerate(self.bodies)
             }
-            for seam, kink, jump in self._misfits():
+            for seam, kink, jump, imbalance in self._misfits():
                 h = [sizes[trace.body][trace.rows, None] for trace in seam.traces]
                 d = [depths[trace.body][trace.rows, None] for trace in seam.traces]
                 kink_shares, jump_shares = _shares(seam, h), _shares(seam, d)
@@ -163,6 +164,7 @@ class Estimator:
                     own_kink = kink_shares[k] * kink / trace.beta
                     own_jump = jump_shares[-1 - k] * jump
                     terms = len(h) * h[k] * own_kink**2 / scale + own_jump**2 / d[k]
+                    terms = terms + d[k] * (imbalance / trace.beta) ** 2 / scale
                     np.add.at(squares[trace.body], trace.rows, (seam.weights * terms).sum(axis=1))
         return list(squares.values())
 
@@ -199,7 +201,7 @@ class Estimator:
         x, (cells, _, inner) = self.x, self.bodies
         for seam in self.seams.interfaces + self.seams.walls:
             crossing = form.crossing(seam, self.constants, x)
-            yield _Misfit(seam, crossing.kink, crossing.misfit)
+            yield _Misfit(seam, crossing.kink, crossing.misfit, crossing.imbalance)
         for seam in self.seams.inflows:
             yield _Misfit(seam, seam.traces[0].of(x)[1] - seam.data, 0.0)
         within = _facet_seams(cells, self.live[0]), _facet_seams(inner, self.live[2])

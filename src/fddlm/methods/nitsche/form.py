@@ -102,6 +102,7 @@ class Crossing(NamedTuple):
     flux: Floats  # the mean of the two sides' q, as the form conserves it
     misfit: Floats  # about ([u] + R flux) / (1 + R beta / h), which the exact solution makes zero
     kink: Floats  # q_behind - q_front - g, likewise
+    imbalance: Floats  # {q} less the flux that a resistance lets through, likewise; 0 without one
     energy: Floats  # the seam's terms, less what the resistance takes up
 
 
@@ -115,6 +116,6 @@ def crossing(seam: Seam, constants: Constants, x: Floats) -> Crossing:
         jump, kink = u - u_front, q - q_front - seam.data
         mean = shares[0] * q + shares[1] * q_front - _source_offset(seam, shares)
     misfit = theta * jump + theta_R * mean
-    return Crossing(
-        theta * (mean - sigma * jump), excess * misfit, kink, (sigma * misfit - 2 * mean) * misfit
-    )
+    flux = theta * (mean - sigma * jump)
+    imbalance = (1 - theta) * (mean - flux)
+    return Crossing(flux, excess * misfit, kink, imbalance, (sigma * misfit - 2 * mean) * misfit)

@@ -10,12 +10,12 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
+from fddlm.mesh.true_bounds import true_bounds
 from fddlm.problem.statement import Problem, by_inclusion, is_list
 
 # Of a grid cell. A facet that lay in a side of the box would have a material at each end of it, so
 # then all inclusions are moved by this much, which changes nothing in a periodic medium.
 _NUDGE = 1e-5
-_BULGE = 0.25  # of a boundary cell: a half circle on two edges bulges by 0.21 of each
 
 
 class Images(NamedTuple):
@@ -31,9 +31,9 @@ def periodic_images(grid: Grid, meshes: Sequence[Mesh]) -> Images:
     nudge = step * any(_lies_in_a_side(grid, mesh, step / 2) for mesh in meshes)
     images, originals, offsets = [], [], []
     for index, mesh in enumerate(meshes):
-        margin = _greatest_bulge(mesh) + step / 4
-        first = np.floor((mesh.lower + nudge - margin - grid.lower) / periods).astype(int)
-        stop = np.ceil((mesh.upper + nudge + margin - grid.lower) / periods).astype(int)
+        lower, upper = true_bounds(mesh)
+        first = np.floor((lower + nudge - step / 4 - grid.lower) / periods).astype(int)
+        stop = np.ceil((upper + nudge + step / 4 - grid.lower) / periods).astype(int)
         if np.prod(stop - first, dtype=float) > 4**grid.dim:
             raise InputError(f"inclusion {index} is many periods long: cut it down to one")
         turns = list(itertools.product(*map(range, first, stop)))
@@ -44,13 +44,6 @@ def periodic_images(grid: Grid, meshes: Sequence[Mesh]) -> Images:
             originals.append(index)
             offsets.append(offset)
     return Images(images, np.array(originals, dtype=int), np.reshape(offsets, (-1, grid.dim)))
-
-
-def _greatest_bulge(mesh: Mesh) -> float:
-    """Bound how far the true curve reaches beyond the mesh's points."""
-    if mesh.curve is None:
-        return 0.0
-    return _BULGE * float(np.ptp(mesh.points[mesh.boundary_vertices], axis=1).max())
 
 
 def _lies_in_a_side(grid: Grid, mesh: Mesh, slack: Floats) -> bool:
