@@ -81,6 +81,13 @@ class Contacts:
             cell_sizes(mesh, np.arange(mesh.cell_count if isinstance(mesh, Mesh) else 1)).max()
         )
 
+    def _sizes_at(self, points: Floats) -> Floats:
+        mesh = self._outer.mesh
+        if self._is_periodic:
+            points = mesh.lower + (points - mesh.lower) % (mesh.upper - mesh.lower)
+        cells = locate(mesh, points)[0]
+        return np.where(cells >= 0, cell_sizes(mesh, cells), np.nan)
+
     def _near_pairs(self) -> Iterator[tuple[int, int | str]]:
         lower, upper = self._lower - REACH * self._h, self._upper + REACH * self._h
         first, second = BoxTree(self._lower, self._upper).pairs(lower, upper)
@@ -189,7 +196,7 @@ class Contacts:
             if isinstance(own, str):
                 continue
             surfaces = self._boundary(own), self._boundary(other)
-            gap = narrowest_gap(*surfaces, self._outer.mesh, floor, self._slack)
+            gap = narrowest_gap(*surfaces, self._sizes_at, floor, self._slack)
             if gap is None:
                 continue
             if gap.is_a_face:

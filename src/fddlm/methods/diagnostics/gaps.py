@@ -4,16 +4,15 @@ One surface is sampled by bisecting its facets wherever they may be near the oth
 shapes are sampled on their true curves, so the result does not depend on the element.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.fem.locate import cell_sizes, locate
 from fddlm.mesh.curves import Curve
 from fddlm.mesh.distance import Surface
-from fddlm.mesh.mesh import AnyMesh
 from fddlm.overlap.polygons import area_vectors, lengths
 
 REACH = 0.3  # of a cell: a wider gap has quadrature points and unknowns of its own
@@ -22,6 +21,8 @@ _MOST_BISECTIONS = 30
 # The children of a segment and of a triangle, by its vertices and then the middles of its edges.
 _EDGES = {2: [[0, 1]], 3: [[0, 1], [1, 2], [2, 0]]}
 _CHILDREN = {2: [[0, 2], [2, 1]], 3: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]}
+
+CellSizes = Callable[[Floats], Floats]  # at points: that of the background, or NaN outside it
 
 
 class Boundary:
@@ -79,7 +80,7 @@ class Gap(NamedTuple):
 
 
 def narrowest_gap(
-    own: Boundary, other: Boundary, background: AnyMesh, floor: float, slack: float
+    own: Boundary, other: Boundary, sizes_at: CellSizes, floor: float, slack: float
 ) -> Gap | None:
     """Find where `own` comes nearest to `other`. Give None if it stays beyond reach.
 
@@ -87,7 +88,7 @@ def narrowest_gap(
     Surfaces within `slack` of each other touch.
     """
     finished = None
-    waiting = _near(own.simplices, own.sources, other, background)
+    waiting = _near(own.simplices, own.sources, other, sizes_at)
     for _ in range(_MOST_BISECTIONS):
         samples = _joined(finished, waiting)
         if len(samples.h) == 0:
@@ -101,20 +102,19 @@ def narrowest_gap(
         finished, coarse = _joined(finished, waiting.take(~is_coarse)), waiting.take(is_coarse)
         children = own.bisected(coarse.corners)
         facets = np.repeat(coarse.facets, len(children) // len(coarse.facets))
-        waiting = _near(children, facets, other, background)
+        waiting = _near(children, facets, other, sizes_at)
     return gap if (samples.gaps.min(axis=1) < REACH * samples.h).any() else None
 
 
-def _near(corners: Floats, facets: Integers, other: Boundary, background: AnyMesh) -> Samples:
+def _near(corners: Floats, facets: Integers, other: Boundary, sizes_at: CellSizes) -> Samples:
     """Keep the simplices that may come within reach of the other surface, inside the domain."""
-    centres = corners.mean(axis=1)
-    inside = np.clip(centres, background.lower, background.upper)
-    cells = locate(background, inside)[0]
-    samples = Samples(corners, facets, corners[..., 0], cell_sizes(background, cells))
+    points = np.hstack([corners, corners.mean(axis=1, keepdims=True)])
+    h = sizes_at(points.reshape(-1, points.shape[2])).reshape(points.shape[:2])
+    samples = Samples(corners, facets, corners[..., 0], np.fmin.reduce(h, axis=1))
+    samples = samples.take(~np.isnan(samples.h))
     reach = REACH * samples.h + samples.sizes / 2
-    samples = samples._replace(gaps=other.distances(corners, 4 * reach.max()))
-    is_inside = (cells >= 0) & (lengths(centres - inside) < samples.sizes)
-    return samples.take(is_inside & (samples.gaps.min(axis=1) < reach))
+    samples = samples._replace(gaps=other.distances(samples.corners, 4 * reach.max(initial=0)))
+    return samples.take(samples.gaps.min(axis=1) < reach)
 
 
 def _joined(first: Samples | None, second: Samples) -> Samples:
