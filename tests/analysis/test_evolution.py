@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import fddlm
-from fddlm import Grid, InputError, Problem, evolve, shapes
+from fddlm import Grid, InputError, Problem, StabilityWarning, evolve, shapes
 from fddlm.solvers import definite
 
 
@@ -63,7 +63,8 @@ def test_heat_is_conserved_in_a_quench(element):
     problem = Problem(
         0.1, [50, 0], f2=[2, 0], dirichlet={}, neumann={"top": 3}, resistance=0.2, capacity2=4
     )
-    solutions = list(evolve(problem, grid, meshes, (20, 900), [0, 1e-3, 0.5, 4], element))
+    with pytest.warns(StabilityWarning, match="t = 0.001 is too soon"):
+        solutions = list(evolve(problem, grid, meshes, (20, 900), [0, 1e-3, 0.5, 4], element))
     heats = np.array([s.u.integral() + 3 * s.u2.integral() for s in solutions])
     expected = [(3 + s.load) * s.time for s in solutions]
     np.testing.assert_allclose(heats - heats[0], expected, atol=1e-9 * heats[0])

@@ -129,3 +129,33 @@ def test_a_sweep_has_a_row_for_each_time(desk):
     assert desk.run(RAMP, "box.cells=3,4", "lines.a={from: [0, 0], to: [1, 0]}") == 0
     assert desk.column("sweep.csv", "probe_0") == pytest.approx([1, 1.5, 2.5] * 2)
     assert desk.column("sweep.csv", "box.cells") == [3, 3, 3, 4, 4, 4]
+
+
+FLASH = """\
+definitions: {flash: "where(t < 1e-3, 1e7, 0)"}
+box: {lower: [0, 0], upper: [2e-3, 1e-3], cells: [8, 4]}
+beta: 15
+capacity: 4e6
+inclusions: [{shape: disk, center: [1e-3, 0.5e-3], radius: 2e-4, beta2: 30, capacity2: 4e6}]
+dirichlet: {}
+neumann: {left: flash}
+initial: 0
+times: [0, 2]
+probes: [[2e-3, 0.5e-3]]
+"""
+
+
+@pytest.mark.parametrize("settings", [[], ["step=0.05"]])
+def test_a_flash_by_its_heat_balance(desk, settings):
+    summary = desk.solved(FLASH, *settings)
+    assert summary["probes"][0]["u"] == pytest.approx(1e7 * 1e-3 / (4e6 * 2e-3), rel=1e-4)
+    assert summary["warnings"] == []
+
+
+def test_a_shock_is_told_in_the_files(desk):
+    assert desk.run(FLASH, "neumann=null", "dirichlet={left: 800}", "times=[0, 1e-4]") == 0
+    summary = desk.json("summary.json")
+    assert desk.column("history.csv", "flux_left")[0] == np.inf
+    infinite, early = summary["warnings"]
+    assert "flux is infinite" in infinite
+    assert summary["info"]["warnings"] == [early]

@@ -1,17 +1,20 @@
 """Transients, with the error of the time steps under control."""
 
-import math
+import dataclasses
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fddlm.analysis.transient.control import Control
+from fddlm.analysis.transient.schedule import Schedule
 from fddlm.base.arrays import Floats, real_array, real_number
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.base.progress import log
 from fddlm.fem.data import Data, Datum
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.choice import nitsche_only
+from fddlm.methods.nitsche.initial import Initial
 from fddlm.methods.nitsche.stepping import State, Stepper
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
@@ -19,10 +22,6 @@ from fddlm.problem.statement import Problem, one_for_each
 from fddlm.problem.times import at_time
 from fddlm.results.solution import Solution
 
-_TOLERANCE = 3e-5  # of the spread of u, from one time to the next
-_FADED = 1e-3  # of the greatest spread so far: what has died down is followed no closer
-_LEAST_STEPS, _MOST_STEPS = 2, 128  # of equal length. Where more are needed, the span is halved
-_DEEPEST = 20  # halvings
 _MOST_FIXED_STEPS = 10**7
 
 
@@ -37,7 +36,9 @@ def evolve(
 ) -> Iterator[Solution]:
     """Solve capacity du/dt - div(beta grad u) = f from t = 0, and yield a solution at each time.
 
-    A function of the problem that has a parameter named `t` gets the time.
+    A function of the problem that has a parameter named `t` gets the time. Steps land on its jumps
+    and kinks, and follow its pulses. A pulse is sure to be found if it lasts 1e-4 of the last time,
+    or if one of `times` lies within it.
 
     Parameters
     ----------
@@ -52,8 +53,7 @@ def evolve(
         A Nitsche element; by default the first-order one.
     step
         The longest step. Without it, steps are chosen to keep the error from one time to the next
-        within 3e-5 of the spread of u. Data are then asked at least four times in each span, so
-        list a time within any pulse that is shorter than that.
+        within 3e-5 of the spread of u.
 
     Examples
     --------
@@ -77,11 +77,12 @@ def evolve(
     stepper = Stepper(
         problem, background, meshes, nitsche_only(element, background, meshes, 1, "a transient")
     )
-    return _solutions(stepper, stepper.start(*start), moments.tolist(), step)
+    return _solutions(stepper, stepper.start(start), start, moments.tolist(), step)
 
 
-def _initial(initial: object, count: int, dim: int) -> tuple[Datum, list[Datum]]:
-    if isinstance(earlier := initial, Solution):
+def _initial(initial: object, count: int, dim: int) -> Initial:
+    earlier = initial if isinstance(initial, Solution) else None
+    if earlier is not None:
         # A point that is moved off a surface may leave the domain by a hair.
         lower, upper = earlier.background.lower, earlier.background.upper
 
@@ -95,67 +96,33 @@ def _initial(initial: object, count: int, dim: int) -> tuple[Datum, list[Datum]]
     datum = Datum(outer, "initial")
     if isinstance(inner, list | tuple):
         data = [Datum(item, f"initial[1][{index}]") for index, item in enumerate(inner)]
-        return datum, one_for_each(data, "initial[1]", count)
-    return datum, [Datum(inner, "initial")] * count
+        return Initial(datum, one_for_each(data, "initial[1]", count))
+    return Initial(datum, [Datum(inner, "initial")] * count, earlier)
 
 
 def _solutions(
-    stepper: Stepper, state: State, times: list[float], step: float | None
+    stepper: Stepper, state: State, initial: Initial, times: list[float], step: float | None
 ) -> Iterator[Solution]:
-    control = _Control(stepper)
+    schedule = Schedule(stepper.timeline.data, times, step)
+    control, spans = Control(stepper, schedule, step), schedule.spans()
+    given: set[str] = set()
+    has_had_layer = False
     for index, time in enumerate(times):
         log.info("time %.6g, %d of %d", time, index + 1, len(times))
-        if time > state.time and step is None:
-            state = control.advance(state, time)
-        elif time > state.time and step is not None:
-            state = stepper.advance(
-                state, time, math.ceil((time - state.time) / step * (1 - 1e-12))
-            )
-        yield stepper.solution(state)
-
-
-class _Control:
-    """A span is crossed in n equal steps and in 2 n, and a third of the difference is the error.
-
-    Judging only at its end lets diffusion wipe out the early errors of a rough start, which a check
-    of each step would chase. And equal steps share one matrix.
-    """
-
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self._count, self._spread = stepper, _LEAST_STEPS, 0.0
-
-    def advance(self, state: State, time: float, depth: int = 0) -> State:
-        stepper, count, before = self._stepper, self._count, np.inf
-        coarse = stepper.advance(state, time, count)
-        while True:
-            fine = stepper.advance(state, time, 2 * count)
-            excess = self._excess(state, coarse, fine)
-            if excess <= 1:
-                self._count = max(_LEAST_STEPS, count // 2 if excess < 0.2 else count)
-                return fine
-            # Second order would cut it fourfold. If not, the data jump or the steps are too long.
-            hopeless = count >= 16 and (
-                excess > before / 2.5 or 2 * count * excess**0.5 > _MOST_STEPS
-            )
-            if hopeless or 2 * count >= _MOST_STEPS:
-                break
-            coarse, count, before = fine, 2 * count, excess
-        if depth == _DEEPEST:
-            warn(
-                f"near t = {time:.6g} the error of the time steps stays {excess:.2g} times its "
-                "tolerance: check the data there",
-                StabilityWarning,
-            )
-            return fine
-        self._count = _LEAST_STEPS
-        return self.advance(
-            self.advance(state, (state.time + time) / 2, depth + 1), time, depth + 1
-        )
-
-    def _excess(self, start: State, coarse: State, fine: State) -> float:
-        old, rough, new = (s.result.x[self._stepper.layout.telling] for s in (start, coarse, fine))
-        self._spread = max(self._spread, np.ptp(old), abs(new - old).max())
-        scale = max(
-            np.ptp(new), abs(new.mean() - old.mean()), _FADED * self._spread, 1e-4 * abs(new).max()
-        )
-        return float(abs(new - rough).max() / 3 / (_TOLERANCE * scale)) if scale else 0.0
+        if time == 0:
+            solution, own = stepper.first_solution(state, initial)
+        else:
+            span = next(spans)
+            state = control.cross(state, span)
+            solution = stepper.solution(state)
+            own = stepper.layer_warning(state, schedule.onset(span[-1].last))
+            if own and has_had_layer:  # each such solution has it, but only the first one warns
+                given.add(own)
+            has_had_layer |= bool(own)
+        lasting = (*solution.info.warnings, *schedule.warnings, *control.warnings.values())
+        texts = (*lasting, own) if own else lasting
+        for text in texts:
+            if text not in given:
+                given.add(text)
+                warn(text, StabilityWarning)
+        yield dataclasses.replace(solution, info=dataclasses.replace(solution.info, warnings=texts))

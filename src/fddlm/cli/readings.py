@@ -30,7 +30,8 @@ def measured_errors(stated: ProblemFile, solution: Solution) -> dict[str, float]
         u, u2 = at_time(exact, solution.time or 0.0, stated.background.dim)
         measured = dataclasses.asdict(errors(solution, u, u2))
     norms = [measured[name] for name in NORMS if measured]
-    if not np.isfinite([solution.energy, solution.load, *solution.fluxes.values(), *norms]).all():
+    fluxes = [] if solution.time == 0 else solution.fluxes.values()  # a shock's is infinite
+    if not np.isfinite([solution.energy, solution.load, *fluxes, *norms]).all():
         raise InputError(OVERFLOW)
     return measured
 

@@ -11,8 +11,9 @@ from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import Text, as_number
 from fddlm.fem.data import Data
-from fddlm.problem_file.formula import Formula, Timed
+from fddlm.problem_file.formula import Formula
 from fddlm.problem_file.spelling import DEGREES
+from fddlm.problem_file.timed import Timed
 
 _LARGEST = 1e300
 _OTHER_SPELLINGS = {"circle": "disk", "disc": "disk", "sphere": "ball"}
@@ -109,7 +110,7 @@ class Entry:
         value: Any = as_number(self.text())
         if isinstance(value, str):
             if not (formula := self.formula()).is_constant:
-                return Timed(formula) if formula.uses_time else formula
+                return Timed(formula, [formula]) if formula.uses_time else formula
             value = float(formula())
         if abs(number := real_number(value, self.place, positive)) > _LARGEST:
             raise self.fault(f"sums of {number:g} overflow double precision: use larger units")

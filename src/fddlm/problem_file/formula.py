@@ -10,6 +10,7 @@ import numpy as np
 
 from fddlm.base.arrays import format_point
 from fddlm.base.exceptions import InputError, unknown_name
+from fddlm.problem_file.enclosures import Enclosure, enclose
 from fddlm.problem_file.spelling import as_python, mend_for
 
 LONGEST, DEEPEST = 2000, 60
@@ -117,7 +118,8 @@ class Formula:
         self._coordinates, self._definitions = coordinates, dict(definitions)
         self._used: set[str] = set()
         self._place, self._has_test = place or "a formula", False
-        self._root = self._compile(_parse(text, angle, {*RESERVED, *definitions}), 1)
+        self._tree = _parse(text, angle, {*RESERVED, *definitions})
+        self._root = self._compile(self._tree, 1)
 
     @property
     def is_constant(self) -> bool:
@@ -126,6 +128,20 @@ class Formula:
     @property
     def uses_time(self) -> bool:
         return "t" in self._coordinates and "t" in self._used
+
+    @property
+    def uses_position(self) -> bool:
+        return not self._used.isdisjoint("xyz")
+
+    def enclose(self, *position: Enclosure) -> Enclosure:
+        """Bound the values, given the bounds of the coordinates."""
+        scope = {name: Enclosure(value, value) for name, value in _CONSTANTS.items()}
+        scope |= zip(self._coordinates, position, strict=False)
+        with np.errstate(all="ignore"):
+            for name, definition in self._definitions.items():
+                if name in self._used:
+                    scope[name] = enclose(definition._tree, scope)
+            return enclose(self._tree, scope)
 
     def __call__(self, *position: Any) -> Any:
         scope = dict(zip(self._coordinates, position, strict=False))
@@ -216,16 +232,6 @@ class Formula:
             raise unknown_name("name", name, [*self._coordinates, *_CONSTANTS, *self._definitions])
         self._used.add(name)
         return lambda scope: scope[name]
-
-
-class Timed:
-    """A formula whose last coordinate is the time, with the signature that `evolve` looks for."""
-
-    def __init__(self, formula: Callable[..., Any]) -> None:
-        self._formula = formula
-
-    def __call__(self, *position: Any, t: float) -> Any:
-        return self._formula(*position, t)
 
 
 def _chain(tests: list[Callable[..., Any]], *values: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 from fddlm.fem.data import Data
 from fddlm.fem.tensors import Coefficient
 from fddlm.problem_file.entries import Entry
-from fddlm.problem_file.formula import Timed
+from fddlm.problem_file.timed import Timed
 
 INFINITE = ("inf", ".inf", "+.inf", "infinity", "infinite", "np.inf", "math.inf", "∞")
 
@@ -31,7 +31,8 @@ def coefficient(entry: Entry, void: bool = False) -> Any:
     def tensor(*position: Any) -> Any:
         return [[formula(*position) for formula in row] for row in formulas]
 
-    return Timed(tensor) if any(f.uses_time for row in formulas for f in row) else tensor
+    entries = [formula for row in formulas for formula in row]
+    return Timed(tensor, entries) if any(formula.uses_time for formula in entries) else tensor
 
 
 def _resistance(entry: Entry) -> Data:

@@ -5,7 +5,7 @@ they share a factor or a hierarchy, and the last stage is the new u, with its fl
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +14,15 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
 from fddlm.base.threads import single_threaded_blas
-from fddlm.fem.data import Datum
 from fddlm.fem.samples import Samples
+from fddlm.fem.spaces import Constraints
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.estimator import Storage
+from fddlm.methods.nitsche.initial import Initial, initial_fluxes
+from fddlm.methods.nitsche.layers import LayerCheck
 from fddlm.methods.nitsche.layout import Layout, Sampled
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.outcome import packed
@@ -28,12 +30,14 @@ from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.statement import Problem, by_inclusion, outer_datum
-from fddlm.problem.times import Timeline
+from fddlm.problem.times import Instants, Interval, Timeline
 from fddlm.results.solution import Solution
 from fddlm.solvers.refinement import Refined
 
 _GAMMA = 1 - 0.5**0.5
-_KEPT = 3  # step sizes with a factor or a hierarchy: error control uses two, and tries a third
+# Step sizes with a factor or a hierarchy. Error control uses two and tries a third, and a duty
+# cycle has two or more lengths of interval. More are kept while their unknowns add up to few.
+_LEAST_KEPT, _MOST_KEPT, _KEPT_UNKNOWNS = 3, 16, 100_000
 # Of the time in which heat crosses a cell of the fastest material.
 _INSTANT, _GHOST_TIME = 1e-8, 0.05
 
@@ -67,66 +71,110 @@ class State(NamedTuple):
     operators: _Operators
 
 
+class Step(NamedTuple):
+    end: float
+    stages: list[tuple[float, Instants]]  # the weight of each in the step's quadrature
+
+
+def stages(interval: Interval, count: int, data: int) -> Iterator[Step]:
+    """Yield `count` equal steps, with the times at which each stage asks so many timed `data`."""
+    dt = (interval.end - interval.begin) / count
+    for end in np.linspace(interval.begin, interval.end, count + 1)[1:].tolist():
+        border = end - _GAMMA * dt
+        first = interval.instants(data, end - (1 - _GAMMA) * dt, (end - dt, border))
+        second = interval.instants(data, end, (border, end))
+        yield Step(end, [((1 - _GAMMA) * dt, first), (_GAMMA * dt, second)])
+
+
 class Stepper:
     def __init__(
         self, problem: Problem, background: AnyMesh, meshes: Sequence[Mesh], scheme: Scheme
     ) -> None:
-        self._timeline, self._watch = Timeline(problem, background.dim), Stopwatch()
+        self.timeline, self._watch = Timeline(problem, background.dim), Stopwatch()
+        self._start = [[0.0]] * len(self.timeline.data)
+        self._changes_matrices = any(self.timeline.in_matrices)
+        self._layers = LayerCheck()
         with self._watch.phase("checks"):
-            self._outer = Background(self._timeline(0.0), background, scheme, steady=False)
+            self._outer = Background(self.timeline(self._start), background, scheme, steady=False)
             setting = Setting(self._outer, meshes)
         with self._watch.phase("coupling"), single_threaded_blas():
             self.layout = Layout(setting)
         with self._watch.phase("assembly"), single_threaded_blas():
             self._operators = _Operators(self.layout, self._outer)
             self._loads = Loads(self._operators.assembly, self._outer)
+            if self.timeline.data:
+                self.timeline.find_points(lambda p: self._assembled(p, self._changes_matrices))
+            self._values = self._values_at(self._start)
+        self._kept = min(max(_KEPT_UNKNOWNS // self.layout.size, _LEAST_KEPT), _MOST_KEPT)
 
-    def _at(self, time: float) -> tuple[_Operators, Loads]:
-        if not self._timeline.changing:
-            return self._operators, self._loads
-        outer, operators = self._outer.restated(self._timeline(time)), self._operators
-        if self._timeline.changes_matrices:
-            operators = _Operators(self.layout, outer)
+    def _values_at(self, instants: Instants) -> list[Floats | None]:
+        pairs = zip(self.timeline.data, instants, strict=True)
+        return [d.values(t[0], d.points) if len(t) == 1 else None for d, t in pairs]
+
+    def _assembled(self, problem: Problem, has_new_matrices: bool) -> tuple[_Operators, Loads]:
+        outer = self._outer.restated(problem)
+        operators = _Operators(self.layout, outer) if has_new_matrices else self._operators
         return operators, Loads(operators.assembly, outer)
 
-    def _stage(self, time: float, span: float, base: Floats, heat: Floats | None = None) -> State:
-        """A backward step of length `span` from `base`, or from a function's `heat` by unknown."""
-        span = float(f"{span:.12e}")  # equal steps share their matrix
+    def _at(self, instants: Instants) -> tuple[_Operators, Loads]:
+        """Assemble again only if the data differ from those of the last stage."""
+        values = self._values_at(instants)
+        differ = [
+            new is None or old is None or not np.array_equal(new, old, equal_nan=True)
+            for new, old in zip(values, self._values, strict=True)
+        ]
+        if any(differ):
+            has_new_matrices = any(np.logical_and(differ, self.timeline.in_matrices))
+            problem = self.timeline(instants)
+            self._operators, self._loads = self._assembled(problem, has_new_matrices)
+            self._values = values
+        return self._operators, self._loads
+
+    def _prepared(self, operators: _Operators, span: float, fixed: Constraints) -> Prepared:
+        assembly = operators.assembly
+        matrix = assembly.matrix + operators.mass / span
+        sums = assembly.row_sums + operators.heats / span
+        return Prepared(assembly, matrix, sums, fixed, "auto", not self._changes_matrices)
+
+    def _stage(self, time: float, instants: Instants, span: float, base: Floats) -> State:
+        """Take a backward step of length `span` from `base`."""
+        span = float(f"{span:.10e}")  # equal steps share their matrix
         with single_threaded_blas():
-            operators, loads = self._at(time)
-            assembly, prepared = operators.assembly, operators.prepared.pop(span, None)
-            if prepared is None:
-                matrix = assembly.matrix + operators.mass / span
-                sums = assembly.row_sums + operators.heats / span
-                repeated = not self._timeline.changes_matrices
-                prepared = Prepared(assembly, matrix, sums, loads.fixed, "auto", repeated)
-            operators.prepared = dict([*operators.prepared.items(), (span, prepared)][-_KEPT:])
-            heat = operators.mass @ base if heat is None else heat
+            operators, loads = self._at(instants)
+            prepared = operators.prepared.pop(span, None)
+            prepared = prepared or self._prepared(operators, span, loads.fixed)
+            recent = [*operators.prepared.items(), (span, prepared)]
+            operators.prepared = dict(recent[-self._kept :])
+            heat = operators.mass @ base
         result = prepared.solve(loads.rhs + heat / span, loads.fixed.nearest(base))
         return State(time, result, (result.x - base) / span, loads, operators)
 
-    def start(self, outer: Datum, inner: Sequence[Datum]) -> State:
-        """The projection of the initial values, which keeps their heat."""
-        layout, operators = self.layout, self._operators
-        pairs = zip(layout.sample(outer, inner), operators.capacity, strict=True)
+    def start(self, initial: Initial) -> State:
+        """Project the initial values, which keeps their heat. No side constrains them yet."""
+        layout, (operators, loads) = self.layout, self._at(self._start)
+        pairs = zip(layout.sample(initial.outer, initial.inner), operators.capacity, strict=True)
         heat = layout.load(Sampled(*(Samples(u.cell_type, u.values * c.values) for u, c in pairs)))
         own = layout.telling & (operators.mass.diagonal() > 0)
-        crossing = (
-            operators.mass.diagonal()[own] / operators.assembly.conduction.diagonal()[own]
-        ).min()
+        crossings = operators.mass.diagonal()[own] / operators.assembly.conduction.diagonal()[own]
+        span = _INSTANT * crossings.min()
+        # The nodes of a material without capacity follow their sides at once.
+        has_mass = layout.active & (operators.mass.diagonal() > 0)
+        values = np.where(loads.fixed.free | has_mass, np.nan, loads.fixed.offset)
+        free = Constraints.prescribing(values, layout.ties)
         with self._watch.phase("solve"):
-            state = self._stage(0.0, _INSTANT * crossing, np.zeros(layout.size), heat)
-        operators.prepared.clear()
-        return state._replace(rate=0 * heat)
+            with single_threaded_blas():
+                prepared = self._prepared(operators, span, free)
+            result = prepared.solve(loads.rhs + heat / span, free.offset)
+        return State(0.0, result, 0 * heat, loads, operators)
 
-    def advance(self, state: State, time: float, count: int) -> State:
-        """By `count` equal steps."""
-        begin, dt = state.time, (time - state.time) / count
+    def advance(self, state: State, interval: Interval, count: int) -> State:
+        """Cross an interval in `count` equal steps."""
         with self._watch.phase("solve"):
-            for end in np.linspace(begin, time, count + 1)[1:].tolist():
+            for end, (first, second) in stages(interval, count, len(self.timeline.data)):
+                (weight, instants), (span, last_instants) = first, second
                 x = state.result.x
-                first = self._stage(end - (1 - _GAMMA) * dt, _GAMMA * dt, x)
-                state = self._stage(end, _GAMMA * dt, x + (1 - _GAMMA) * dt * first.rate)
+                rate = self._stage(end - weight, instants, span, x).rate
+                state = self._stage(end, last_instants, span, x + weight * rate)
         return state
 
     def solution(self, state: State) -> Solution:
@@ -134,3 +182,23 @@ class Stepper:
         storage = Storage(operators.capacity, state.rate)
         solution = packed(operators.assembly, state.loads, state.result, seconds, storage)
         return dataclasses.replace(solution, time=state.time)
+
+    def first_solution(self, state: State, initial: Initial) -> tuple[Solution, str | None]:
+        """Give the solution at t = 0, and a warning if a flux is infinite then."""
+        solution, spread = self.solution(state), np.ptp(state.result.x[self.layout.telling])
+        fluxes, mismatches = initial_fluxes(state.operators.assembly, state.loads, initial, spread)
+        solution = dataclasses.replace(solution, fluxes=solution.fluxes | fluxes)
+        if not mismatches:
+            return solution, None
+        return solution, (
+            "at t = 0 the flux is infinite, as the initial values differ from the Dirichlet data "
+            f"on {', '.join(map(str, mismatches))}: start `times` after 0, or make the two agree"
+        )
+
+    def layer_warning(self, state: State, onset: float) -> str | None:
+        """Say so if the time is too soon for the mesh, after a sudden change at `onset`."""
+        operators, age = state.operators, state.time - onset
+        layer = self._layers.find(
+            operators.assembly, operators.capacity, state.result.x, state.rate, age
+        )
+        return None if layer is None else layer.warning(state.time)

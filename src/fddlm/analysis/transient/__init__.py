@@ -1,0 +1,1 @@
+"""What `evolve` stands on: the course of the data, the intervals, and the error control."""

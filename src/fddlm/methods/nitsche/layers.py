@@ -1,0 +1,128 @@
+"""Boundary layers that are still thinner than a cell, soon after the start or a sudden change.
+
+Heat needs the time tau = capacity (h / p)^2 / beta to pass from one node to the next. Until about
+then a layer cannot be resolved, and du/dt varies from node to node. That part of du/dt is found
+with a Helmholtz filter of the width of a cell: with W the mass matrix of capacity / tau,
+(W + A) v = W du/dt. One pass removes the noise of the cut cells, and what a second pass removes is
+the part of the size of a cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fddlm.base.arrays import Floats, Integers, format_point
+from fddlm.fem.fields import Field, gradients_on
+from fddlm.fem.geometry import CellPoints
+from fddlm.fem.samples import Samples
+from fddlm.fem.spaces import Constraints
+from fddlm.fem.tensors import as_tensors
+from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.layout import Sampled
+from fddlm.methods.nitsche.strategy import Prepared
+from fddlm.methods.nitsche.traces import Body
+
+# These come of walls that are suddenly heated, given a flux, or brought into contact. Up to half of
+# tau, u is off by 2% to 5% or more, and leaves the range of the data.
+_EARLY = 0.5
+# The part of du/dt that has the size of a cell is then 0.17 or more. For a sine with eight cells to
+# a half wave it is 0.13.
+_SHARP = 0.15
+# By degree, the least change that it makes in the time tau, as a part of the spread of u. A shock
+# has 0.05 or more, and the projection of smooth initial values about half of these.
+_LARGE = {1: 0.015, 2: 0.005}
+
+
+class Layer(NamedTuple):
+    point: Floats
+    age: float  # the time since the change
+    needed: float  # the age from which the cells there resolve it
+    is_inside: bool  # whether those are cells of an inclusion's own mesh
+
+    def warning(self, time: float) -> str:
+        onset = time - self.age
+        cause = f"a sudden change at t = {onset:.6g}" if onset > 0 else "the start"
+        cells = "the inclusion's cells" if self.is_inside else "the cells"
+        return (
+            f"t = {time:.6g} is too soon after {cause} for the mesh: near "
+            f"{format_point(self.point)} heat has not yet crossed a cell, so u and the fluxes are "
+            f"unreliable there. Make {cells} about {(self.needed / self.age) ** 0.5:.2g} times "
+            f"smaller, or use times from {onset + self.needed:.3g} on"
+        )
+
+
+class LayerCheck:
+    """The filter is factored only if a time is early, and is kept while it fits."""
+
+    def __init__(self) -> None:
+        self._filter: tuple[Floats, Sampled, Prepared] | None = None
+
+    def find(
+        self, assembly: Assembly, capacity: Sampled, x: Floats, rate: Floats, age: float
+    ) -> Layer | None:
+        """Give the worst layer of a solution `x` that is `age` after the last sudden change."""
+        layout = assembly.layout
+        bodies = assembly.cells, assembly.pieces, assembly.inner
+        live = layout.whole, np.arange(layout.cut.count), layout.meshed
+        taus = [_crossing_times(*own, rate) for own in zip(bodies, capacity, live, strict=True)]
+        by_node = np.zeros(layout.size)
+        for body, rows, tau in zip(bodies, live, taus, strict=True):
+            np.maximum.at(by_node, body.dofs[rows], tau[:, None])
+        early = np.flatnonzero(layout.telling & (age < _EARLY * by_node))
+        if not len(early):
+            return None
+        weights, prepared = self._prepared(assembly, capacity, live, taus)
+        mass, zero = layout.mass(weights), np.zeros(layout.size)
+        once = prepared.solve(mass @ rate, zero).x
+        twice = prepared.solve(mass @ once, zero).x
+        changes = (abs(once) * by_node)[layout.telling]
+        sharp = (abs(once - twice) * by_node)[early]
+        values = x[layout.telling]
+        spread = max(np.ptp(values), 1e-6 * abs(values).max())
+        if sharp.max() <= max(_SHARP * changes.max(), _LARGE[layout.V.element.degree] * spread):
+            return None
+        node = early[[sharp.argmax()]]
+        needed = float(by_node[node[0]])
+        return Layer(layout.node_points(node)[0], age, needed, node[0] >= layout.space.size)
+
+    def _prepared(
+        self, assembly: Assembly, capacity: Sampled, live: tuple[Integers, ...], taus: list[Floats]
+    ) -> tuple[Sampled, Prepared]:
+        layout, flat = assembly.layout, np.concatenate(taus)
+        if self._filter is None or abs(np.log2(flat / self._filter[0])).max() > 1:
+            counts = layout.V.mesh.cell_count, layout.cut.count, layout.V2.mesh.cell_count
+            parts = []
+            for own, count, rows, tau in zip(capacity, counts, live, taus, strict=True):
+                values = np.ones((count, 1))
+                values[rows, 0] = own.rows(rows).mean(axis=1) / tau
+                parts.append(Samples(own.cell_type, values))
+            weights = Sampled(*parts)
+            free = Constraints.prescribing(np.where(layout.active, np.nan, 0.0), layout.ties)
+            matrix = assembly.conduction + layout.mass(weights)
+            prepared = Prepared(assembly, matrix, layout.load(weights), free, "auto")
+            self._filter = flat, weights, prepared
+        return self._filter[1:]
+
+
+def _crossing_times(body: Body, capacity: Samples, rows: Integers, rate: Floats) -> Floats:
+    """Give tau by row, across the level lines of du/dt: a cell may be long along a layer."""
+    if not len(rows):
+        return np.zeros(0)
+    mesh, cells = body.space.mesh, body.cells[rows]
+    centre = mesh.cell_type.vertices.mean(axis=0)[None, None]
+    nodal = rate[body.dofs[rows]]
+    gradients = gradients_on(Field(body.space, rate), CellPoints(mesh, cells, centre), nodal)[:, 0]
+    ends, offsets = np.array(mesh.cell_type.edges).T, mesh.offsets(cells)
+    edges = offsets[:, ends[0]] - offsets[:, ends[1]]
+    edges = np.broadcast_to(edges, (len(rows), *edges.shape[1:]))
+    shortest = edges[np.arange(len(rows)), np.linalg.norm(edges, axis=2).argmin(axis=1)]
+    is_flat = np.ptp(nodal, axis=1) <= 1e-6 * np.ptp(nodal)
+    is_flat |= ~gradients.any(axis=1)
+    directions = np.where(is_flat[:, None], shortest, gradients)
+    directions /= abs(directions).max(axis=1, keepdims=True)
+    widths = abs(edges @ directions[..., None]).max(axis=(1, 2)) / body.space.element.degree
+    beta = as_tensors(body.beta.rows(rows), mesh.dim).mean(axis=1)
+    across = (directions[:, None] @ beta @ directions[..., None])[:, 0, 0]
+    # A material without capacity has no layers.
+    capacities = np.maximum(capacity.rows(rows).mean(axis=1), 1e-100)
+    return capacities * widths**2 / across

@@ -1,0 +1,123 @@
+"""The fluxes at t = 0, and times that are too early for the mesh."""
+
+import warnings
+
+import numpy as np
+import pytest
+from scipy.special import erfc
+
+import fddlm
+from fddlm import Grid, Problem, StabilityWarning, evolve, shapes
+
+ELEMENTS = ["Q1-Q1-Nitsche", "P2-P2-Nitsche"]
+
+
+def body(dim):
+    """The block covers a part of the left side, and cuts its cells."""
+    block = (shapes.rectangle if dim == 2 else shapes.box)([0] * dim, [0.4] * dim, 0.4)
+    return Grid([0] * dim, [1] * dim, 6 if dim == 2 else 3), block
+
+
+@pytest.mark.parametrize(("dim", "element"), [(2, ELEMENTS[0]), (2, ELEMENTS[1]), (3, ELEMENTS[0])])
+def test_the_fluxes_of_a_function(dim, element):
+    sides = {"left": lambda *x, t: 7 * t + x[1], "right": lambda *x: x[1]}
+    problem = Problem(2, 5, dirichlet=sides, robin={"top": (3, 1)})
+    (first,) = evolve(problem, *body(dim), lambda *x: np.sin(np.pi * x[0]) + x[1], [0], element)
+    covered = 0.4 ** (dim - 1)
+    assert first.fluxes["left"] == pytest.approx(-np.pi * (2 + 3 * covered))
+    assert first.fluxes["right"] == pytest.approx(-2 * np.pi)
+    assert first.fluxes["top"] == pytest.approx(-6 / np.pi, rel=1e-5)
+
+
+def test_the_flux_with_a_tensor():
+    beta = [[2, 1], [1, 3]]
+    problem = Problem(beta, beta, dirichlet=lambda x, y: x + 2 * y)
+    (first,) = evolve(problem, *body(2), lambda x, y: x + 2 * y, [0])
+    assert first.fluxes == pytest.approx({"left": -4, "right": 4, "bottom": -7, "top": 7})
+
+
+@pytest.mark.parametrize("element", ELEMENTS)
+def test_a_restart_keeps_the_steady_fluxes(element):
+    data = {"f": 3, "dirichlet": {"left": lambda x, y: y * y, "right": 5, "top": 2}}
+    steady = fddlm.solve(Problem(1, 30, **data), *body(2), element)
+    first, soon = evolve(Problem(1, 30, **data), *body(2), steady, [0, 0.02], element)
+    assert first.fluxes == pytest.approx(steady.fluxes)
+    assert soon.fluxes == pytest.approx(steady.fluxes, abs=0.02)
+
+
+def test_a_restart_with_another_conductivity():
+    sides = {"left": 0, "right": 1}
+    steady = fddlm.solve(Problem(1, 1, dirichlet=sides), *body(2), ELEMENTS[0])
+    (first,) = evolve(Problem(3, 8, dirichlet=sides), *body(2), steady, [0])
+    assert (first.fluxes["left"], first.fluxes["right"]) == pytest.approx((-5, 3))
+
+
+@pytest.mark.parametrize("is_restart", [False, True])
+def test_the_flux_of_a_shock_is_infinite(is_restart, tmp_path):
+    initial = fddlm.solve(Problem(1, 5, dirichlet=20), *body(2), ELEMENTS[0]) if is_restart else 20
+    problem = Problem(1, 5, dirichlet={"left": 20, "right": 800, "top": 19})
+    with pytest.warns(StabilityWarning, match="flux is infinite.*'right' .by 780"):
+        (first,) = evolve(problem, *body(2), initial, [0])
+    assert (first.fluxes["right"], first.fluxes["top"]) == (np.inf, -np.inf)
+    assert first.u([[0.95, 0.5], [0.83, 0.5]]) == pytest.approx(20, rel=1e-5)
+    first.save(tmp_path / "first.npz")
+    assert fddlm.load(tmp_path / "first.npz").fluxes == first.fluxes
+
+
+def wall(cells, rows=2):
+    grid = Grid((0, 0), (1, 0.5), (cells, rows))
+    return grid, shapes.rectangle((0.72, 0), (1, 0.5), 0.1)
+
+
+def late_shock(x, y, t):
+    return float(t > 1)
+
+
+def flux_response(x, t):
+    return 2 * np.sqrt(t / np.pi) * np.exp(-x * x / (4 * t)) - x * erfc(x / (2 * np.sqrt(t)))
+
+
+@pytest.mark.parametrize("element", ["Q1-Q1-Nitsche", "Q2-Q2-Nitsche"])
+@pytest.mark.parametrize(
+    ("data", "initial", "onset", "exact"),
+    [
+        ({"dirichlet": {"left": 1}}, 0, 0, lambda x, t: erfc(x / (2 * np.sqrt(t)))),
+        ({"dirichlet": {"left": late_shock}}, 0, 1, lambda x, t: erfc(x / (2 * np.sqrt(t)))),
+        ({"dirichlet": {}, "neumann": {"left": late_shock}}, 0, 1, flux_response),
+        ({"dirichlet": {}}, (0, 1), 0, lambda x, t: erfc((0.72 - x) / (2 * np.sqrt(t))) / 2),
+    ],
+)
+def test_a_time_warns_if_and_only_if_u_is_far_off(data, initial, onset, exact, element):
+    x, ages = np.linspace(0, 1, 300), [2e-5, 6e-3]
+    with pytest.warns(StabilityWarning, match="too soon after .* near .* smaller") as given:
+        solutions = list(
+            evolve(Problem(1, 1, **data), *wall(20), initial, np.add(onset, ages), element)
+        )
+    assert [(str(given[0].message),), ()] == [s.info.warnings for s in solutions]
+    early, late = (
+        abs(s.u(np.c_[x, 0 * x + 0.2]) - exact(x, age)).max() / np.ptp(exact(x, age))
+        for s, age in zip(solutions, ages, strict=True)
+    )
+    assert early > 0.1 > 0.03 > late
+
+
+def test_a_cell_counts_by_its_width_across_the_layer():
+    """The cells are 0.01 wide and 0.25 high."""
+    with warnings.catch_warnings(action="ignore"):
+        across, along = (
+            next(evolve(Problem(1, 1, dirichlet={side: 1}), *wall(100), 0, [1e-3]))
+            for side in ("left", "top")
+        )
+    assert (len(across.info.warnings), len(along.info.warnings)) == (0, 1)
+
+
+@pytest.mark.parametrize("element", ["Q1-Q1-Nitsche", "Q2-Q2-Nitsche"])
+def test_smooth_data_may_be_asked_at_any_time(element):
+    def source(x, y):
+        return np.cos(np.pi * x)
+
+    problem = Problem(1, 1, source, source, dirichlet={})
+    (heated,) = evolve(problem, *wall(20), 0, [1e-6], element)
+    (cooled,) = evolve(Problem(1, 1, dirichlet={}), *wall(20), source, [1e-6], element)
+    assert heated.u([0.1, 0.2]) == pytest.approx(1e-6 * np.cos(0.1 * np.pi), rel=5e-3)
+    assert cooled.u([0.1, 0.2]) == pytest.approx(np.cos(0.1 * np.pi), rel=5e-3)
