@@ -62,9 +62,10 @@ def test_format_version_3_still_opens(data):
     """A coated disk, a void, a clipped plate and a plain disk, at t = 0.1."""
     stored = fddlm.load(data / "solution-v3.npz")
     problem = fddlm.Problem([[2, 0.5], [0.5, 1]], [5, 0.1, 0, 9, 3], 1, resistance=0.1)
-    (fresh,) = fddlm.evolve(
-        problem, stored.background, stored.immersed, 0, [0.1], stored.element, 0.05
-    )
+    with pytest.warns(fddlm.StabilityWarning, match="step is 0.05"):
+        (fresh,) = fddlm.evolve(
+            problem, stored.background, stored.immersed, 0, [0.1], stored.element, 0.05
+        )
     points = np.random.default_rng(0).uniform(0, 1, (300, 2))
     np.testing.assert_allclose(stored.u(points), fresh.u(points), atol=1e-5)
     np.testing.assert_allclose(stored.flux(points), fresh.flux(points), atol=1e-2)

@@ -118,6 +118,12 @@ def _timed_functions(value: Any, dim: int) -> Iterator[Callable[..., Any]]:
             yield from _timed_functions(item, dim)
 
 
+def _as_number(rows: Any) -> Any:
+    """Add up the entries of a tensor, with weights that let no change cancel."""
+    entries = (entry for row in rows for entry in row)
+    return sum(_GOLDEN ** (index / 3) * entry for index, entry in enumerate(entries))
+
+
 class TimedDatum:
     """A function of time, with the `points` at which the discretization asks it."""
 
@@ -127,16 +133,10 @@ class TimedDatum:
         self.may_be_tensor = name in _CONDUCTIVITIES
 
     def values(self, time: float, points: Floats) -> Floats:
-        """Give one number for each point, or NaN where it is not valid: the assembly judges that.
-
-        That of a tensor is a sum of its entries, with weights that let no change cancel.
-        """
+        """Give one number for each point, or NaN where it is not valid."""
         kind = Coefficient if self.may_be_tensor else Datum
         values = kind(partial(self.function, t=time), self.name)(points, strict=False)
-        if values.ndim == 1:
-            return values
-        entries = values.reshape(len(points), -1)
-        return entries @ np.exp(-_GOLDEN * np.arange(entries.shape[1]))
+        return values if values.ndim == 1 else _as_number(np.moveaxis(values, 0, -1))
 
     def history(self, times: Sequence[float], points: Floats) -> Floats:
         """Give a row of values for each time, with 0 for what is not finite."""
@@ -180,8 +180,10 @@ class TimedDatum:
 
     def _fill(self, row: Floats, time: float, columns: Floats) -> None:
         try:
-            result = np.asarray(self.function(*columns.copy(), t=time))
-            is_plain = result.ndim < 2 and result.dtype.kind in "biuf"
+            result = self.function(*columns.copy(), t=time)
+            if self.may_be_tensor and isinstance(result, list | tuple):
+                result = _as_number(result)
+            is_plain = np.ndim(result) < 2 and np.asarray(result).dtype.kind in "biuf"
             row[:] = result if is_plain else self.values(time, columns.T)
         except (TypeError, ValueError):
             row[:] = self.values(time, columns.T)  # which reads a tensor, or names the fault

@@ -40,9 +40,24 @@ def test_the_flux_with_a_tensor():
 def test_a_restart_keeps_the_steady_fluxes(element):
     data = {"f": 3, "dirichlet": {"left": lambda x, y: y * y, "right": 5, "top": 2}}
     steady = fddlm.solve(Problem(1, 30, **data), *body(2), element)
-    first, soon = evolve(Problem(1, 30, **data), *body(2), steady, [0, 0.02], element)
+    first, soon = evolve(Problem(1, 30, **data), *body(2), steady, [0, 1e-6], element)
     assert first.fluxes == pytest.approx(steady.fluxes)
-    assert soon.fluxes == pytest.approx(steady.fluxes, abs=0.02)
+    assert soon.fluxes == pytest.approx(steady.fluxes, abs=1e-4)
+
+
+def test_a_restart_on_another_grid():
+    problem = Problem(1, 30, 3, dirichlet={"left": 0, "right": 5})
+    steady = fddlm.solve(problem, Grid((0, 0), (1, 1), 11), body(2)[1], ELEMENTS[1])
+    (first,) = evolve(problem, *body(2), steady, [0])
+    assert first.fluxes == pytest.approx(steady.fluxes)
+    assert first.u.integral() == pytest.approx(steady.u.integral(), rel=1e-3)
+
+
+def test_the_flux_through_a_curved_boundary():
+    """The facets lie within the circle, where the initial values are not quite 0."""
+    disk, core = shapes.disk((0, 0), 1, 0.2), shapes.disk((0, 0), 0.3, 0.2)
+    (first,) = evolve(Problem(1, 1), disk, core, lambda x, y: 1 - x * x - y * y, [0])
+    assert first.fluxes["boundary"] == pytest.approx(-4 * np.pi, rel=0.02)
 
 
 def test_a_restart_with_another_conductivity():

@@ -14,11 +14,13 @@ from fddlm.fem.assembly import gauss_count
 from fddlm.fem.data import Datum
 from fddlm.fem.geometry import CellPoints, FacetPoints
 from fddlm.fem.tensors import as_tensors
+from fddlm.mesh.grid import Grid
 from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.layout import Layout
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.traces import Seam, Trace
 from fddlm.problem.regions import ByRegion
-from fddlm.results.fields import places, sample_at
+from fddlm.results.fields import ComposedField, places, sample_at
 from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
 
@@ -27,6 +29,7 @@ _DIFFERENCE = 1e-4  # of a cell: truncation and rounding then both leave about 1
 # a solution may, where it met them only weakly or at other nodes.
 _AGREEING, _ROUGHLY_AGREEING = 2e-3, 2e-2
 _ROUNDING = 1e-9
+_SAGITTA = 0.1  # of a cell: how far a facet may be from a curved boundary, with 8 to a full circle
 
 
 class Initial(NamedTuple):
@@ -54,7 +57,29 @@ class _Boundary(NamedTuple):
     values: Floats
     fluxes: Floats  # beta du/dn
     earlier_fluxes: Floats  # the same with the beta of an earlier solution
+    slopes: Floats  # about how much the values change across a cell
     is_weak: Floats  # whether Nitsche's method imposes the side there
+
+
+def own_unknowns(layout: Layout, earlier: Solution) -> Floats | None:
+    """Give the unknowns of a solution on these same meshes, which a projection would blur."""
+    u, cut = earlier.u, layout.cut
+    if not isinstance(u, ComposedField) or u.pieces.values.shape != layout.piece_dofs.shape:
+        return None
+    pairs = [
+        (u.outside.space.cell_dofs, layout.V.cell_dofs),
+        (u.inside.space.cell_dofs, layout.V2.cell_dofs),
+        (u.outside.space.node_points(), layout.V.node_points()),
+        (u.inside.space.node_points(), layout.V2.node_points()),
+        (u.inside.inclusions.regions.roles, cut.regions.roles),
+        (u.pieces.cells, cut.cells[: cut.count]),
+        (u.pieces.centroids, cut.centroids),
+    ]
+    if not all(np.array_equal(old, new) for old, new in pairs):
+        return None
+    x = np.concatenate([u.outside.values, np.zeros(len(layout.space.nodes)), u.inside.values])
+    x[layout.piece_dofs] = u.pieces.values
+    return np.where(layout.active, x, 0.0)
 
 
 def initial_fluxes(
@@ -95,7 +120,10 @@ def _mismatch(
     spread = max(spread, np.ptp(data))
     rounding = _ROUNDING * max(abs(data).max(), abs(at.values).max())
     # Each candidate has points, the differences there, and the part of the spread that they may be.
-    candidates = [(at.points, data - at.values, _AGREEING)]
+    misses = data - at.values
+    if not isinstance(loads.outer.given, Grid):
+        misses -= np.clip(misses, -_SAGITTA * at.slopes, _SAGITTA * at.slopes)
+    candidates = [(at.points, misses, _AGREEING)]
     if (earlier := initial.earlier) is not None:
         layout, candidates = assembly.layout, []
         if len(layout.whole_sides[side].cells):
@@ -107,7 +135,7 @@ def _mismatch(
             allowed = _AGREEING if has_same_nodes else _ROUGHLY_AGREEING
             candidates.append((points, differences, allowed))
         if (weights := at.weights * at.is_weak).any():
-            mean = np.array([weights @ (data - at.values) / weights.sum()])
+            mean = np.array([weights @ misses / weights.sum()])
             candidates.append((at.points[[weights.argmax()]], mean, _ROUGHLY_AGREEING))
     for points, differences, allowed in candidates:
         worst = abs(differences).argmax()
@@ -135,9 +163,12 @@ def _boundary(assembly: Assembly, loads: Loads, initial: Initial, side: str) -> 
             columns = _differenced(trace, _regions(assembly, trace), initial)
         else:
             columns = _of_solution(trace, initial.earlier)
+        slopes = abs(columns[1]) / np.linalg.norm(trace.directions, axis=-1)
         is_weak = np.full(shape, trace.body is not assembly.cells)
         points = seam.points.reshape(-1, seam.points.shape[-1])
-        parts.append((seam.weights.ravel(), points, *(c.ravel() for c in (*columns, is_weak))))
+        parts.append(
+            (seam.weights.ravel(), points, *(c.ravel() for c in (*columns, slopes, is_weak)))
+        )
     return _Boundary(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 

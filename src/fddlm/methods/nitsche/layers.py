@@ -28,9 +28,9 @@ _EARLY = 0.5
 # The part of du/dt that has the size of a cell is then 0.17 or more. For a sine with eight cells to
 # a half wave it is 0.13.
 _SHARP = 0.15
-# By degree, the least change that it makes in the time tau, as a part of the spread of u. A shock
-# has 0.05 or more, and the projection of smooth initial values about half of these.
-_LARGE = {1: 0.015, 2: 0.005}
+# The least change that it makes in the time tau, as a part of the spread of u. A shock has 0.05 or
+# more. Smooth initial values that were projected at first order have up to the second figure.
+_LARGE, _LARGE_IF_PROJECTED = 0.005, 0.02
 
 
 class Layer(NamedTuple):
@@ -58,9 +58,18 @@ class LayerCheck:
         self._filter: tuple[Floats, Sampled, Prepared] | None = None
 
     def find(
-        self, assembly: Assembly, capacity: Sampled, x: Floats, rate: Floats, age: float
+        self,
+        assembly: Assembly,
+        capacity: Sampled,
+        x: Floats,
+        rate: Floats,
+        age: float,
+        is_projected: bool,
     ) -> Layer | None:
-        """Give the worst layer of a solution `x` that is `age` after the last sudden change."""
+        """Give the worst layer of a solution `x` that is `age` after the last sudden change.
+
+        That change may be the projection of the initial values.
+        """
         layout = assembly.layout
         bodies = assembly.cells, assembly.pieces, assembly.inner
         live = layout.whole, np.arange(layout.cut.count), layout.meshed
@@ -79,7 +88,9 @@ class LayerCheck:
         sharp = (abs(once - twice) * by_node)[early]
         values = x[layout.telling]
         spread = max(np.ptp(values), 1e-6 * abs(values).max())
-        if sharp.max() <= max(_SHARP * changes.max(), _LARGE[layout.V.element.degree] * spread):
+        is_noisy = is_projected and layout.V.element.degree == 1
+        large = _LARGE_IF_PROJECTED if is_noisy else _LARGE
+        if sharp.max() <= max(_SHARP * changes.max(), large * spread):
             return None
         node = early[[sharp.argmax()]]
         needed = float(by_node[node[0]])

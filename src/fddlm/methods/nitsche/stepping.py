@@ -21,7 +21,7 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.estimator import Storage
-from fddlm.methods.nitsche.initial import Initial, initial_fluxes
+from fddlm.methods.nitsche.initial import Initial, initial_fluxes, own_unknowns
 from fddlm.methods.nitsche.layers import LayerCheck
 from fddlm.methods.nitsche.layout import Layout, Sampled
 from fddlm.methods.nitsche.loads import Loads
@@ -93,7 +93,7 @@ class Stepper:
         self.timeline, self._watch = Timeline(problem, background.dim), Stopwatch()
         self._start = [[0.0]] * len(self.timeline.data)
         self._changes_matrices = any(self.timeline.in_matrices)
-        self._layers = LayerCheck()
+        self._layers, self._is_projected = LayerCheck(), True
         with self._watch.phase("checks"):
             self._outer = Background(self.timeline(self._start), background, scheme, steady=False)
             setting = Setting(self._outer, meshes)
@@ -149,11 +149,19 @@ class Stepper:
         result = prepared.solve(loads.rhs + heat / span, loads.fixed.nearest(base))
         return State(time, result, (result.x - base) / span, loads, operators)
 
+    def _initial_heat(self, operators: _Operators, initial: Initial) -> Floats:
+        """Give (capacity u, v) for the initial values u."""
+        layout, earlier = self.layout, initial.earlier
+        if earlier is not None and (x := own_unknowns(layout, earlier)) is not None:
+            self._is_projected = False
+            return operators.mass @ x
+        pairs = zip(layout.sample(initial.outer, initial.inner), operators.capacity, strict=True)
+        return layout.load(Sampled(*(Samples(u.cell_type, u.values * c.values) for u, c in pairs)))
+
     def start(self, initial: Initial) -> State:
         """Project the initial values, which keeps their heat. No side constrains them yet."""
         layout, (operators, loads) = self.layout, self._at(self._start)
-        pairs = zip(layout.sample(initial.outer, initial.inner), operators.capacity, strict=True)
-        heat = layout.load(Sampled(*(Samples(u.cell_type, u.values * c.values) for u, c in pairs)))
+        heat = self._initial_heat(operators, initial)
         own = layout.telling & (operators.mass.diagonal() > 0)
         crossings = operators.mass.diagonal()[own] / operators.assembly.conduction.diagonal()[own]
         span = _INSTANT * crossings.min()
@@ -198,7 +206,8 @@ class Stepper:
     def layer_warning(self, state: State, onset: float) -> str | None:
         """Say so if the time is too soon for the mesh, after a sudden change at `onset`."""
         operators, age = state.operators, state.time - onset
+        is_projected = self._is_projected and onset == 0
         layer = self._layers.find(
-            operators.assembly, operators.capacity, state.result.x, state.rate, age
+            operators.assembly, operators.capacity, state.result.x, state.rate, age, is_projected
         )
         return None if layer is None else layer.warning(state.time)
