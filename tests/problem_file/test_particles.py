@@ -99,10 +99,11 @@ def test_many_particles_share_a_few_meshes(read, monkeypatch, spread, meshings):
     radii, calls, disk = 0.01 * np.linspace(1, 1 + spread, 300), [], shapes.disk
     monkeypatch.setattr(shapes, "disk", lambda *given: calls.append(given) or disk(*given))
     particles._unit_mesh.cache_clear()
-    table = "x,y,r\n" + "".join(f"0.5,0.5,{radius}\n" for radius in radii)
+    table = "x,y,r\n" + "".join(f"0.5,{y},{radius}\n" for y, radius in enumerate(radii))
     meshes = read(table, "table: t.csv, beta2: 4, h: 0.005").meshes()[1]
     assert len(calls) == meshings
-    assert [np.linalg.norm(m.points - 0.5, axis=1).max() for m in meshes] == pytest.approx(radii)
+    found = [np.linalg.norm(m.points - (0.5, y), axis=1).max() for y, m in enumerate(meshes)]
+    assert found == pytest.approx(radii)
 
 
 @pytest.mark.parametrize(

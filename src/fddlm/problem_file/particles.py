@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from fddlm.base.exceptions import InputError, unknown_name
+from fddlm.base.arrays import Floats, format_point
+from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.memory import require_memory
 from fddlm.base.yaml_files import as_number
 from fddlm.mesh import shapes
@@ -21,13 +22,18 @@ from fddlm.mesh.packing import radius_for, random_centres
 from fddlm.problem_file.entries import Entry, about
 from fddlm.problem_file.inclusions import Inclusion, MeshSource, named_file
 from fddlm.problem_file.materials import INFINITE, PROPERTIES, read_properties
-from fddlm.problem_file.particle_table import PROPERTY_COLUMNS, Row, read_table
+from fddlm.problem_file.particle_tables.copies import duplicates, periodic_images
+from fddlm.problem_file.particle_tables.headings import PROPERTY_COLUMNS
+from fddlm.problem_file.particle_tables.reading import read_table
+from fddlm.problem_file.particle_tables.rows import Row, Table, Wanted
+from fddlm.problem_file.particle_tables.sizes import SIZES, may_not_be_round, radius_of
 
 _LEAST_CELLS = 2  # along a radius, unless `h` is given: with fewer, a ball is a rounded cube
 _MOST_SIZES = 8  # that are each meshed for themselves
 _RUNGS = 4  # meshes to a doubling of the radius: h is then met within 9%
 _GAP = 0.1  # of the radius, by default
 _MOST_PARTICLES = 100_000
+_SAME_PERIOD = 1e-3  # the rounding of a box that is typed with four digits
 _BYTES_PER_CELL = 150  # points, cells and their copies side by side
 
 
@@ -95,29 +101,99 @@ def read_packing(entry: Entry, background: AnyMesh, periodic: bool) -> list[Incl
     return [Inclusion(source, **properties) for source in sources]
 
 
-def read_tabled(entry: Entry, folder: Path, dim: int) -> tuple[Path, list[Inclusion]]:
+def read_tabled(
+    entry: Entry, folder: Path, background: AnyMesh, periodic: bool
+) -> tuple[Path, list[Inclusion]]:
     """A row's own columns count before its material, and that before the entry's keys."""
     given = entry.mapping(["table", "radius", "h", "materials", *PROPERTIES])
     path, shared = named_file(given["table"], folder), read_properties(given)
     radius = given["radius"].number(positive=True) if "radius" in given else None
     materials = _materials(given["materials"]) if "materials" in given else {}
+    cell = background if periodic and isinstance(background, Grid) else None
     with about(f"{entry.place}: {path.name}"):
-        rows = read_table(path)
+        table = read_table(path, Wanted(background.dim, radius is not None, bool(materials)))
+        rows = table.rows
         if len(rows) > _MOST_PARTICLES:
             raise InputError(f"has {len(rows):,} particles, and the limit is {_MOST_PARTICLES:,}")
         if materials and not any("material" in row.cells for row in rows):
             raise InputError("names no material: add a column `material`, or remove `materials`")
-        centres, radii, properties = [], [], []
+        centres, radii = _shapes(rows, background.dim, radius, path.name)
+        properties = []
         for row in rows:
             with about(f"line {row.line}"):
-                centres.append(_centre(row, dim))
-                radii.append(_radius(row, radius))
                 properties.append(_properties(row, shared, materials))
-    sources = _particles([f"{path.name}: line {row.line}" for row in rows], centres, radii, given)
-    return path, [Inclusion(s, **own) for s, own in zip(sources, properties, strict=True)]
+        kept = _distinct(rows, centres, radii, properties, cell, path.name)
+    if cell is not None:
+        _check_periods(table, cell, path.name)
+    places = [f"{path.name}: line {rows[index].line}" for index in kept]
+    sources = _particles(places, centres[kept].tolist(), radii[kept].tolist(), given)
+    return path, [Inclusion(s, **properties[k]) for s, k in zip(sources, kept, strict=True)]
+
+
+def _shapes(rows: list[Row], dim: int, shared: float | None, source: str) -> tuple[Floats, Floats]:
+    """Give the centres and the radii."""
+    centres, radii, misshapen = [], [], []
+    for row in rows:
+        with about(f"line {row.line}"):
+            centres.append(_centre(row, dim))
+            sizes = {c: _cell(row, c).number(positive=True) for c in SIZES if c in row.cells}
+            radii.append(radius_of(sizes, shared))
+        if may_not_be_round(sizes, radii[-1]):
+            misshapen.append(row.line)
+    if misshapen:
+        warn(
+            f"{source}: {len(misshapen):,} of the particles may not be round, as on line "
+            f"{misshapen[0]}, but all are taken to be: give those as shapes of their own",
+            UserWarning,
+        )
+    return np.array(centres), np.array(radii)
+
+
+def _distinct(
+    rows: list[Row],
+    centres: Floats,
+    radii: Floats,
+    properties: list[dict[str, Any]],
+    cell: Grid | None,
+    source: str,
+) -> list[int]:
+    """Choose one row for each particle. In a periodic `cell`, its images are that particle too."""
+    originals, every = duplicates(centres, radii), np.arange(len(rows))
+    if len(repeated := np.flatnonzero(originals != every)):
+        first, second = rows[originals[repeated[0]]].line, rows[repeated[0]].line
+        warn(
+            f"{source}: {len(repeated):,} of the rows repeat a particle, as line {second} does "
+            f"that of line {first}. Each particle counts once",
+            UserWarning,
+        )
+    if cell is not None:
+        own, groups = np.unique(originals, return_inverse=True)
+        images = periodic_images([rows[k] for k in own], centres[own], radii[own], cell)
+        originals = own[images][groups]
+    for index, original in enumerate(originals.tolist()):
+        if properties[index] != properties[original]:
+            raise InputError(
+                f"lines {rows[original].line} and {rows[index].line} are one particle, with "
+                "different properties: keep one"
+            )
+    return np.flatnonzero(originals == every).tolist()
+
+
+def _check_periods(table: Table, cell: Grid, source: str) -> None:
+    if table.box is None or table.box.shape[1] < cell.dim:
+        return
+    lower, upper = table.box[:, : cell.dim]
+    if not np.allclose(upper - lower, cell.upper - cell.lower, rtol=_SAME_PERIOD, atol=0):
+        warn(
+            f"{source}: its own box is from {format_point(lower)} to {format_point(upper)}, but "
+            "the particles repeat with `box`, which has another size: make the two agree",
+            UserWarning,
+        )
 
 
 def _folded(name: str) -> str:
+    if not isinstance(number := as_number(name), str):  # numpy writes the type 1 as 1.000e+00
+        name = f"{number:.15g}"
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -144,16 +220,6 @@ def _centre(row: Row, dim: int) -> list[float]:
     if dim == 2 and "z" in row.cells and _cell(row, "z").number():
         raise InputError("has a z, but the problem is 2D: remove the column, or give a 3D box")
     return [_cell(row, axis).number() for axis in "xyz"[:dim]]
-
-
-def _radius(row: Row, shared: float | None) -> float:
-    if "diameter" in row.cells:
-        return _cell(row, "diameter").number(positive=True) / 2
-    if "radius" in row.cells:
-        return _cell(row, "radius").number(positive=True)
-    if shared is None:
-        raise InputError("radius is missing: give it in a column, or as a key beside `table`")
-    return shared
 
 
 def _properties(

@@ -149,7 +149,7 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
             group = read_packing(item, background, periodic)
             packed += group
         elif "table" in keys:
-            table, group = read_tabled(item, path.parent, background.dim)
+            table, group = read_tabled(item, path.parent, background, periodic)
             files.append(table)
         else:
             group = [read_inclusion(item, path.parent)]

@@ -1,0 +1,1 @@
+"""Tables of particles, as spreadsheets, simulations and image analysis write them."""
