@@ -93,6 +93,7 @@ def dump(headings, rows, bounds="0 2\n0 1\n0 1", flags="pp pp pp"):
         saved(DISKS, header="x y r", comments="% ", footer="the end"),
         "# id x y r\n0 0.5 0.25 0.125 # large\n# 5 0.1 0.1 0.1\n#small\n1 1.5 0.75 0.1\n",
         "# name x y r\n1 a 0.5 0.25 0.125\n2 b 1.5 0.75 0.1\n",
+        "r,y,x, \n0.125,0.25,0.5,1\n0.1,0.75,1.5,2\n",
         "#,x,y,r\n1,0.5,0.25,0.125\n2,1.5,0.75,0.1\n",
         ",Unnamed: 0,x,y,r,note\n0,0,0.5,0.25,0.125\n1,1,1.5,0.75,0.1,small\n",
         " ,Area,X,Y,XM,YM,Feret\n1,0.049087,0.5,0.25,0,0,0.26\n2,0.031416,1.5,0.75,0,0,0.2\n",

@@ -93,6 +93,12 @@ def test_shorter_pulses_are_searched_for_or_warned_of():
         heat([3], f=lambda x, y, t: float(t % 1 < 1e-8))
 
 
+def test_a_pulse_at_the_limit_of_rounding():
+    with pytest.warns(StabilityWarning, match="rounding changes its length"):
+        found = heat([3e7, 4e7], f=formula("1e6*(3e7 < t < 3e7 + 1e-6)"))
+    assert found == pytest.approx(0.96, rel=0.03)
+
+
 def test_too_many_switches(monkeypatch):
     monkeypatch.setattr(sampling, "_MOST_SAMPLES", 3000)
     with pytest.raises(InputError, match="f changes too often"):

@@ -12,7 +12,9 @@ from fddlm.base.arrays import Floats
 from fddlm.problem.times import Interval, TimedDatum, resolution
 
 _MOST_STEPS = 32  # that the data may need in an interval, before it is halved
-_SAME_TIME = 128  # times the resolution, or 1e-13: a problem file rounds its times to 14 digits
+# In units of the resolution: two switches that are one; a switch and a time of the results that are
+# one, as a problem file rounds those to 14 digits; and a pulse whose length is known to 0.1%.
+_SAME_SWITCH, _SAME_TIME, _WELL_KNOWN = 4, 128, 1000
 
 
 class _Stop(NamedTuple):
@@ -36,7 +38,14 @@ class Schedule:
         }
         self.warnings = [text for course in self.courses.values() for text in course.warnings]
         switches = [course.switches for course in self.courses.values()]
-        self._stops = _stops(reported, np.vstack([np.empty((0, 2)), *switches]))
+        merged = _merged(np.vstack([np.empty((0, 2)), *switches]), reported[-1])
+        self._stops = _stops(reported, merged)
+        gaps = merged[1:, 0] - merged[:-1, 1]
+        if (is_blurred := gaps < _WELL_KNOWN * resolution(merged[1:, 0], reported[-1])).any():
+            self.warnings.append(
+                f"a pulse at t = {merged[is_blurred.argmax(), 1]:.6g} is so short that rounding "
+                "changes its length: spread its heat over a longer time"
+            )
 
     def spans(self) -> Iterator[list[Interval]]:
         """Yield the intervals that lead to each time of the results after 0."""
@@ -92,19 +101,29 @@ class Schedule:
         return interval._replace(steps=steps, held=frozenset(held), averaged=frozenset(averaged))
 
 
+def _merged(switches: Floats, end: float) -> Floats:
+    """Make one of the switches that differ by rounding alone, and sort them."""
+    merged: list[list[float]] = []
+    for before, after in sorted(switches.tolist()):
+        if merged and before - merged[-1][1] <= _SAME_SWITCH * resolution(after, end):
+            merged[-1][1] = max(after, merged[-1][1])
+        else:
+            merged.append([before, after])
+    return np.array(merged).reshape(-1, 2)
+
+
 def _stops(reported: Floats, switches: Floats) -> list[_Stop]:
-    """Make one stop of times that differ by rounding alone, unless both are reported."""
-    end = float(reported[-1])
-    every = [_Stop(time, time, time, True) for time in reported.tolist()]
-    every += [_Stop(after, before, after, False) for before, after in switches.tolist()]
-    stops: list[_Stop] = []
-    for stop in sorted(every, key=lambda stop: stop.before):
-        is_apart = not stops or stop.before - stops[-1].after > _SAME_TIME * resolution(
-            stop.time, end
-        )
-        if is_apart or (stop.is_reported and stops[-1].is_reported):
-            stops.append(stop)
-            continue
-        kept = stop if stop.is_reported else stops[-1]
-        stops[-1] = kept._replace(before=stops[-1].before, after=max(stop.after, stops[-1].after))
-    return stops
+    """A time of the results takes the place of the nearest switch, if that is very near."""
+    stops, is_free = [], np.ones(len(switches), dtype=bool)
+    for time in reported.tolist():
+        before = after = time
+        index = int(np.searchsorted(switches[:, 1], time))
+        beside = [k for k in (index - 1, index) if 0 <= k < len(switches) and is_free[k]]
+        gaps = {k: max(switches[k, 0] - time, time - switches[k, 1]) for k in beside}
+        if gaps and min(gaps.values()) <= _SAME_TIME * resolution(time, reported[-1]):
+            nearest = min(gaps, key=gaps.__getitem__)
+            before, after = min(time, switches[nearest, 0]), max(time, switches[nearest, 1])
+            is_free[nearest] = False
+        stops.append(_Stop(time, float(before), float(after), True))
+    stops += [_Stop(after, before, after, False) for before, after in switches[is_free].tolist()]
+    return sorted(stops)

@@ -47,7 +47,7 @@ class Layer(NamedTuple):
             f"t = {time:.6g} is too soon after {cause} for the mesh: near "
             f"{format_point(self.point)} heat has not yet crossed a cell, so u and the fluxes are "
             f"unreliable there. Make {cells} about {(self.needed / self.age) ** 0.5:.2g} times "
-            f"smaller, or use times from {onset + self.needed:.3g} on"
+            f"smaller, or use times at least {self.needed:.2g} after any such change"
         )
 
 

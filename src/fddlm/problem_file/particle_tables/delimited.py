@@ -107,8 +107,6 @@ def _as_header(line: str, number: int) -> _Header | None:
         if mark and cells:  # as in "# columns: x y r"
             cells[0] = re.sub(r"^\w+:(\s+|$)", "", cells[0])
         if are_headings(cells):
-            while not cells[-1]:
-                cells.pop()
             return _Header(number + record.line - 1, cells, delimiter, mark[1] if mark else "")
     return None
 
@@ -168,21 +166,28 @@ def _without_count(records: list[_Record]) -> list[_Record]:
 
 
 def _completed(header: _Header, records: list[_Record]) -> list[str]:
-    """Settle what the headings leave open, by the length of the rows."""
-    headings = header.headings
+    """Settle what the headings leave open, by the rows below them."""
+    headings = list(header.headings)
     rows = [record.cells for record in records if not record.cells[0].startswith("#")]
+    while not headings[-1] and not _is_index(rows, len(headings) - 1):
+        headings.pop()
     if not rows or not header.mark:
         return headings
     if headings[-1] == "attrs":  # Yade's further columns
         return headings[:-1] + [""] * (len(rows[0]) - len(headings) + 1)
     if not headings[0] and len(rows[0]) < len(headings) and header.delimiter in " \t":
         return headings[1:]
-    # A lone # may be the heading of the rows' numbers.
-    labels = [cells[0] for cells in rows]
-    is_numbered = any(labels == [str(k + first) for k in range(len(rows))] for first in (0, 1))
+    # A lone # may be the heading of the rows' numbers, unless another column could be those.
     has_more = all(len(cells) == len(headings) + 1 and cells[-1] for cells in rows)
-    is_lone = header.line > 0 and header.delimiter == " " and plain(headings[0]) not in ("id", "x")
-    return ["#", *headings] if is_numbered and has_more and is_lone else headings
+    is_lone = header.delimiter == " " and plain(headings[0]) not in ("id", "x")
+    return ["#", *headings] if has_more and is_lone and _is_index(rows, 0) else headings
+
+
+def _is_index(rows: list[list[str]], column: int) -> bool:
+    """Tell whether a column counts the rows, from 0 or from 1."""
+    cells = ["".join(row[column : column + 1]) for row in rows]
+    counts = ([str(first + k) for k in range(len(rows))] for first in (0, 1))
+    return bool(rows) and cells in counts
 
 
 def _is_comment(cells: list[str], header: _Header, columns: list[str | None]) -> bool:
