@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from fddlm.analysis.transient.control import Control
 from fddlm.analysis.transient.schedule import Schedule
 from fddlm.base.arrays import Floats, real_array, real_number
-from fddlm.base.exceptions import InputError, StabilityWarning, warn
+from fddlm.base.exceptions import InputError
 from fddlm.base.progress import log
 from fddlm.fem.data import Data, Datum
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.choice import nitsche_only
+from fddlm.methods.doubts import announce
 from fddlm.methods.nitsche.initial import Initial
 from fddlm.methods.nitsche.stepping import State, Stepper
 from fddlm.problem.domain import require_arguments
@@ -124,5 +125,5 @@ def _solutions(
         for text in texts:
             if text not in given:
                 given.add(text)
-                warn(text, StabilityWarning)
+                announce(text)
         yield dataclasses.replace(solution, info=dataclasses.replace(solution.info, warnings=texts))

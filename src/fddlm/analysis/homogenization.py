@@ -15,8 +15,9 @@ from fddlm.base.progress import log
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.methods.choice import nitsche_only
-from fddlm.methods.diagnostics.checks import LEAST_STAKE, resolution_warnings, weighed_contacts
+from fddlm.methods.diagnostics.checks import LEAST_STAKE, geometry_warning, weighed_contacts
 from fddlm.methods.diagnostics.corners import find_corners
+from fddlm.methods.diagnostics.data_checks import rough_data_warning
 from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
 from fddlm.methods.doubts import ResolutionWarning
 from fddlm.methods.nitsche.composition import Composition
@@ -178,7 +179,10 @@ def _finer_meshes(result: Homogenized, tolerance: float, budget: float) -> Meshe
 
 def _give_warnings(result: Homogenized, tolerance: float | None, budget: float) -> None:
     cell = result._cell
-    for text in resolution_warnings(cell.assembly.outer, result.solutions, cell.originals.tolist()):
+    outer = cell.assembly.outer
+    about_data = rough_data_warning(outer, cell.layout.setting.inclusions)
+    about_geometry = geometry_warning(outer, result.solutions, cell.originals.tolist())
+    for text in filter(None, (about_data, about_geometry)):
         warn(text, ResolutionWarning)
     if (index := cell.joined_to_own_image()) is not None:
         warn(

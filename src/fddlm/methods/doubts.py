@@ -12,11 +12,13 @@ class Unresolved(str):
     """The text of a doubt that finer meshes would remove."""
 
 
+def announce(text: str) -> None:
+    warn(str(text), ResolutionWarning if isinstance(text, Unresolved) else StabilityWarning)
+
+
 def announced(solution: Solution, is_final: bool = True) -> Solution:
     """On the way to finer meshes, it is no news that they are too coarse."""
-    for doubt in solution.info.warnings:
-        if not isinstance(doubt, Unresolved):
-            warn(doubt, StabilityWarning)
-        elif is_final:
-            warn(str(doubt), ResolutionWarning)
+    for text in solution.info.warnings:
+        if is_final or not isinstance(text, Unresolved):
+            announce(text)
     return solution

@@ -5,7 +5,6 @@ finite, but flows within beta / h of the corner, which may be far less than a ce
 """
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,21 +22,20 @@ _MOST_BIOT = {1: 0.5, 2: 1.5}
 _BISECTIONS = 30
 
 
-def boundary_jump_warnings(outer: Background, solution: Solution, spread: float) -> Iterator[str]:
-    """`spread` is the greatest value of u less the least."""
+def boundary_jump_warning(outer: Background, solution: Solution, spread: float) -> str | None:
+    """Check all sides. `spread` is the greatest value of u less the least."""
     for first, second in itertools.combinations([*outer.dirichlet, *outer.transfer], 2):
         if text := _at_a_corner(outer, solution, first, second, _LEAST_JUMP * spread):
-            yield text
-            break
+            return text
     for side, datum in outer.dirichlet.items():
         point = _jump_along(outer, side, _LEAST_JUMP * spread) if datum.function else None
         if point is not None:
-            yield (
+            return (
                 f"{datum.name} jumps at {format_point(point, digits=4)}, where the true flux is "
                 "infinite, so the energy and the flux there grow with every refinement: let "
                 "the value change over a few cells, or use u away from that point only"
             )
-            break
+    return None
 
 
 def _at_a_corner(

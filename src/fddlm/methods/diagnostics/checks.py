@@ -8,10 +8,10 @@ import numpy as np
 
 from fddlm.base.arrays import format_point
 from fddlm.methods.background import Background
-from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warnings
+from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warning
 from fddlm.methods.diagnostics.contacts import Contact, Contacts
 from fddlm.methods.diagnostics.corners import find_corners
-from fddlm.methods.diagnostics.data_checks import rough_data_warnings
+from fddlm.methods.diagnostics.data_checks import rough_data_warning
 from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
 from fddlm.methods.doubts import Unresolved
 from fddlm.results.fields import ComposedField
@@ -25,31 +25,36 @@ REFINE = "use smaller cells, or in 2D refine to a tolerance"
 
 
 def with_warnings(outer: Background, solution: Solution) -> Solution:
-    """Add the warnings to a solution's `info`."""
-    found = tuple(map(Unresolved, resolution_warnings(outer, [solution])))
-    if not found:
-        return solution
+    """Add the warnings to a steady solution's `info`."""
+    texts = (
+        rough_data_warning(outer, solution.u2.inclusions),
+        boundary_warning(outer, solution),
+        geometry_warning(outer, [solution]),
+    )
+    found = tuple(Unresolved(text) for text in texts if text)
     info = dataclasses.replace(solution.info, warnings=solution.info.warnings + found)
     return dataclasses.replace(solution, info=info)
 
 
-def resolution_warnings(
+def boundary_warning(outer: Background, solution: Solution) -> str | None:
+    spread = spread_of(solution)
+    return boundary_jump_warning(outer, solution, spread) if spread else None
+
+
+def geometry_warning(
     outer: Background, solutions: Sequence[Solution], originals: list[int] | None = None
-) -> Iterator[str]:
-    """Check solutions that share their meshes.
+) -> str | None:
+    """Check the contacts and the tips, for solutions that share their meshes.
 
     In a periodic cell, `originals` has the inclusion that each immersed mesh is an image of.
     """
-    inclusions = solutions[0].u2.inclusions
-    yield from rough_data_warnings(outer, inclusions)
-    solutions = [solution for solution in solutions if solution.energy > 0 and spread_of(solution)]
+    solutions = [own for own in solutions if own.immersed and own.energy > 0 and spread_of(own)]
     if not solutions:
-        return
-    yield from boundary_jump_warnings(outer, solutions[0], spread_of(solutions[0]))
-    if contact := _contact_that_matters(weighed_contacts(outer, solutions, originals is not None)):
-        yield _about_contact(contact, outer, originals or list(range(len(inclusions.given))))
-    elif text := _about_tips(outer, solutions):
-        yield text
+        return None
+    is_periodic = originals is not None
+    if contact := _contact_that_matters(weighed_contacts(outer, solutions, is_periodic)):
+        return _about_contact(contact, outer, originals or range(len(solutions[0].immersed)))
+    return _about_tips(outer, solutions)
 
 
 def spread_of(solution: Solution) -> float:
@@ -97,7 +102,7 @@ def _energy_at_stake(contact: Contact, solution: Solution) -> float:
     return float(contact.conductance * (differences**2).sum() * gap.h ** (dim - 2))
 
 
-def _about_contact(contact: Contact, outer: Background, numbers: list[int]) -> str:
+def _about_contact(contact: Contact, outer: Background, numbers: Sequence[int]) -> str:
     first, place = numbers[contact.first], format_point(contact.gap.point, digits=4)
     if isinstance(contact.second, str):
         both = f"inclusion {first} and the side {contact.second!r}"

@@ -1,6 +1,7 @@
 """Which of a problem's functions the meshes do not resolve, and where."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,63 +24,90 @@ from fddlm.problem.statement import by_inclusion
 
 _TOLERATED = 3e-3  # of a datum's integral: about the error of a second-order solve with corners
 _INNER_POINTS = MOST_POINTS // 5  # inclusions and sides are checked again at every solve
+_LEAST_POINTS = 2000  # for each of many functions
+_ON_SURFACES = ("resistance", "interface_source")
 # A `Solver` keeps its samples for as long as their function gives the same values.
 _KNOWN: "WeakKeyDictionary[Samples, Misfits]" = WeakKeyDictionary()
 
-
-def rough_data_warnings(outer: Background, inclusions: Inclusions) -> Iterator[str]:
-    checked = _in_the_domain(outer, inclusions), _in_inclusions(outer, inclusions), _on_sides(outer)
-    for data in checked:
-        for datum, found in data:
-            if found.total > _TOLERATED:
-                place = format_point(found.places[abs(found.errors).argmax()], digits=4)
-                yield (
-                    f"{datum.name} jumps or varies within a cell near {place}, so the solve may "
-                    f"be off by {min(found.total, 1):.1%} or more: choose the cells so that the "
-                    "jump lies between two, use smaller cells, or make that part an inclusion"
-                )
+Checked = Iterator[tuple[Datum, Misfits]]
 
 
-def _in_the_domain(outer: Background, inclusions: Inclusions) -> Iterator[tuple[Datum, Misfits]]:
-    for datum, samples in ((outer.beta, outer.beta_samples), (outer.f, outer.f_samples)):
-        if datum.function is None:
-            continue
-        if samples not in _KNOWN:
-            cells = _cells(outer.mesh, np.arange(outer.mesh.cell_count))
-            _KNOWN[samples] = misfits(datum, cells, gauss_count(outer.V), datum is outer.beta)
-        found = _KNOWN[samples]
-        if found.total > _TOLERATED:  # but data may jump at an interface
-            found = found.take((_regions(inclusions, found) == OUTER).all(axis=1))
-        yield datum, found
+def rough_data_warning(outer: Background, inclusions: Inclusions) -> str | None:
+    """Check the coefficients, the loads and the flux data."""
+    count = len(inclusions.given)
+    checked = itertools.chain(
+        _in_the_domain(outer, inclusions, outer.beta, outer.beta_samples),
+        _in_the_domain(outer, inclusions, outer.f, outer.f_samples),
+        *(
+            _in_inclusions(outer, inclusions, by_inclusion(outer.problem, name, count), name)
+            for name in ("beta2", "f2", *_ON_SURFACES)
+        ),
+        _on_sides(outer),
+    )
+    return _first_warning(checked)
 
 
-def _in_inclusions(outer: Background, inclusions: Inclusions) -> Iterator[tuple[Datum, Misfits]]:
-    mesh, count = straight(inclusions.mesh), gauss_count(outer.V)
-    owners = inclusions.regions.owners(np.arange(mesh.cell_count))
-    for name in ("beta2", "f2", "resistance", "interface_source"):
-        data = by_inclusion(outer.problem, name, len(inclusions.given))
-        functions = np.array([id(datum.function) for datum in data])
-        firsts = [k for k in np.unique(functions, return_index=True)[1] if data[k].function]
-        for first in firsts:
-            is_own = functions[owners] == functions[first]
-            on_surface = name in ("resistance", "interface_source")
-            if on_surface:
-                cells = _facets(mesh, mesh.boundary.select(is_own[mesh.boundary.cells]))
-            else:
-                cells = _cells(mesh, np.flatnonzero(is_own))
-            budget = _INNER_POINTS // len(firsts)
-            found = misfits(data[first], cells, count, name == "beta2", max(budget, 2000))
-            if found.total > _TOLERATED:
-                found = found.take(locate(outer.mesh, found.places)[0] >= 0)
-            if found.total > _TOLERATED and not on_surface:  # it may jump at a child's surface
-                regions = _regions(inclusions, found)
-                found = found.take(
-                    ~(np.append(inclusions.regions.parents, OUTER)[regions] == first).any(axis=1)
-                )
-            yield data[first], found
+def rough_state_warning(
+    outer: Background, inclusions: Inclusions, outside: Datum, inside: Sequence[Datum]
+) -> str | None:
+    """Check a transient's initial values, or its capacity."""
+    checked = _in_the_domain(outer, inclusions, outside), _in_inclusions(outer, inclusions, inside)
+    return _first_warning(itertools.chain(*checked))
 
 
-def _on_sides(outer: Background) -> Iterator[tuple[Datum, Misfits]]:
+def _first_warning(checked: Checked) -> str | None:
+    for datum, found in checked:
+        if found.total > _TOLERATED:
+            place = format_point(found.places[abs(found.errors).argmax()], digits=4)
+            return (
+                f"{datum.name} jumps or varies within a cell near {place}, so the solve may be "
+                f"off by {min(found.total, 1):.1%} or more: choose the cells so that the jump lies "
+                "between two, use smaller cells, or make that part an inclusion"
+            )
+    return None
+
+
+def _in_the_domain(
+    outer: Background, inclusions: Inclusions, datum: Datum, samples: Samples | None = None
+) -> Checked:
+    if datum.function is None:
+        return
+    found = None if samples is None else _KNOWN.get(samples)
+    if found is None:
+        cells = _cells(outer.mesh, np.arange(outer.mesh.cell_count))
+        found = misfits(datum, cells, gauss_count(outer.V), datum is outer.beta)
+    if samples is not None:
+        _KNOWN[samples] = found
+    if found.total > _TOLERATED:  # but data may jump at an interface
+        found = found.take((_regions(inclusions, found) == OUTER).all(axis=1))
+    yield datum, found
+
+
+def _in_inclusions(
+    outer: Background, inclusions: Inclusions, data: Sequence[Datum], name: str = ""
+) -> Checked:
+    """Check each function once, on all the inclusions that share it."""
+    functions = np.array([id(datum.function) for datum in data])
+    firsts = [k for k in np.unique(functions, return_index=True)[1].tolist() if data[k].function]
+    mesh, regions = straight(inclusions.mesh), inclusions.regions
+    for first in firsts:
+        shares_it = functions == functions[first]
+        is_own = np.repeat(shares_it, np.diff(regions.starts))
+        if name in _ON_SURFACES:
+            cells = _facets(mesh, mesh.boundary.select(is_own[mesh.boundary.cells]))
+        else:
+            cells = _cells(mesh, np.flatnonzero(is_own))
+        budget = max(_INNER_POINTS // len(firsts), _LEAST_POINTS)
+        found = misfits(data[first], cells, gauss_count(outer.V), name == "beta2", budget)
+        if found.total > _TOLERATED:  # but a clipped part does not count
+            found = found.take(locate(outer.mesh, found.places)[0] >= 0)
+        if found.total > _TOLERATED and name not in _ON_SURFACES:  # nor does that under a child
+            is_child = np.append(np.append(shares_it, False)[regions.parents], False)
+            found = found.take(~is_child[_regions(inclusions, found)].any(axis=1))
+        yield data[first], found
+
+
+def _on_sides(outer: Background) -> Checked:
     for by_side in (outer.neumann, outer.transfer, outer.ambient):
         for side, datum in by_side.items():
             if datum.function is not None:

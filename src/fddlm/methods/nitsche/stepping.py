@@ -19,6 +19,7 @@ from fddlm.fem.spaces import Constraints
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.diagnostics.transient_checks import TransientChecks
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.estimator import Storage
 from fddlm.methods.nitsche.initial import Initial, initial_fluxes, own_unknowns
@@ -105,6 +106,8 @@ class Stepper:
             if self.timeline.data:
                 self.timeline.find_points(lambda p: self._assembled(p, self._changes_matrices))
             self._values = self._values_at(self._start)
+        self.checks = TransientChecks(setting.inclusions)
+        self.checks.check_data(self._outer)
         self._kept = min(max(_KEPT_UNKNOWNS // self.layout.size, _LEAST_KEPT), _MOST_KEPT)
 
     def _values_at(self, instants: Instants) -> list[Floats | None]:
@@ -128,6 +131,7 @@ class Stepper:
             problem = self.timeline(instants)
             self._operators, self._loads = self._assembled(problem, has_new_matrices)
             self._values = values
+            self.checks.check_data(self._loads.outer)
         return self._operators, self._loads
 
     def _prepared(self, operators: _Operators, span: float, fixed: Constraints) -> Prepared:
@@ -162,6 +166,11 @@ class Stepper:
         """Project the initial values, which keeps their heat. No side constrains them yet."""
         layout, (operators, loads) = self.layout, self._at(self._start)
         heat = self._initial_heat(operators, initial)
+        problem, count = self._outer.problem, len(initial.inner)
+        capacities = outer_datum(problem, "capacity"), by_inclusion(problem, "capacity2", count)
+        self.checks.check_state(self._outer, *capacities)
+        if initial.earlier is None:
+            self.checks.check_state(self._outer, initial.outer, initial.inner)
         own = layout.telling & (operators.mass.diagonal() > 0)
         crossings = operators.mass.diagonal()[own] / operators.assembly.conduction.diagonal()[own]
         span = _INSTANT * crossings.min()
@@ -189,7 +198,10 @@ class Stepper:
         operators, seconds = state.operators, dict(self._watch.seconds)
         storage = Storage(operators.capacity, state.rate)
         solution = packed(operators.assembly, state.loads, state.result, seconds, storage)
-        return dataclasses.replace(solution, time=state.time)
+        if state.time > 0:
+            self.checks.check_solution(state.loads.outer, solution)
+        info = dataclasses.replace(solution.info, warnings=self.checks.warnings)
+        return dataclasses.replace(solution, time=state.time, info=info)
 
     def first_solution(self, state: State, initial: Initial) -> tuple[Solution, str | None]:
         """Give the solution at t = 0, and a warning if a flux is infinite then."""

@@ -1,0 +1,42 @@
+"""The checks of a steady solution, repeated along a transient until each has found something."""
+
+from collections.abc import Sequence
+
+from fddlm.fem.data import Datum
+from fddlm.methods.background import Background
+from fddlm.methods.diagnostics.checks import boundary_warning, geometry_warning
+from fddlm.methods.diagnostics.data_checks import rough_data_warning, rough_state_warning
+from fddlm.methods.doubts import Unresolved
+from fddlm.problem.placement import Inclusions
+from fddlm.results.solution import Solution
+
+
+class TransientChecks:
+    """A finding lasts, since what was wrong at one time stays in the later solutions."""
+
+    def __init__(self, inclusions: Inclusions) -> None:
+        self._inclusions, self._data_count = inclusions, 0
+        self._state: str | None = None
+        self._data: str | None = None
+        self._boundary: str | None = None
+        self._geometry: str | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        texts = self._state, self._data, self._boundary, self._geometry
+        return tuple(Unresolved(text) for text in texts if text)
+
+    def check_state(self, outer: Background, outside: Datum, inside: Sequence[Datum]) -> None:
+        """Check the initial values, or the capacity."""
+        self._state = self._state or rough_state_warning(outer, self._inclusions, outside, inside)
+
+    def check_data(self, outer: Background) -> None:
+        """Take the data each time that they change. A check costs several steps of a small
+        problem, so only the changes numbered 1, 2, 4, 8 and so on get one."""
+        self._data_count += 1
+        if self._data_count.bit_count() == 1:
+            self._data = self._data or rough_data_warning(outer, self._inclusions)
+
+    def check_solution(self, outer: Background, solution: Solution) -> None:
+        self._boundary = self._boundary or boundary_warning(outer, solution)
+        self._geometry = self._geometry or geometry_warning(outer, [solution])
