@@ -8,6 +8,8 @@ lambda and mu lie in the space of v2, and c is the L2 or the full H1 product on 
 u2 is the projection of u in that product.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -21,7 +23,7 @@ from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.immersed_terms import immersed_terms
 from fddlm.methods.multiplier.outcome import packed
-from fddlm.methods.multiplier.products import products
+from fddlm.methods.multiplier.products import Products, products
 from fddlm.problem.placement import domain_name
 from fddlm.results.solution import Solution
 from fddlm.solvers.direct import WholeDirect
@@ -30,12 +32,14 @@ from fddlm.solvers.refinement import Refined, refine
 from fddlm.solvers.sparse import congruent
 from fddlm.solvers.system import BlockVector, SaddleSystem
 
+Coupling = Callable[[Space, Space, bool], Products]
+
 
 class ContinuousMethod:
-    def __init__(self, outer: Background, solver: str) -> None:
+    def __init__(self, outer: Background, solver: str, coupling: Coupling = products) -> None:
         if solver == "iterative":
             raise InputError(f"{outer.scheme.name} has no iterative solver: use solver='auto'")
-        self._outer = outer
+        self._outer, self._couple = outer, coupling
 
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
@@ -47,7 +51,7 @@ class ContinuousMethod:
             fixed2 = Constraints.prescribing(setting.dirichlet_values, V2.ties)
         with watch.phase("coupling"):
             tests, in_h1 = fixed2.basis.T.tocsr(), outer.scheme.multiplier == "H1"
-            C1, C2 = (tests @ C for C in products(outer.V, V2, in_h1))
+            C1, C2 = (tests @ C for C in self._couple(outer.V, V2, in_h1))
         with watch.phase("solve"):
             system = setting.system(A1, terms.A2, C1, C2, fixed2.basis)
             zero = np.zeros(C1.shape[0])
