@@ -6,6 +6,7 @@ warning filters and its own use of the library, and can always be interrupted.
 
 import atexit
 import contextlib
+import errno
 import os
 import pickle
 import subprocess
@@ -16,7 +17,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from fddlm.base import worker_loop
+
 Result = TypeVar("Result")
+
+_START_SECONDS = 30.0  # Python starts in under 0.1 s; the rest is for a slow network file system
 
 
 class WorkerLost(RuntimeError):
@@ -25,6 +30,31 @@ class WorkerLost(RuntimeError):
     def __init__(self, timed_out: bool) -> None:
         super().__init__("it ran out of time" if timed_out else "it crashed")
         self.timed_out = timed_out
+
+
+def _no_interpreter() -> OSError:
+    return OSError(
+        f"{sys.executable or 'sys.executable'} did not start a second Python process, which gmsh "
+        "and meshio need: set sys.executable to a Python interpreter"
+    )
+
+
+def _becomes_ready(pipe: int) -> bool:
+    """Wait for the worker's mark, for a limited time. What comes before it was printed by the
+    interpreter's own start-up files."""
+    ready = threading.Event()
+
+    # A thread reads, since Windows cannot poll a pipe. It may outlast the wait, so it has a
+    # descriptor of its own.
+    def read(descriptor: int) -> None:
+        with open(descriptor, "rb", buffering=0) as lines:
+            if any(line.endswith(b"ready\n") for line in lines):
+                ready.set()
+
+    reader = threading.Thread(target=read, args=(os.dup(pipe),), daemon=True)
+    reader.start()
+    reader.join(_START_SECONDS)
+    return ready.is_set()
 
 
 class Worker:
@@ -60,8 +90,12 @@ class Worker:
 
     def _start(self) -> None:
         self._stop()
+        # The executable of a frozen program is that program, and would run it a second time.
+        is_python = Path(sys.executable or "").name.lower().startswith("python")
+        if not sys.executable or (getattr(sys, "frozen", False) and not is_python):
+            raise _no_interpreter()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("worker_loop.py"))],
+            [sys.executable, "-P", worker_loop.__file__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -70,24 +104,25 @@ class Worker:
         )
         blocked = [name for name, module in sys.modules.copy().items() if module is None]
         assert self._process.stdout
-        # Anything before the mark was printed by the interpreter's own start-up files.
-        if not any(line.endswith(b"ready\n") for line in self._process.stdout):
-            raise OSError(
-                f"{sys.executable} did not start a second Python process, which gmsh and meshio "
-                "need: set sys.executable to a Python interpreter"
-            )
+        if not _becomes_ready(self._process.stdout.fileno()):
+            raise _no_interpreter()
         # Only now: where SIGPIPE is not ignored, writing to a dead process would end this one.
         self._send(([str(entry) for entry in sys.path], [*self._without, *blocked]))
 
     def _send(self, message: Any) -> None:
         assert self._process and self._process.stdin
-        self._process.stdin.write(pickle.dumps(message))
-        self._process.stdin.flush()
+        try:
+            self._process.stdin.write(pickle.dumps(message))
+            self._process.stdin.flush()
+        except OSError as error:
+            if error.errno == errno.EINVAL:  # how Windows reports a pipe whose reader has died
+                raise BrokenPipeError from error
+            raise
 
     def _stop(self) -> None:
         process, self._process = self._process, None
         if process is not None:
-            with contextlib.suppress(BrokenPipeError), process:  # closes the pipes, and waits
+            with contextlib.suppress(OSError), process:  # closes the pipes, and waits
                 process.kill()
 
     def _leave_to_parent(self) -> None:
