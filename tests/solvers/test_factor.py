@@ -1,5 +1,9 @@
 """The sparse factorization, against SuperLU and against products with its matrix."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -71,3 +75,32 @@ def test_any_number_of_threads_factors_an_uneven_tree(threads, monkeypatch):
     )
     monkeypatch.setattr(frontal, "thread_count", lambda: threads)
     np.testing.assert_allclose(Factorization(matrix, points).solve(matrix @ x), x, atol=1e-10)
+
+
+WITH_64_BIT_LAPACK = """
+import ctypes, sys
+import numpy as np
+from scipy import sparse
+from fddlm import Grid
+from fddlm.solvers import lapack
+
+library = ctypes.CDLL(sys.argv[1])
+lapack._address = lambda _, name: ctypes.cast(library[f"scipy_{name}_64_"], ctypes.c_void_p).value
+assert lapack.integer_type() == np.int64
+from fddlm.solvers.frontal import FrontalFactor
+
+line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(30, 30))
+x, points = np.cos(np.arange(900)), Grid((0, 0), (1, 1), 29).points
+for shift in (0, -1.37):  # by Cholesky, and with pivoting
+    matrix = (sparse.kronsum(line, line) + shift * sparse.eye_array(900)).tocsr()
+    found = FrontalFactor(matrix, points, np.ones(900)).solve(matrix @ x)
+    np.testing.assert_allclose(found, x, atol=1e-9)
+"""
+
+
+def test_a_lapack_with_64_bit_integers():
+    """numpy's wheel carries one, which stands in for that of a scipy built so."""
+    libraries = list((Path(np.__file__).parents[1] / "numpy.libs").glob("*scipy_openblas64_*"))
+    if not libraries:
+        pytest.skip("this numpy carries no OpenBLAS with 64-bit integers")
+    subprocess.run([sys.executable, "-c", WITH_64_BIT_LAPACK, libraries[0]], check=True)

@@ -6,31 +6,21 @@ are its panel. They become columns of L, and the update F22 - F21 F11^-1 F21' go
 Dense blocks are stored by columns, and only their lower triangles are valid.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import llvmlite.binding
-import numba
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import always_compiled
 from fddlm.base.rows import Rows
 from fddlm.solvers.dissection import Dissection
+from fddlm.solvers.lapack import integer_type, routine
 
 _STRIPE = 64  # columns of an update in one product, so that little below the diagonal is computed
-
-
-def _routine(library: str, name: str, arguments: int) -> Any:
-    """One of scipy's, taking addresses. Linked by name, so that its callers can be cached."""
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    llvmlite.binding.add_symbol(f"fddlm_{name}", address)
-    return numba.types.ExternalFunction(f"fddlm_{name}", numba.void(*[numba.uintp] * arguments))
-
-
-_dgemm, _dsyrk = _routine("blas", "dgemm", 13), _routine("blas", "dsyrk", 10)
-_dtrsm, _dpotrf = _routine("blas", "dtrsm", 11), _routine("lapack", "dpotrf", 5)
-_dsytrf, _dsyconv = _routine("lapack", "dsytrf", 8), _routine("lapack", "dsyconv", 8)
+_INTEGER = integer_type()
+_dgemm, _dsyrk = routine("blas", "dgemm", 13), routine("blas", "dsyrk", 10)
+_dtrsm, _dpotrf = routine("blas", "dtrsm", 11), routine("lapack", "dpotrf", 5)
+_dsytrf, _dsyconv = routine("lapack", "dsytrf", 8), routine("lapack", "dsyconv", 8)
 
 
 class Bench(NamedTuple):
@@ -51,9 +41,9 @@ class Bench(NamedTuple):
             np.empty((pivots * (pivots + n)).max(initial=0)) for n in (border, border + _STRIPE)
         )
         letters = np.array(bytearray(b"NTLRUC"), dtype=np.uint8)
-        arguments = letters, np.zeros(6, dtype=np.int32), np.array([-1.0, 1.0])
+        arguments = letters, np.zeros(6, dtype=_INTEGER), np.array([-1.0, 1.0])
         addresses = tuple(np.uintp(a[k:].ctypes.data) for a in arguments for k in range(len(a)))
-        return cls(panel, spare, np.empty(pivots.max(initial=0), np.int32), *arguments, addresses)
+        return cls(panel, spare, np.empty(pivots.max(initial=0), _INTEGER), *arguments, addresses)
 
 
 class Factor(NamedTuple):
