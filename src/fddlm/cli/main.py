@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from fddlm.base.exceptions import InputError, SolverError
 from fddlm.cli import commands
-from fddlm.cli.terminal import progress, say
+from fddlm.cli.terminal import escaped_output, progress, say
 from fddlm.mesh.gmsh_model import GmshUnavailable
 from fddlm.problem_file.settings import read_options
 
@@ -87,7 +87,8 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        _run(arguments)
+        with escaped_output():
+            _run(arguments)
     except (InputError, GmshUnavailable) as error:
         say("error", error)
         return BAD_INPUT

@@ -1,5 +1,6 @@
-"""Progress and warnings on standard error."""
+"""Progress and warnings on standard error, and the encoding of standard output."""
 
+import io
 import logging
 import sys
 import threading
@@ -22,6 +23,21 @@ def say(kind: str, message: object) -> None:
     """One line, whatever a name from the user's file holds."""
     text = "".join(c if c.isprintable() else " " for c in str(message))
     print(f"fddlm: {kind}: {text}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def escaped_output() -> Iterator[None]:
+    """Write a character that standard output cannot encode as an escape, as standard error does."""
+    stream = sys.stdout
+    if not isinstance(stream, io.TextIOWrapper):
+        yield
+        return
+    errors = stream.errors
+    stream.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    finally:
+        stream.reconfigure(errors=errors)
 
 
 class _Latest(logging.Handler):
