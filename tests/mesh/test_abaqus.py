@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fddlm import InputError, read_mesh
+from fddlm import InputError, MeshNotice, read_mesh
 from fddlm.problem.sides import require_side
 
 NODES = "*Node\n" + "".join(f"{1 + x + 3 * y}, {x}., {y}.\n" for y in range(3) for x in range(3))
@@ -131,3 +131,9 @@ def test_a_side_that_cannot_be_followed_is_not_replaced_by_the_box(read, cards, 
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("kind", ["CAX4R", "DCAX4", "CGAX4", "ACAX4"])
+def test_axisymmetric_elements_give_a_notice(read, kind):
+    with pytest.warns(MeshNotice, match=rf"axisymmetric elements \({kind}\)"):
+        assert read(assembly(SQUARE.replace("CPS4R", kind), "")).measure == pytest.approx(4)

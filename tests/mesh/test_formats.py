@@ -4,7 +4,7 @@ import meshio
 import numpy as np
 import pytest
 
-from fddlm import InputError, read_mesh
+from fddlm import InputError, MeshNotice, read_mesh
 from fddlm.mesh.files import other_formats
 
 POINTS = np.array([(x, y, 0.0) for y in (0, 1) for x in range(4)])
@@ -202,3 +202,11 @@ def test_cells_that_alternate_in_kind(tmp_path):
         cells += [("triangle", [[k + 2, k + 4, k + 5], [k + 2, k + 5, k + 3]])]
     meshio.vtk.write(tmp_path / "a.vtk", meshio.Mesh(points, cells), fmt_version="4.2")
     assert read_mesh(tmp_path / "a.vtk").measure == pytest.approx(160)
+
+
+@pytest.mark.parametrize("card", ["CQUADX4", "CQUADX"])
+def test_axisymmetric_nastran_elements_give_a_notice(tmp_path, card):
+    grids = "".join(f"GRID,{k + 1},,{x},{y},0.\n" for k, (x, y, _) in enumerate(POINTS))
+    (tmp_path / "a.bdf").write_text(f"BEGIN BULK\n{grids}{card},1,1,1,2,6,5\nENDDATA\n")
+    with pytest.warns(MeshNotice, match=rf"axisymmetric elements \({card}\)"):
+        assert read_mesh(tmp_path / "a.bdf").measure == pytest.approx(1)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -55,11 +55,22 @@ class Contents:
     unusable: dict[str, str] = field(default_factory=dict)
     rounding: float | None = None  # given by a reader that has moved the points
     any_case: bool = False  # whether the format ignores the letter case of names
+    notices: list[str] = field(default_factory=list)  # what the reader has to tell the user
 
 
 def damaged(reason: object) -> InputError:
     detail = " ".join(str(reason).split())[:200]
     return InputError(f"is cut short or damaged ({detail}): export it again")
+
+
+def axisymmetry_notices(element_types: Iterable[str]) -> list[str]:
+    """Return a notice that names these axisymmetric types of element, if there are any."""
+    names = ", ".join(sorted({name[:20] for name in element_types}))
+    notice = (
+        f"the axisymmetric elements ({names}) are read as plane ones: for a body of revolution, "
+        "multiply the coefficients, sources and boundary fluxes by the radius"
+    )
+    return [notice] if names else []
 
 
 def rows_by_tag(tags: Integers) -> dict[str, Integers]:

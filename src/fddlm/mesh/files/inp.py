@@ -11,7 +11,7 @@ import numpy as np
 
 from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
-from fddlm.mesh.files.contents import Contents, damaged
+from fddlm.mesh.files.contents import Contents, axisymmetry_notices, damaged
 from fddlm.mesh.files.inp_body import Body
 from fddlm.mesh.files.inp_cards import Card, cards
 from fddlm.mesh.files.inp_sets import Sets
@@ -58,11 +58,15 @@ def read_inp(text: str, folder: Path) -> Contents:
             body.place(own[0])
         nodes += len(body.points)
         elements += sum(len(block.cells) for block in body.blocks)
+    axisymmetric = {name for body in bodies.values() for name in body.axisymmetric}
+    if "written by meshio" in text[:200]:  # which gives this type to every quadrilateral
+        axisymmetric.discard("CAX4P")
     contents = Contents(
         np.concatenate([body.points for body in bodies.values()]),
         [block for body in bodies.values() for block in body.blocks],
         rounding=max((body.rounding for body in bodies.values() if body.blocks), default=0.0),
         any_case=True,
+        notices=axisymmetry_notices(axisymmetric),
     )
     Sets(bodies, contents)
     return contents

@@ -46,6 +46,7 @@ class Body:
         nodes = self._read_nodes()
         self.labels = {"NSET": Labels(nodes, "node")}
         self.blocks: list[Block] = []
+        self.axisymmetric: set[str] = set()  # the names of such element types
         self.labels["ELSET"] = Labels(self._read_elements(), "element")
 
     def _read_nodes(self) -> Integers:
@@ -79,6 +80,8 @@ class Body:
             if _WITHOUT_EXTENT.match(name := card.name("TYPE").upper()):
                 continue
             kind, nodes = _cell_kind(name)
+            if "AX" in name and kind in _PLANE.values():
+                self.axisymmetric.add(name)
             numbers = integers(card.data.replace(",", " ").encode())
             if kind.startswith("line") and card.rows() and len(card.rows()[0]) == nodes + 2:
                 numbers = whole(card.reals(nodes + 1)).ravel()  # a beam's last node only aims it

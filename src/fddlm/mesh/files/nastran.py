@@ -10,7 +10,14 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
-from fddlm.mesh.files.contents import Block, Contents, damaged, rows_by_tag, runs
+from fddlm.mesh.files.contents import (
+    Block,
+    Contents,
+    axisymmetry_notices,
+    damaged,
+    rows_by_tag,
+    runs,
+)
 from fddlm.mesh.files.frames import frame
 from fddlm.mesh.files.scanning import Labels
 from fddlm.mesh.provenance import rounding_of
@@ -30,6 +37,7 @@ _ELEMENTS = {
     "CPENTA": ("wedge", 6, 15),
     "CHEXA": ("hexahedron", 8, 20),
 }
+_AXISYMMETRIC = {"CTRAX3", "CTRAX6", "CTRIAX", "CQUADX", "CQUADX4", "CQUADX8"}
 _TO_VTK = {"hexahedron20": [*range(12), *range(16, 20), *range(12, 16)]}
 # Elements start with C. These cards do too, but have no area or volume.
 _HARMLESS = re.compile(
@@ -85,7 +93,9 @@ def _bulk(text: str) -> str:
 
 def read_nastran(text: str) -> Contents:
     grids, kinds, elements, systems, default = [], [], [], {}, "0"
+    card_names = set()
     for name, *fields in _cards(_bulk(text)):
+        card_names.add(name)
         if "=" in "".join(fields) and (name == "GRID" or name in _ELEMENTS):
             raise InputError(f"repeats fields of {name} with =: write each card in full")
         if name == "GRID":
@@ -111,7 +121,7 @@ def read_nastran(text: str) -> Contents:
             raise damaged("a GRID card has its fields out of their columns")
     labels = Labels(np.array([int(grid[0]) for grid in grids], dtype=np.int64), "GRID")
     points = np.array([[_real(field) for field in grid[2:5]] for grid in grids]).reshape(-1, 3)
-    contents = Contents(points, [])
+    contents = Contents(points, [], notices=axisymmetry_notices(card_names & _AXISYMMETRIC))
     for system, rows in rows_by_tag(np.array([int(g[1] or default) for g in grids])).items():
         if int(system):
             contents.rounding = contents.rounding or rounding_of(points, text=True)

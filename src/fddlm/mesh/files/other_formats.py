@@ -12,6 +12,7 @@ from fddlm.base.text import decode
 from fddlm.base.worker import Worker, WorkerLost
 from fddlm.mesh.files import meshio_call
 from fddlm.mesh.files.contents import Block, Contents, as_tags, damaged, group_by_tags
+from fddlm.mesh.files.truncation import check_obj, require_end_mark, require_stated_cells
 
 _WORKER = Worker()
 # Several readers loop for ever on a file that is cut short. The slowest reads 1 MB in 0.3 s.
@@ -46,6 +47,7 @@ def read_other(path: Path, file_format: str, content: bytes) -> Contents:
     pattern, most, what = _UNREAD.get(file_format, (b"", 0, ""))
     if pattern and len(re.findall(pattern, content)) > most:
         raise InputError(f"is a {title} file with {what}: save one mesh, as msh or vtu")
+    require_end_mark(file_format, content)
     size = len(content)
     if file_format in ("xdmf", "tetgen"):  # their data lie in other files
         size = sum(p.stat().st_size for p in path.parent.iterdir() if p.stem == path.stem)
@@ -61,6 +63,9 @@ def read_other(path: Path, file_format: str, content: bytes) -> Contents:
             f"({printed[:200] or 'no reason given'}): if it is not cut short, save it as msh or vtu"
         )
     contents = _as_contents(mesh)
+    require_stated_cells(file_format, content, contents)
+    if file_format == "obj":
+        check_obj(content, contents)
     _name_numbered_groups(contents, _group_names(mesh, file_format, content))
     return contents
 

@@ -43,9 +43,10 @@ def read_mesh(path: PathLike, group: str | int | None = None) -> Mesh:
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {path!r}")
-    notices: list[str] = []
     try:
-        mesh = _as_mesh(read_contents(Path(path)), group, notices)
+        contents = read_contents(Path(path))
+        notices = list(contents.notices)
+        mesh = _as_mesh(contents, group, notices)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     for notice in notices:
