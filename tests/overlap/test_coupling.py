@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from fddlm import Grid, Mesh, SolverError, shapes
+from fddlm import Grid, InputError, Mesh, SolverError, shapes
 from fddlm.fem.assembly import load_vector
 from fddlm.fem.elements import lagrange
 from fddlm.fem.geometry import gauss_points
@@ -127,3 +127,17 @@ def test_the_map_of_a_distorted_background_cell_is_inverted(degree):
     space = Space(distorted_background(), lagrange(QUAD, degree))
     matrix = coupling.coupling_matrix(space, shapes.rectangle(GRID.lower, GRID.upper, 0.3))
     np.testing.assert_allclose(matrix.sum(axis=0), load_vector(space), rtol=1e-7)
+
+
+def test_more_entries_than_32_bits_can_count_are_refused(monkeypatch):
+    sum_rows = coupling._sum_rows
+
+    def with_long_rows(*arguments):
+        counts, *rest = sum_rows(*arguments)
+        return np.full_like(counts, 2**30), *rest
+
+    monkeypatch.setattr(coupling, "_sum_rows", with_long_rows)
+    with pytest.raises(InputError, match=r"more than 2\^31 entries"):
+        coupling.coupling_matrix(
+            Space(GRID, lagrange(QUAD, 1)), shapes.rectangle((0, 1), (1, 2), 0.5)
+        )

@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import EPS, Floats, Integers, format_point
 from fddlm.base.compiled import compiled
 from fddlm.base.exceptions import InputError, SolverError
+from fddlm.base.rows import row_starts
 from fddlm.base.threads import in_chunks, single_threaded_blas
 from fddlm.fem.locate import cell_tree
 from fddlm.fem.spaces import Space
@@ -73,6 +74,7 @@ def couple(space: Space, immersed: Mesh, values: Floats) -> tuple[csr_array, Flo
     with single_threaded_blas():
         parts = in_chunks(rows, immersed.cell_count, chunk_size(background, immersed))
     counts, indices, data, sums, amounts, targets = map(np.concatenate, zip(*parts, strict=True))
+    indptr = row_starts(counts)
     if isinstance(background, Grid):
         _require_whole_cells(background, immersed, sums)
         measures: Floats | float = float(np.prod(background.spacing))
@@ -81,8 +83,6 @@ def couple(space: Space, immersed: Mesh, values: Floats) -> tuple[csr_array, Flo
         # What rounding lost is given back, so that a constant meets the constraint.
         data *= np.repeat(immersed.cell_measures / sums, counts)
         measures = background.cell_measures
-    indptr = np.zeros(len(counts) + 1, dtype=np.int32)
-    np.cumsum(counts, out=indptr[1:])
     matrix = csr_array((data, indices, indptr), shape=(immersed.cell_count, space.size))
     return matrix, np.bincount(targets, amounts, background.cell_count) / measures
 
