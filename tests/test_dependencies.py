@@ -1,5 +1,10 @@
 """One use of each dependency. `make lowest-test` runs this on the lowest versions allowed."""
 
+import ast
+import re
+import sys
+import tomllib
+
 import meshio
 import numpy as np
 import pytest
@@ -33,3 +38,19 @@ def test_a_detailed_outline_with_a_pinch():
     right = np.roll(shapely.get_coordinates(disks[1])[:-1], 40, axis=0)
     ring = np.concatenate([shapely.get_coordinates(disks[0])[:-1], right])
     assert fddlm.shapes.polygon(ring, 0.3).measure == pytest.approx(2 * disks[0].area)
+
+
+def test_every_imported_package_is_declared(root):
+    project = tomllib.loads((root / "pyproject.toml").read_text())["project"]
+
+    def names(requirements):
+        return {re.match(r"[\w-]+", line)[0].replace("pyyaml", "yaml") for line in requirements}
+
+    library = names(project["dependencies"]) | {"fddlm", "PIL", "mpl_toolkits"}
+    study = library | names(project["optional-dependencies"]["pipeline"])
+    for path in (root / "src").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_bytes())))
+        modules = [n.module for n in nodes if isinstance(n, ast.ImportFrom)]
+        modules += [alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names]
+        packages = {name.split(".")[0] for name in modules} - sys.stdlib_module_names
+        assert packages <= (study if "study" in path.relative_to(root).parts else library), path
