@@ -1,5 +1,6 @@
 """A process starts without compiled code, and must get the same answers."""
 
+import itertools
 import subprocess
 import sys
 
@@ -48,15 +49,88 @@ def figures(element, solver, background):
     ],
     ids="-".join,
 )
-def test_plain_and_compiled_loops_agree(monkeypatch, case):
-    """Each loop that Python can run does so, while the others are compiled."""
-    expected = figures(*case)
-    monkeypatch.setattr(compiled._account, "left", 1e9)
-    charge = compiled.stays_plain
-    monkeypatch.setattr(compiled, "stays_plain", lambda cost: cost < np.inf and charge(cost))
-    for plain, machine in zip(figures(*case), expected, strict=True):
-        np.testing.assert_allclose(plain, machine, rtol=0, atol=1e-8 * np.abs(machine).max())
-    assert 0 < compiled._account.left < 1e9
+def test_plain_and_compiled_loops_agree(numpy_path, case):
+    assert_both_paths_agree(numpy_path, lambda: figures(*case))
+
+
+def assert_both_paths_agree(numpy_path, compute):
+    expected = compute()
+    numpy_path()
+    for plain, machine in zip(compute(), expected, strict=True):
+        np.testing.assert_allclose(plain, machine, rtol=0, atol=1e-8 * np.nanmax(np.abs(machine)))
+    assert compiled._account.left < 1e9
+
+
+BOX, PROBES = Grid((0, 0), (1, 1), 12), np.random.default_rng(0).uniform(0, 1, (50, 2))
+
+
+def disk(radius, center=(0.52, 0.47)):
+    return shapes.disk(center, radius, 0.08)
+
+
+def readings(solution):
+    fluxes = list(solution.fluxes.values())
+    return [
+        solution.u(PROBES),
+        solution.u.gradient(PROBES),
+        fluxes,
+        solution.energy,
+        solution.estimate,
+    ]
+
+
+def coated(element):
+    problem = Problem(1, [0.01, 50], 1, [0, 3], resistance=[0.1, 0], interface_source=[0, 2])
+    return readings(fddlm.solve(problem, BOX, [disk(0.35), disk(0.2)], element))
+
+
+def cooled_void(element):
+    problem = Problem([[2, 0.5], [0.5, 1]], 0, 1, dirichlet={"left": 1}, robin={"top": (5, 0)})
+    return readings(fddlm.solve(problem, BOX, disk(0.3), element))
+
+
+def clipped_and_touching(element):
+    blocks = [shapes.rectangle((x, 0.5), (x + 0.25, 0.8), 0.1) for x in (0.25, 0.5)]
+    meshes = [disk(0.3, (0.9, 0.1)).clipped(), *blocks]
+    return readings(fddlm.solve(Problem(1, [1e4, 1e-3, 7], 1, 1), BOX, meshes, element))
+
+
+def periodic(element):
+    return [fddlm.homogenize(Problem(1, 20), BOX, disk(0.3, (0.9, 0.8)), element).tensor]
+
+
+def transient(element):
+    problem = Problem(1, 10, 1, 5, capacity2=3)
+    states = fddlm.evolve(problem, BOX, disk(0.3), 0, [0.02], element, step=0.01)
+    return readings(list(states)[-1])
+
+
+def adaptive(element):
+    steps = fddlm.adapt(Problem(1, 10, lambda x, y: 1 + x, 1), BOX, disk(0.3), element)
+    return [value for step in itertools.islice(steps, 3) for value in readings(step)]
+
+
+def moving(element):
+    solver = fddlm.Solver(Problem(1, 10, 1, 1), BOX, element)
+    return [value for x in (0.4, 0.43, 0.46) for value in readings(solver.solve(disk(0.2, (x, x))))]
+
+
+@pytest.mark.parametrize(
+    ("compute", "element"),
+    [
+        (coated, "Q2-Q2-Nitsche"),
+        (coated, "P1-P1-Nitsche"),
+        (cooled_void, "P2-P2-Nitsche"),
+        (clipped_and_touching, "Q1-Q1-Nitsche"),
+        (periodic, "Q2-Q2-Nitsche"),
+        (transient, "Q1-Q1-Nitsche"),
+        (adaptive, "Q1-Q1-Nitsche"),
+        (adaptive, "Q1-Q1B-P0"),
+        (moving, "Q1-Q1B-P0"),
+    ],
+)
+def test_each_feature_gives_the_same_on_both_paths(numpy_path, compute, element):
+    assert_both_paths_agree(numpy_path, lambda: compute(element))
 
 
 def test_a_loop_is_compiled_once_the_allowance_is_spent(monkeypatch):
@@ -111,3 +185,45 @@ with progress(True):
 """
     counts = [run(tmp_path, "-c", code).stderr.count("note: compiling") for _ in range(2)]
     assert counts == [1, 0]
+
+
+def test_a_large_problem_is_solved_with_numba_switched_off(tmp_path, monkeypatch):
+    """FDDLM_COMPILE stands in for the size. The layer lies along the gradient, so u = x."""
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setenv("FDDLM_COMPILE", "always")
+    code = """
+import fddlm
+grid, layer = fddlm.Grid((0, 0), (1, 1), 12), fddlm.shapes.rectangle((0, 0.3), (1, 0.7), 0.1)
+for element in ("Q1-Q1B-P0", "Q1-Q1-Q1", "Q2-Q2-Nitsche"):
+    problem = fddlm.Problem(1, 7, dirichlet={"left": 0, "right": 1})
+    print(fddlm.solve(problem, grid, layer, element).fluxes["right"])
+"""
+    fluxes = list(map(float, run(tmp_path, "-c", code).stdout.split()))
+    assert fluxes == pytest.approx(3 * [0.6 + 0.4 * 7], rel=1e-7)
+
+
+def test_the_cache_follows_named_tuples_and_constants_of_other_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("FDDLM_COMPILE", "always")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "loop.py").write_text("""
+from fddlm.base.compiled import compiled
+from kinds import SCALE, Pair
+
+@compiled
+def difference(pair):
+    return SCALE * (pair.a - pair.b)
+
+print(difference(Pair(a=5, b=3)), sum(difference.machine_code.stats.cache_hits.values()))
+""")
+
+    def result_and_hits(first, second, scale):
+        (tmp_path / "kinds.py").write_text(
+            f"from typing import NamedTuple\nSCALE = {scale}\n"
+            f"class Pair(NamedTuple):\n    {first}: int\n    {second}: int\n"
+        )
+        return run(tmp_path, "-B", "loop.py").stdout.split()
+
+    assert result_and_hits("a", "b", 1) == ["2", "0"]
+    assert result_and_hits("a", "b", 1) == ["2", "1"]
+    assert result_and_hits("b", "a", 1) == ["2", "0"]
+    assert result_and_hits("b", "a", 7) == ["14", "0"]

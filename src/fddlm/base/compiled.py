@@ -6,10 +6,12 @@ Once the work done so would have paid for the loading, all loops are compiled fr
 is reckoned from the sizes of arrays and not by a clock, so every run switches at the same call.
 
 numba notices an edit only in the file of the cached function, so a compiled function calls
-compiled functions of its own file alone.
+compiled functions of its own file alone. Named tuples and constants may come from other files,
+because they are part of the name under which a function is cached.
 """
 
 import functools
+import hashlib
 import math
 import os
 import threading
@@ -44,7 +46,9 @@ def stays_plain(seconds: float) -> bool:
     """Whether work that takes about so long without compiled code should go without it."""
     with _LOCK:
         _account.left -= seconds
-        return _account.left >= 0
+        is_affordable = _account.left >= 0
+    # With NUMBA_DISABLE_JIT, numba would run loops as Python that only work when compiled.
+    return is_affordable or bool(_numba().config.DISABLE_JIT)
 
 
 def expect_nodes(count: float) -> None:
@@ -102,21 +106,43 @@ class _Loop:
     @functools.cached_property
     def machine_code(self) -> Any:
         numba, options = _numba(), self._options
+        if numba.config.DISABLE_JIT:
+            return self.plain
+        # numba names the cache's files after the function.
+        self._function.__qualname__ = f"{self._function.__name__}_{_digest(self._function)}"
         try:
             return numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # no folder to write a cache in
             return numba.njit(**options)(self._function)
 
-    @property
-    def _numba_type_(self) -> Any:
-        """By which numba knows a loop that another one calls."""
-        return self.machine_code._numba_type_
+
+def _digest(function: FunctionType) -> str:
+    """Hash what numba freezes into the code of the function's file without watching it: the
+    values of constants, and the order of the fields of named tuples."""
+    frozen = []
+    for name, value in sorted(function.__globals__.items()):
+        if name.isupper() and isinstance(value, int | float):
+            frozen.append(f"{name} = {value!r}")
+        frozen += _tuple_fields(value)
+    return hashlib.sha256(repr(frozen).encode()).hexdigest()[:8]
+
+
+def _tuple_fields(kind: object) -> list[str]:
+    """List the fields of a named tuple's class, and of the named tuples in it."""
+    if not (isinstance(kind, type) and issubclass(kind, tuple)):
+        return []
+    inner = getattr(kind, "__annotations__", {}).values()
+    return [*getattr(kind, "_fields", ()), *(name for own in inner for name in _tuple_fields(own))]
 
 
 @functools.cache
 def _numba() -> Any:
     import numba
     from numba.core import event
+    from numba.extending import typeof_impl
+
+    # A loop that another one calls has the type of its machine code.
+    typeof_impl.register(_Loop)(lambda loop, context: numba.typeof(loop.machine_code))
 
     class Notice(event.Listener):
         def on_start(self, started: Any) -> None:
