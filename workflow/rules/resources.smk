@@ -25,6 +25,18 @@ def threads_for(work):
 
 
 def limit_local_memory():
+    """Snakemake has no public way to set a limit from the Snakefile, so a later version may
+    lack what is used here. The study then runs without one."""
+    try:
+        set_memory_limit()
+    except AttributeError as error:
+        logger.warning(
+            f"This version of Snakemake does not let the workflow limit its memory ({error}): "
+            "give the limit with --resources mem_mb=N"
+        )
+
+
+def set_memory_limit():
     """Only at the start is it known whether jobs run here: -j is a local option too."""
     if not workflow.local_exec:
         return
