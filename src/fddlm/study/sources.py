@@ -3,11 +3,16 @@
 import ast
 import functools
 import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from fddlm.study.versions import installed_versions
 
 _PACKAGE = Path(__file__).parents[1]
+_JOB_START = _PACKAGE / "study/jobs.py"  # every workflow script imports it
+# A `Solution` imports these in `plot` and `write_vtu`, which no stage calls. Leaving them out keeps
+# an edit to a plot from rerunning the solves.
+_UNUSED_BY_STAGES = {"results/solution.py": {"fddlm.results.picture", "fddlm.results.export"}}
 
 
 def _file_of(module: str) -> Path | None:
@@ -16,28 +21,48 @@ def _file_of(module: str) -> Path | None:
     return path if package == "fddlm" and parts and path.is_file() else None
 
 
+def _module_names(node: ast.AST) -> Iterator[str]:
+    """Yield what the code may import as it runs, in functions too. Some names are no modules."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield f"{node.module}"
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
+        for statement in node.orelse:
+            yield from _module_names(statement)
+    else:
+        for child in ast.iter_child_nodes(node):
+            if not isinstance(child, ast.expr):  # which holds no statement
+                yield from _module_names(child)
+
+
 @functools.cache
 def _imported(path: Path) -> frozenset[Path]:
-    """Imports inside functions do not count: that is how a solution reaches its plotting code."""
-    modules = []
-    for node in ast.parse(path.read_bytes()).body:
-        if isinstance(node, ast.Import):
-            modules += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            modules += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
+    modules = set(_module_names(ast.parse(path.read_bytes())))
+    modules -= _UNUSED_BY_STAGES.get(path.relative_to(_PACKAGE).as_posix(), set())
     return frozenset(file for file in map(_file_of, modules) if file)
 
 
 def source_files(module: str) -> list[Path]:
-    """The module, all of the package that it imports, and the templates named after them."""
+    """List the files that a job runs: the module, all of the package that it imports, the
+    `__init__.py` of their folders, and the templates named after them.
+
+    The imports of an `__init__.py` are not followed. That of `fddlm` gathers the public names
+    from every layer, and the stages take nothing from it.
+    """
     start = _file_of(module)
     assert start is not None, module
-    found, waiting = {start}, [start]
+    found = {start, _JOB_START}
+    waiting = list(found)
     while waiting:
         new = _imported(waiting.pop()) - found
         found |= new
         waiting += new
-    return sorted(found | {page for path in found if (page := path.with_suffix(".html")).exists()})
+    folders = {folder for path in found for folder in path.relative_to(_PACKAGE).parents}
+    packages = {_PACKAGE / folder / "__init__.py" for folder in folders}
+    templates = {page for path in found if (page := path.with_suffix(".html")).exists()}
+    return sorted(found | packages | templates)
 
 
 def versions_hash(pins: Path) -> str:
