@@ -9,7 +9,8 @@ from fddlm.study.claims import CLAIMS
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.experiment_tables import all_tables
 from fddlm.study.figures.convergence import draw_panels
-from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, NO_BUBBLE
+from fddlm.study.report.overview import overview
+from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE
 from fddlm.study.solves import attempt
 from fddlm.study.tables import error_table, rate_table
 from fddlm.study.verdicts import claim_table, verdict
@@ -34,18 +35,22 @@ def made_up(error, examples=EXAMPLES, elements=ELEMENTS, cases=CASES, **fields):
     return records
 
 
-def judged(records, constant=lambda element, h: 0.1, **experiments):
+def tabulated(records, constant=lambda element, h: 0.1, **experiments):
     constants = [
         {"example": example, "element": element, "h2": 0.5**k, "infsup": constant(element, 0.5**k)}
         for example, element, k in itertools.product(EXAMPLES, ELEMENTS, range(5))
     ]
     references = [{"example": e, "case": c, "integral": 0} for e in EXAMPLES for c in CASES]
     errors = {"": records} | {f"{name}_": own for name, own in experiments.items()}
-    return claim_table(all_tables(errors, constants, references))
+    return all_tables(errors, constants, references)
 
 
-def by_rules(error):
-    return [r for n in (2, 4) for r in made_up(error, ["circle"], [ELEMENT_1], [1], points=n)]
+def judged(*arguments, **experiments):
+    return claim_table(tabulated(*arguments, **experiments))
+
+
+def by_rules(error, element=ELEMENT_1):
+    return [r for n in (2, 4) for r in made_up(error, ["circle"], [element], [1], points=n)]
 
 
 def steady(example, element, case, ratio, h, odd):
@@ -95,6 +100,53 @@ def test_every_claim_can_fail():
     assert table["verdict"].tolist() == ["not reproduced"] * (len(CLAIMS) - 2) + ["not tested"] * 2
     table = judged(made_up(steady), gauss=by_rules(steady))
     assert table["verdict"].tolist()[-2:] == ["not reproduced"] * 2
+
+
+def on_gauss_rules(in_l2, in_h1):
+    table = judged(
+        made_up(steady),
+        gauss=by_rules(steady) + by_rules(in_l2, CONTINUOUS) + by_rules(in_h1, CONTINUOUS_H1),
+        gauss_baseline=made_up(steady, ["circle"], [CONTINUOUS, CONTINUOUS_H1], [1]),
+    )
+    return table.tail(2)
+
+
+def test_the_verdicts_on_gauss_rules_name_the_coupling():
+    def stalled_at_one_ratio(example, element, case, ratio, h, odd):
+        return 1.0 if ratio == 2 else h
+
+    table = on_gauss_rules(steady, stalled_at_one_ratio)
+    assert set(table["verdict"]) == {"partly"}
+    assert set(table["scope"]) == {"holds for the H1 coupling, does not hold for the L2 coupling"}
+    assert table["measured"].str.contains("1 of 3 series lose the rate, at h2/h = 2").all()
+    assert set(on_gauss_rules(stalled, steady)["exceptions"]) == {"H1 coupling"}
+    assert set(on_gauss_rules(stalled, stalled)["verdict"]) == {"reproduced"}
+
+
+@pytest.mark.parametrize(
+    "error", [lambda *labels: 1 / 16, lambda *labels: 9 * labels[4]], ids=["ahead", "behind"]
+)
+def test_a_rule_that_is_ahead_on_coarse_grids_or_behind_by_a_factor_keeps_the_rate(error):
+    assert set(on_gauss_rules(error, error)["verdict"]) == {"not reproduced"}
+
+
+def test_the_overview_follows_the_data():
+    agreeing = overview(tabulated(made_up(as_the_paper_says)))
+    assert [entry.verdict for entry in agreeing.main_results] == ["reproduced"] * 3
+    assert agreeing.disagreements == []
+
+    def one_corner_fails(example, element, case, ratio, h, odd):
+        fails = (example, ratio, case) == ("square", 0.5, 1) or (element, case) == (ELEMENT_1, 3)
+        return (2.0 if fails else h) * (0.7 if element == ELEMENT_2 else 1)
+
+    found = overview(tabulated(made_up(one_corner_fails)))
+    rates, (soft,) = found.main_results[1], found.disagreements
+    assert rates.answer == "Holds in 46 of 48 series"
+    assert rates.details.endswith("It fails only in the example Square at h2/h = 1/2.")
+    assert (soft.verdict, soft.answer) == ("partly", "Holds in 12 of 24 series")
+    assert soft.details.endswith("It fails only with Element 1.")
+    untested = overview(tabulated(made_up(as_the_paper_says, cases=[1])))
+    assert untested.main_results[2].answer == "Not tested"
 
 
 def test_a_claim_without_data_is_not_tested():

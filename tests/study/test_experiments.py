@@ -1,5 +1,6 @@
 """The data of the experiments, and the one path that they take."""
 
+import dataclasses
 import re
 import subprocess
 import sys
@@ -36,6 +37,12 @@ def test_experiments_follow_the_released_keys(check):
     assert len(runs["paper"]) == 3 * 3 * 2
     runs = all_runs(check({}))
     assert len(runs["paper"]) == 540
+    assert {run.points for run in runs["gauss_continuous"]} == {2, 4}
+    exact = {dataclasses.replace(run, points=0) for run in runs["gauss_continuous"]}
+    assert exact == set(runs["gauss_baseline"])
+    assert not {"gauss_continuous", "gauss_baseline"} & set(
+        all_runs(check({"gauss": {"points": [1]}}))
+    )
     assert {run.ratio for run in runs["stability"]} == {1 / 8, 1 / 4, 1 / 2, 1, 2, 4}
 
 

@@ -1,8 +1,5 @@
-DRAWN_EXPERIMENTS = ["summary", "infsup"] + [
-    name
-    for name in ("continuous", "gauss", "shifts", "stability", "nitsche", "contrast")
-    if name in EXPERIMENTS
-]
+FURTHER = ("continuous", "gauss", "gauss_continuous", "shifts", "stability", "nitsche", "contrast")
+DRAWN_EXPERIMENTS = ["summary", "infsup"] + [name for name in FURTHER if name in EXPERIMENTS]
 
 
 rule plot_example:

@@ -10,6 +10,7 @@ from fddlm.study.evidence import (
     H1_RATE,
     L2_RATE,
     NUMERICAL_ZERO,
+    ONE_LEVEL,
     OSCILLATION,
     SIMILAR,
     STEADY_RATE,
@@ -24,7 +25,8 @@ from fddlm.study.explanations import (
     RESONANCE,
     Cause,
 )
-from fddlm.study.runs import CONTINUOUS, ELEMENT_2
+from fddlm.study.gauss_rules import intersection_needed
+from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_2
 
 _OSCILLATES = (
     f"A series oscillates if an L2 or H1 error of u is more than {OSCILLATION:.0%} off its fitted "
@@ -32,17 +34,24 @@ _OSCILLATES = (
 )
 _SIMILAR = f"the L2 and H1 errors of u are within a factor of {SIMILAR}"
 _LOSES_RATE = (
-    "Each series of Element 1 with beta2 > beta that converges with the intersection has a failed "
-    f"solve, or a rate of u below {L2_RATE} in L2 or {H1_RATE} in H1, with"
+    f"It holds for a coupling (L2: Element 1 and {CONTINUOUS}; H1: {CONTINUOUS_H1}) if the rule "
+    "loses the rate in a series with beta2 > beta that converges with the intersection. The rate "
+    f"is lost if a solve fails; or if a rate of u is below {L2_RATE} in L2 or {H1_RATE} in H1, and "
+    f"the finest H1 error is over {ONE_LEVEL:.2f} times that with the intersection, which is worth "
+    "one level."
 )
 
 
 @dataclass(frozen=True)
 class Claim:
+    """The statement is in our words. A main result has a title, under which it opens the report."""
+
     statement: str
     criterion: str
     measure: Measure
     causes: tuple[Cause, ...] = ()
+    main_result: str = ""
+    is_conclusion: bool = False  # whether the paper's section of conclusions states it
 
 
 CLAIMS = (
@@ -51,6 +60,8 @@ CLAIMS = (
         f"On each shape, for Elements 1 and 2, the constant falls at a rate below {STEADY_RATE} "
         "over the last refinement.",
         criteria.infsup_bounded,
+        main_result="Inf-sup stability",
+        is_conclusion=True,
     ),
     Claim(
         "Without the bubble, the inf-sup constant tends to zero",
@@ -63,6 +74,8 @@ CLAIMS = (
         f"In each series of Elements 1 and 2 with beta2 > beta, {CONVERGES}.",
         lambda evidence: criteria.convergence(evidence.stable[evidence.stable["stiff"]]),
         (CUT_POSITION, COARSE_LEVEL),
+        main_result="Rates, for beta2 > beta",
+        is_conclusion=True,
     ),
     Claim(
         "The method is robust at contrast 10^4",
@@ -70,18 +83,21 @@ CLAIMS = (
         f"relative H1 error is at most {CONTRAST_GROWTH} times that of the mildest case.",
         criteria.robustness,
         (CUT_POSITION, LOCKING),
+        main_result="Robustness",
     ),
     Claim(
         "Elements 1 and 2 converge in Case 3 too",
         f"In each of their series with beta2 < beta, {CONVERGES}.",
         lambda evidence: criteria.convergence(evidence.stable[evidence.stable["soft"]]),
         (RESONANCE,),
+        is_conclusion=True,
     ),
     Claim(
         "Element 2 is always ahead of Element 1",
         "On each pair of meshes, its L2 and H1 errors of u are both the smaller.",
         criteria.second_ahead,
         (CANCELLATION,),
+        is_conclusion=True,
     ),
     Claim(
         "Oscillations appear more with corners than with a smooth interface",
@@ -147,12 +163,12 @@ CLAIMS = (
     ),
     Claim(
         "The optimal rate needs the exact intersection of the meshes",
-        f"{_LOSES_RATE} a Gauss rule of up to 2 x 2 points on each immersed cell in its place.",
-        lambda evidence: criteria.rule_loses_rate(evidence, raised=False),
+        f"A Gauss rule of up to 2 x 2 points on each immersed cell takes its place. {_LOSES_RATE}",
+        lambda evidence: intersection_needed(evidence, raised=False),
     ),
     Claim(
         "A higher quadrature order is no substitute for the intersection",
-        f"{_LOSES_RATE} a Gauss rule of more than 2 x 2 points in its place.",
-        lambda evidence: criteria.rule_loses_rate(evidence, raised=True),
+        f"A Gauss rule of more than 2 x 2 points takes its place. {_LOSES_RATE}",
+        lambda evidence: intersection_needed(evidence, raised=True),
     ),
 )

@@ -25,7 +25,7 @@ from fddlm.study.infsup import write_infsup
 from fddlm.study.meshes import setting_of
 from fddlm.study.records import write_records
 from fddlm.study.references import write_reference
-from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, NO_BUBBLE, Run
+from fddlm.study.runs import CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE, Run
 from fddlm.study.solves import write_solves
 
 _STIFF: dict[str, Any] = {"case": 1, "beta": 1, "beta2": 10}
@@ -38,7 +38,7 @@ _ITERATED = [
     ("ball", ELEMENT_1),
     ("ball", "P1-P1B-P0"),
 ]
-_FACTORED = [("circle", NO_BUBBLE), ("circle", f"{CONTINUOUS}-H1"), ("triangles", "P1-P1B-P0")]
+_FACTORED = [("circle", NO_BUBBLE), ("circle", CONTINUOUS_H1), ("triangles", "P1-P1B-P0")]
 
 
 def _solvers() -> None:

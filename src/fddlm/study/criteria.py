@@ -173,11 +173,3 @@ def like_continuous(evidence: Evidence) -> Finding:
     errors, rival = evidence.errors, evidence.tables["continuous_errors"]
     pairs = _paired(errors[errors["element"] != NO_BUBBLE], rival[rival["element"] == CONTINUOUS])
     return _similar(pairs, f"the error over that of {CONTINUOUS}")
-
-
-def rule_loses_rate(evidence: Evidence, raised: bool) -> Finding:
-    """Two points along each axis are exact where the meshes match, so more are a raised order."""
-    ruled, levels = evidence.tables["gauss_rates"], evidence.tables["gauss_errors"]["grid"]
-    exact = evidence.with_errors(evidence.errors[evidence.errors["grid"].isin(levels)]).series
-    series = ruled[(ruled["points"] > 2) == raised].merge(exact[exact["converges"]][SERIES])
-    return Finding(series.assign(passed=~converges(series)), "series", _rates(series))

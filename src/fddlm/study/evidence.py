@@ -17,6 +17,7 @@ STEADY_RATE, DECAY_RATE, NUMERICAL_ZERO = 0.1, 0.5, 1e-7
 HIGH_CONTRAST, CONTRAST_GROWTH = 1e4, 2
 OSCILLATION = 0.15
 SIMILAR = 2  # errors within this factor: one halving of h changes the L2 error as much
+ONE_LEVEL = 2**0.5  # at the rate 1/2, one halving of h changes the H1 error by this factor
 CONVERGES = (
     f"no solve fails and the fitted rates of u are at least {L2_RATE} in L2 and {H1_RATE} in H1"
 )
@@ -56,6 +57,7 @@ class Finding:
     checks: pd.DataFrame
     unit: str
     figure: str
+    scope: str = ""  # for which variants of the method the claim holds, where several were tried
 
     @property
     def failures(self) -> pd.DataFrame:

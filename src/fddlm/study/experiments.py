@@ -10,7 +10,7 @@ import numpy as np
 from fddlm.problem.schemes import SCHEMES
 from fddlm.study.examples import BEYOND
 from fddlm.study.problems import Listed
-from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, FAMILIES
+from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, FAMILIES
 
 Fields = dict[str, Any]  # some of those of a `Run`
 Config = Mapping[str, Any]
@@ -42,6 +42,7 @@ def experiments(config: Config, problems: Mapping[str, Listed]) -> dict[str, Exp
     plan = _Planner(config)
     found = {PAPER: plan.paper()} | {name: plan.beyond(name) for name in BEYOND}
     found |= {"continuous": plan.continuous(), "gauss": plan.gauss(), "shifts": plan.shifts()}
+    found |= {"gauss_continuous": plan.gauss_continuous(), "gauss_baseline": plan.gauss_baseline()}
     found |= {"stability": plan.stability(), "nitsche": plan.nitsche(), "contrast": plan.contrast()}
     for slug, listed in problems.items():
         found |= {slug: plan.own(listed), f"{slug}_reference": plan.own_reference(listed)}
@@ -104,7 +105,7 @@ class _Planner:
 
     def continuous(self) -> Experiment:
         members = self.every(
-            element=[CONTINUOUS, f"{CONTINUOUS}-H1"],
+            element=[CONTINUOUS, CONTINUOUS_H1],
             case=self.config["cases"],
             ratio=self.ratios,
             grid=self.grids("continuous"),
@@ -120,6 +121,40 @@ class _Planner:
                 case=self.stiff, ratio=self.ratios, points=own["points"], grid=self.grids("gauss")
             ),
         )
+
+    def gauss_continuous(self) -> Experiment:
+        """Plan the Gauss rules for a continuous multiplier, coupled in L2 and in H1.
+
+        One point is left out, since it leaves C2 singular. These systems are factored whole, which
+        is slow, so they take the first stiff case alone and no h2 below the finest h.
+        """
+        own, grids = self.config["gauss"], self.grids("gauss")
+        members = self.every(
+            element=[CONTINUOUS, CONTINUOUS_H1],
+            case=self.stiff[:1],
+            ratio=self.ratios,
+            points=[count for count in own["points"] if count > 1],
+            grid=grids,
+        )
+
+        def affordable(run: Fields) -> bool:
+            return bool(run["grid"] / run["ratio"] <= own["finest"] or run["grid"] in grids[:2])
+
+        return Experiment(
+            "gauss_",
+            self.every(example=self.among_examples(*own["examples"])),
+            {name: run for name, run in members.items() if affordable(run)},
+        )
+
+    def gauss_baseline(self) -> Experiment:
+        """Plan the solves of `gauss_continuous` again, with the intersection."""
+        ruled = self.gauss_continuous()
+        members: dict[str, Fields] = {}
+        for run in ruled.members.values():
+            members |= self.every(
+                **{key: [run[key]] for key in ("element", "case", "ratio", "grid")}
+            )
+        return Experiment("gauss_baseline_", ruled.batches, members)
 
     def shifts(self) -> Experiment:
         own = self.config["shifts"]

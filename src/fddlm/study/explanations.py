@@ -19,6 +19,7 @@ _MOSTLY = 0.75
 class Cause:
     """`supported` gives the labels of all checks for which the experiment shows `sign`."""
 
+    name: str
     mechanism: str
     sign: str
     supported: Callable[[Measure, Evidence], pd.DataFrame]
@@ -93,17 +94,20 @@ def _crossing_zero(measure: Measure, evidence: Evidence) -> pd.DataFrame:
 
 
 CUT_POSITION = Cause(
+    "the place at which an edge cuts the grid",
     "An edge parallel to the grid cuts every cell at the same place. That place jumps from level "
     "to level, and the error with it.",
     "the mean error over shifts of the grid passes the same check",
     _mended_by_shifts,
 )
 COARSE_LEVEL = Cause(
+    "the coarsest level",
     "On a curved shape, the coarsest level is not yet in the asymptotic range.",
     "the other levels pass the same check without it",
     _mended_by_finer_levels,
 )
 RESONANCE = Cause(
+    "a solve past the stability limit",
     "For beta2 < beta the system is definite only while the stability number is below "
     "beta / (beta - beta2). In the stability map most series within that limit converge, and most "
     "of the others do not.",
@@ -111,18 +115,21 @@ RESONANCE = Cause(
     _resonant,
 )
 LOCKING = Cause(
+    "locking in the cut cells",
     "With h2 <= h, a stiff inclusion holds u almost constant in the cells that the interface cuts, "
     "so it acts as if it were larger.",
     "the integral of u is too small on every level",
     _locked,
 )
 CANCELLATION = Cause(
+    "errors of Element 1 that cancel",
     "Both elements see the interface through cell means, which makes a stiff inclusion too soft. "
     "Bilinear cells cannot follow the kink and stiffen it, so Element 1's errors partly cancel.",
     "Element 2's integral of u is too large, and Element 1's is smaller and nearer the truth",
     _cancelling,
 )
 CROSSING_ZERO = Cause(
+    "an error of u2 that changes sign",
     "u2 is almost constant in a stiff inclusion, so its L2 error is one number, which can pass "
     "through zero between levels and spoil the fit.",
     "only the L2 rate falls short, and the error is mostly a constant whose sign changes",
@@ -130,15 +137,24 @@ CROSSING_ZERO = Cause(
 )
 
 
+def supported_causes(
+    measure: Measure, causes: Sequence[Cause], evidence: Evidence
+) -> dict[Cause, np.ndarray]:
+    """Return, for each cause that its experiment supports, the failing checks that it covers."""
+    failures = measure(evidence).failures
+    if failures.empty:
+        return {}
+    covered = {cause: _among(failures, cause.supported(measure, evidence)) for cause in causes}
+    return {cause: own for cause, own in covered.items() if own.any()}
+
+
 def explanation(measure: Measure, causes: Sequence[Cause], evidence: Evidence) -> str:
     """A line for each cause that its experiment supports, and one for what is left."""
-    failures, lines = measure(evidence).failures, []
-    left = np.ones(len(failures), dtype=bool)
-    for cause in causes if len(failures) else ():
-        if (own := _among(failures, cause.supported(measure, evidence))).any():
-            share = f"In {own.sum()} of the {len(own)} failing checks"
-            lines.append(f"{cause.mechanism} {share}, {cause.sign}.")
-            left &= ~own
+    left, lines = np.ones(len(measure(evidence).failures), dtype=bool), []
+    for cause, own in supported_causes(measure, causes, evidence).items():
+        share = f"In {own.sum()} of the {len(own)} failing checks"
+        lines.append(f"{cause.mechanism} {share}, {cause.sign}.")
+        left &= ~own
     if causes and left.any():
         lines.append(f"No experiment here explains {left.sum()} of the {len(left)} failing checks.")
     return "\n".join(lines)

@@ -1,10 +1,12 @@
 """Table cells and names, as a reader sees them."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from fddlm.analysis.norms import NORMS
 from fddlm.study.examples import BUILT_IN
-from fddlm.study.runs import FIVE_BLOCKS, UNSTRUCTURED
+from fddlm.study.runs import ELEMENT_1, ELEMENT_2, FIVE_BLOCKS, UNSTRUCTURED
 
 FAMILY_TITLES = {UNSTRUCTURED: "unstructured meshes", FIVE_BLOCKS: "five-block meshes"}
 
@@ -54,6 +56,15 @@ def format_cell(column: str, value: object) -> str:
 
 def example_title(name: str) -> str:
     return BUILT_IN[name].title if name in BUILT_IN else name
+
+
+def element_title(name: str) -> str:
+    return {ELEMENT_1: "Element 1", ELEMENT_2: "Element 2"}.get(name, name)
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def ratio_text(ratio: float) -> str:

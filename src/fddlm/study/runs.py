@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 ELEMENT_1, ELEMENT_2, NO_BUBBLE, CONTINUOUS = "Q1-Q1B-P0", "Q2-Q2-P0", "Q1-Q1-P0", "Q1-Q1-Q1"
+CONTINUOUS_H1 = "Q1-Q1-Q1-H1"
 UNSTRUCTURED, FIVE_BLOCKS = FAMILIES = "unstructured", "blocks"
 
 

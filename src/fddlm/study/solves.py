@@ -55,7 +55,9 @@ def solve_run(run: Run) -> tuple[Solution | None, Record]:
         work = functools.partial(solve, problem, background, meshes, run.element)
         if run.points:
             assert isinstance(background, Grid)
-            work = functools.partial(solve_by_rule, problem, background, meshes[0], run.points)
+            work = functools.partial(
+                solve_by_rule, problem, background, meshes[0], run.points, run.element
+            )
         solution, outcome = attempt(work)
     sizes = {"h": background.h, "h2": None if run.file else meshes[0].h}
     if run.file and solution is not None:  # a user's cells may be split, or be of several meshes

@@ -6,6 +6,7 @@ EXTRA_LABELS: dict[str, list[str]] = {
     "beyond_": [],
     "continuous_": [],
     "gauss_": ["points"],
+    "gauss_baseline_": [],
     "shift_": ["shift"],
     "stability_": ["family"],
     "nitsche_": [],

@@ -17,11 +17,11 @@ RULE = (
     "otherwise. One that the config gives no data for is not tested."
 )
 _LABELS = {
+    "coupling": "{} coupling",
     "example": "{}",
     "element": "{}",
     "case": "case {}",
     "ratio": "ratio {}",
-    "points": "{0} x {0} points",
     "grid": "grid {}",
 }
 
@@ -54,6 +54,7 @@ def _judged(claim: Claim, evidence: Evidence) -> dict[str, object]:
         "total": total,
         "exceptions": "; ".join(exceptions),
         "explanation": explanation(claim.measure, claim.causes, evidence),
+        "scope": finding.scope,
     }
 
 

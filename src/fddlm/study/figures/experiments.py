@@ -16,7 +16,8 @@ from fddlm.study.figures.panels import NORM_LABELS, draw_curve, draw_elements, l
 from fddlm.study.figures.stability_map import draw_stability_map
 from fddlm.study.figures.style import COLOURS, MARKERS, slope_guide
 from fddlm.study.formatting import example_title
-from fddlm.study.runs import ELEMENT_1, NO_BUBBLE
+from fddlm.study.gauss_rules import COUPLINGS, baseline_errors
+from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, NO_BUBBLE
 from fddlm.study.tables import SERIES, read_table
 
 Tables = Mapping[str, pd.DataFrame]
@@ -64,16 +65,32 @@ def _draw_continuous(tables: Tables, stem: Path) -> None:
 
 
 def _draw_gauss(tables: Tables, stem: Path) -> None:
-    ruled = tables["gauss_errors"]
-    exact = _beside(tables["errors"], ruled, [*SERIES, "grid"]).assign(points=0)
-    rows = list(ruled[["example", "case"]].drop_duplicates().itertuples(index=False, name=None))
-    ratios, rules = list(ruled["ratio"].unique()), list(ruled["points"].unique())
-    labels = [f"{example_title(name)}, Case {case}: {NORM_LABELS['u_h1']}" for name, case in rows]
+    def label(run: pd.Series) -> str:
+        return f"{example_title(run['example'])}, Case {run['case']}"
+
+    _draw_rules(tables, stem, [ELEMENT_1], label)
+
+
+def _draw_gauss_continuous(tables: Tables, stem: Path) -> None:
+    def label(run: pd.Series) -> str:
+        return f"{example_title(run['example'])}, {COUPLINGS[run['element']]} coupling"
+
+    _draw_rules(tables, stem, [CONTINUOUS, CONTINUOUS_H1], label)
+
+
+def _draw_rules(
+    tables: Tables, stem: Path, elements: list[str], row_label: Callable[[pd.Series], str]
+) -> None:
+    """Draw a row of panels for each label, and a column for each ratio."""
+    errors = pd.concat([baseline_errors(tables).assign(points=0), tables["gauss_errors"]])
+    errors = errors[errors["element"].isin(elements)]
+    errors = errors.assign(row=errors.apply(row_label, axis=1))
+    rows, ratios = list(errors["row"].unique()), list(errors["ratio"].unique())
+    rules = list(tables["gauss_errors"]["points"].unique())
+    labels = [f"{row}\n{NORM_LABELS['u_h1']}" for row in rows]
     with panels(stem, labels, len(ratios), "$h$") as grid:
-        for (name, case, ratio, points), own in pd.concat([exact, ruled]).groupby(
-            ["example", "case", "ratio", "points"]
-        ):
-            axes, style = grid[rows.index((name, case)), ratios.index(ratio)], look(ELEMENT_1)
+        for (row, ratio, points), own in errors.groupby(["row", "ratio", "points"]):
+            axes, style = grid[rows.index(row), ratios.index(ratio)], look(ELEMENT_1)
             if points:
                 k = 1 + rules.index(points) % 4
                 style = {"color": COLOURS[k], "marker": MARKERS[k], "ms": 2.6, "ls": "--"}
@@ -132,6 +149,7 @@ _FIGURES: dict[str, Callable[[Tables, Path], None]] = {
     "infsup": lambda tables, stem: draw_infsup(tables["infsup"], stem),
     "continuous": _draw_continuous,
     "gauss": _draw_gauss,
+    "gauss_continuous": _draw_gauss_continuous,
     "shifts": _draw_shifts,
     "stability": draw_stability_map,
     "nitsche": _draw_nitsche,

@@ -20,7 +20,7 @@ from fddlm.study.figures.style import (
     legend_below,
     log_axes,
 )
-from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, NO_BUBBLE
+from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE
 
 NORM_LABELS = {"u_h1": r"$|u-u_h|_1$", "u_l2": r"$\Vert u-u_h\Vert_0$"}
 _LOOKS = {
@@ -28,7 +28,7 @@ _LOOKS = {
     ELEMENT_2: (VERMILION, "s", "Element 2"),
     NO_BUBBLE: (GREEN, "^", NO_BUBBLE),
     CONTINUOUS: (ORANGE, "v", CONTINUOUS),
-    f"{CONTINUOUS}-H1": (PURPLE, "D", f"{CONTINUOUS}-H1"),
+    CONTINUOUS_H1: (PURPLE, "D", CONTINUOUS_H1),
     "Q1-Q1-Nitsche": (GREEN, "v", "Q1-Q1-Nitsche"),
     "Q2-Q2-Nitsche": (PURPLE, "D", "Q2-Q2-Nitsche"),
 }

@@ -1,34 +1,29 @@
 """What the experiments found, in sentences that are computed from the tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import pandas as pd
 
 from fddlm.study.evidence import converges, span
-from fddlm.study.formatting import FAMILY_TITLES, example_title, ratio_text
+from fddlm.study.formatting import FAMILY_TITLES, element_title, example_title, listed, ratio_text
+from fddlm.study.gauss_rules import COUPLINGS, compared_series, losses
 from fddlm.study.runs import CONTINUOUS, ELEMENT_1, ELEMENT_2, NO_BUBBLE
 from fddlm.study.tables import SERIES, rate_table
 
 Tables = Mapping[str, pd.DataFrame]
-_NAMES = {ELEMENT_1: "Element 1", ELEMENT_2: "Element 2"}
-
-
-def _listed(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _ratios(series: pd.DataFrame) -> str:
     if series.empty:
         return "none of the ratios"
-    return "h2/h = " + _listed(map(ratio_text, series["ratio"]))
+    return "h2/h = " + listed(map(ratio_text, series["ratio"]))
 
 
 def stability(tables: Tables) -> list[str]:
     rates, lines = tables["stability_rates"], []
     for (element, case, family), own in rates.groupby(["element", "case", "family"], sort=False):
         lines.append(
-            f"On {FAMILY_TITLES[family]}, {_NAMES[element]} converges in Case {case} at "
+            f"On {FAMILY_TITLES[family]}, {element_title(element)} converges in Case {case} at "
             f"{_ratios(own[converges(own)])}. It stays within the stability limit on every level "
             f"at {_ratios(own[own['indefinite'] == 0])}."
         )
@@ -55,7 +50,7 @@ def shifts(tables: Tables) -> list[str]:
 
 def continuous(tables: Tables) -> list[str]:
     rival, paper, lines = tables["continuous_errors"], tables["errors"], []
-    pairs = paper[paper["element"].isin(_NAMES)].merge(
+    pairs = paper[paper["element"].isin([ELEMENT_1, ELEMENT_2])].merge(
         rival[rival["element"] == CONTINUOUS],
         on=["example", "case", "ratio", "grid"],
         suffixes=("", "_rival"),
@@ -63,23 +58,19 @@ def continuous(tables: Tables) -> list[str]:
     for (element, case), own in pairs.groupby(["element", "case"]):
         l2, h1 = (span(own[name] / own[f"{name}_rival"]) for name in ("u_l2", "u_h1"))
         lines.append(
-            f"In Case {case}, the errors of {_NAMES[element]} are {h1} times those of {CONTINUOUS} "
-            f"in H1, and {l2} times in L2."
+            f"In Case {case}, the errors of {element_title(element)} are {h1} times those of "
+            f"{CONTINUOUS} in H1, and {l2} times in L2."
         )
     return lines
 
 
 def gauss(tables: Tables) -> list[str]:
-    ruled, lines = tables["gauss_errors"], []
-    pairs = ruled.merge(tables["errors"], on=[*SERIES, "grid"], suffixes=("", "_exact"))
-    finest = pairs[pairs["grid"] == ruled["grid"].max()]
-    for points, own in finest.groupby("points"):
-        rates = tables["gauss_rates"][tables["gauss_rates"]["points"] == points]
+    lines = []
+    for (element, points), own in compared_series(tables).groupby(["element", "points"]):
         lines.append(
-            f"With {points} x {points} points, {converges(rates).sum()} of {len(rates)} series "
-            f"converge. On the finest grid the H1 error is {span(own['u_h1'] / own['u_h1_exact'])} "
-            f"times that with the intersection, and the L2 error "
-            f"{span(own['u_l2'] / own['u_l2_exact'])} times."
+            f"{element_title(element)} ({COUPLINGS[element]} coupling), {points} x {points} "
+            f"points: {losses(own)}. On the finest grid the H1 error is {span(own['h1'])} times "
+            f"that with the intersection, and the L2 error {span(own['l2'])} times."
         )
     return lines
 
@@ -96,7 +87,7 @@ def nitsche(tables: Tables) -> list[str]:
         )
         lines.append(
             f"On the grid of {own['grid'].iloc[0]} cells a side, the H1 error of the paper's "
-            f"better element over that of {element} is {_listed(gains)}."
+            f"better element over that of {element} is {listed(gains)}."
         )
     return lines
 
@@ -106,7 +97,7 @@ def contrast(tables: Tables) -> list[str]:
     for element, own in tables["contrast_errors"].groupby("element", sort=False):
         failed = (own["status"] != "ok").sum()
         lines.append(
-            f"{_NAMES.get(element, element)} has relative H1 errors of "
+            f"{element_title(element)} has relative H1 errors of "
             f"{span(own['u_h1_relative'], '.2g')}"
             + (f", and {failed} of its solves fail." if failed else ".")
         )

@@ -14,6 +14,7 @@ from fddlm.study.evidence import CONVERGES
 from fddlm.study.formatting import example_title, format_cell
 from fddlm.study.records import versions_behind
 from fddlm.study.report.findings import FINDINGS
+from fddlm.study.report.overview import overview
 from fddlm.study.report.provenance import commit
 from fddlm.study.tables import read_table, with_rate_names
 from fddlm.study.verdicts import RULE
@@ -63,6 +64,7 @@ def write_report(
     page = template.render(
         **about,
         table=tables.__getitem__,
+        overview=overview(tables),
         findings=lambda name: FINDINGS[name](tables),
         config_text=yaml.safe_dump(
             dict(about["config"]), sort_keys=False, default_flow_style=None, allow_unicode=True
