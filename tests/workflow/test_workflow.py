@@ -1,6 +1,7 @@
 """The smoke study, end to end in a copy of the checkout, and what edits make it rerun."""
 
 import collections
+import json
 import os
 import re
 import shutil
@@ -8,12 +9,14 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import fddlm
+from fddlm.study import sources
 
 SMOKE = ["--configfile", "config/smoke.yaml"]
 COLUMNS = {
@@ -49,6 +52,7 @@ VERDICTS = [
     ("not reproduced", 0, 2),
     ("not reproduced", 0, 2),
 ]
+OBSERVER = Path(__file__).with_name("observer")
 BATCH = "results/solves/paper/circle-case2-ratio1"
 
 
@@ -58,7 +62,15 @@ def command(*arguments):
 
 
 def snakemake(folder, *arguments, succeeds=True):
-    run = subprocess.run(command(*arguments), cwd=folder, capture_output=True, text=True)
+    """Each job leaves a record of its imports in the folder `imports`."""
+    path = os.pathsep.join(filter(None, [str(OBSERVER), os.getenv("PYTHONPATH")]))
+    run = subprocess.run(
+        command(*arguments),
+        cwd=folder,
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONPATH": path},
+    )
     assert (run.returncode == 0) == succeeds, run.stdout + run.stderr
     return run.stdout + run.stderr
 
@@ -104,7 +116,10 @@ def test_tables_figures_and_report(done):
     assert all(picture.with_suffix(".pdf").exists() for picture in pictures)
     page = (done / "results/report/index.html").read_text()
     assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 38
-    assert page.index("did not hold") < page.index("<b>Element 1</b> is") < page.index("<table>")
+    assert page.index("main results hold") < page.index("we disagree") < page.index("<img")
+    assert "<q>" not in page
+    ruled = pd.read_csv(done / "results/tables/gauss_rates.csv")
+    assert set(ruled["element"]) == {"Q1-Q1B-P0", "Q1-Q1-Q1", "Q1-Q1-Q1-H1"}
     assert f"numpy {np.__version__}," in page
     assert all(log.stat().st_size for log in (done / "results/logs").rglob("*.log"))
     assert "on 1 thread(s)" in (done / "results/logs/tables.log").read_text()
@@ -116,6 +131,46 @@ def test_the_first_job_runs_alone_and_compiles_for_all(done):
     assert events[:2] == ["compile_kernels"] * 2
     filled = (done / "results/compiled.json").stat().st_mtime
     assert [path for path in (done / "src").rglob("*.nbc") if path.stat().st_mtime > filled] == []
+
+
+def unhashed_imports(folder, root):
+    """By rule, the files that its jobs imported and that their hash leaves out."""
+    package, pins = Path(fddlm.__file__).parent, root / "envs/requirements.txt"
+    stages = {}
+    for path in (package / "study").rglob("*.py"):
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        files = {own.relative_to(package).as_posix() for own in sources.source_files(module)}
+        stages[sources.software_hash(module, pins)] = files
+    found = collections.defaultdict(set)
+    for record in (folder / "imports").iterdir():
+        *imports, job = map(json.loads, record.read_text().splitlines())
+        if job["rule"] != "compile_kernels":  # which computes nothing that is kept
+            found[job["rule"]] |= imported_by(imports, job["loaded"]) - stages[job["code"]]
+    return found
+
+
+def imported_by(imports, loaded):
+    """All files but those that only `fddlm/__init__.py` asked for, to gather the public names."""
+
+    def reached(start):
+        files = set(start)
+        while new := {to for by, to in imports if by in files and by != "__init__.py"} - files:
+            files |= new
+        folders = {folder for file in files for folder in Path(file).parents}
+        return files | {(folder / "__init__.py").as_posix() for folder in folders}
+
+    public = reached(to for by, to in imports if by == "__init__.py")
+    own = reached(to for by, to in imports if by is None)
+    assert "study/jobs.py" in own
+    return own | (set(loaded) - public)
+
+
+def test_every_module_that_a_job_imports_is_in_its_hash(done, root):
+    found = unhashed_imports(done, root)
+    rules = "".join(path.read_text() for path in (root / "workflow/rules").iterdir())
+    unobserved = set(re.findall(r"rule (\w+):", rules)) - set(found)
+    assert unobserved == {"compile_kernels", "plot_problem"}  # the last is with own problems
+    assert {rule: files for rule, files in found.items() if files} == {}
 
 
 def test_a_second_run_does_nothing(done):
@@ -139,6 +194,8 @@ def test_snakemakes_own_report(done):
         ("src/fddlm/study/figures/style.py", {"plot_example": 2}, {"solve", "errors", "tables"}),
         ("src/fddlm/analysis/marking.py", {"adaptive": 2}, {"solve", "errors"}),
         ("src/fddlm/solvers/condensation.py", {"solve": 6, "solve_ball": 1}, {"reference"}),
+        ("src/fddlm/solvers/fronts.py", {"solve": 6, "reference": 6, "infsup": 4}, set()),
+        ("src/fddlm/results/picture.py", {}, {"solve", "errors"}),
         ("src/fddlm/study/report/page.html", {"report_page": 1}, {"solve", "plot_example"}),
         ("envs/requirements.txt", {"solve": 6, "reference": 6, "infsup": 4, "adaptive": 2}, set()),
     ],
@@ -179,6 +236,13 @@ def test_a_small_machine_runs_one_job_at_a_time_and_names_what_cannot_fit(study)
     assert "localrule" not in log
 
 
+def test_a_snakemake_with_other_internals_runs_without_the_memory_limit(study):
+    path = study / "workflow/rules/resources.smk"
+    path.write_text(path.read_text().replace("global_resources", "renamed_resources"))
+    log = snakemake(study, "results/infsup/square.json", "--forcerun", "infsup", *SMOKE)
+    assert "give the limit with --resources" in log
+
+
 @pytest.mark.parametrize(("encoding", "cause"), [("utf-16", "UTF-16"), ("cp1252", "line 2 is not")])
 def test_a_config_in_another_encoding_is_refused_by_name(done, tmp_path, encoding, cause):
     (tmp_path / "own.yaml").write_text("cases: [1]\n# größer\n", encoding)
@@ -208,7 +272,7 @@ def test_a_killed_run_is_finished_by_the_next(study):
     assert (study / target).read_text().count('"ok"') == 9
 
 
-def test_own_problems_reach_the_report_with_their_names_as_text(study):
+def test_own_problems_reach_the_report_with_their_names_as_text(study, root):
     name = r"=1+1 β₂ ../../<script>a</script> $\input{x}$ 5%"
     (study / "own one.yaml").write_text(
         f"name: '{name}'\nbox: {{lower: [0, 0], upper: [2, 1], cells: [20, 10]}}\nbeta: 1\nf: 1\n"
@@ -220,6 +284,9 @@ def test_own_problems_reach_the_report_with_their_names_as_text(study):
     )
     snakemake(study, *SMOKE, "own.yaml")
     page = (study / "results/report/index.html").read_text()
+    unhashed = unhashed_imports(study, root)
+    assert "plot_problem" in unhashed
+    assert not any(unhashed.values())
     assert "<script" not in page
     assert "&lt;script&gt;a" in page
     (finer,) = study.glob("results/solves/own_one_*_reference/*/*.npz")
