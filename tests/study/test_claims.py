@@ -130,6 +130,11 @@ def test_a_rule_that_is_ahead_on_coarse_grids_or_behind_by_a_factor_keeps_the_ra
     assert set(on_gauss_rules(error, error)["verdict"]) == {"not reproduced"}
 
 
+def test_gauss_rules_are_not_tested_without_the_same_solves_on_the_intersection():
+    table = judged(made_up(steady, elements=[ELEMENT_2]), gauss=by_rules(stalled))
+    assert set(table["verdict"].tail(2)) == {"not tested"}
+
+
 def test_the_overview_follows_the_data():
     agreeing = overview(tabulated(made_up(as_the_paper_says)))
     assert [entry.verdict for entry in agreeing.main_results] == ["reproduced"] * 3
@@ -142,9 +147,9 @@ def test_the_overview_follows_the_data():
     found = overview(tabulated(made_up(one_corner_fails)))
     rates, (soft,) = found.main_results[1], found.disagreements
     assert rates.answer == "Holds in 46 of 48 series"
-    assert rates.details.endswith("It fails only in the example Square at h2/h = 1/2.")
-    assert (soft.verdict, soft.answer) == ("partly", "Holds in 12 of 24 series")
-    assert soft.details.endswith("It fails only with Element 1.")
+    assert rates.details.startswith("It fails only in the example Square at h2/h = 1/2.")
+    assert (soft.verdict, soft.answer) == ("partly", "Fails in 12 of 24 series")
+    assert soft.details.startswith("It fails only with Element 1.")
     untested = overview(tabulated(made_up(as_the_paper_says, cases=[1])))
     assert untested.main_results[2].answer == "Not tested"
 

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from fddlm.study.claims import CLAIMS, Claim
 from fddlm.study.evidence import Evidence, Finding
 from fddlm.study.explanations import supported_causes
-from fddlm.study.formatting import element_title, example_title, listed, ratio_text
+from fddlm.study.formatting import element_title, example_title, ratio_text
 from fddlm.study.verdicts import verdict
 
 _PLACES = {
@@ -43,7 +44,9 @@ def overview(tables: Mapping[str, pd.DataFrame]) -> Overview:
         if claim.main_result:
             found.main_results.append(_entry(number, claim, finding, evidence))
         if claim.is_conclusion and _mostly_fails(finding.checks):
-            found.disagreements.append(_entry(number, claim, finding, evidence))
+            answer = f"Fails in {len(finding.failures)} of {len(finding.checks)} {finding.unit}"
+            entry = _entry(number, claim, finding, evidence)
+            found.disagreements.append(entry._replace(answer=answer))
     return found
 
 
@@ -60,12 +63,14 @@ def _entry(number: int, claim: Claim, finding: Finding, evidence: Evidence) -> E
             number, claim, verdict(0, 0), "Not tested", "This config gives no data for it."
         )
     answer = f"Holds in {'all' if passed == total else f'{passed} of'} {total} {finding.unit}"
-    sentences = [f"Measured: {finding.figure}."]
+    sentences = []
     if places := _shared_by_failures(finding):
         sentences.append(f"It fails only {' '.join(places)}.")
-    causes = supported_causes(claim.measure, claim.causes, evidence)
-    if shares := [f"{own.sum()} to {cause.name}" for cause, own in causes.items()]:
-        sentences.append(f"Of the {total - passed} failures, experiments trace {listed(shares)}.")
+    if causes := supported_causes(claim.measure, claim.causes, evidence):
+        explained = np.any(list(causes.values()), axis=0).sum()
+        names = " or ".join(cause.name for cause in causes)
+        sentences.append(f"Experiments trace {explained} of {total - passed} failures to {names}.")
+    sentences.append(f"Measured: {finding.figure}.")
     return Entry(number, claim, verdict(passed, total), answer, " ".join(sentences))
 
 
