@@ -16,9 +16,8 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.methods.choice import nitsche_only
 from fddlm.methods.diagnostics.checks import LEAST_STAKE, geometry_warning, weighed_contacts
-from fddlm.methods.diagnostics.corners import find_corners
 from fddlm.methods.diagnostics.data_checks import rough_data_warning
-from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
+from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
 from fddlm.methods.doubts import ResolutionWarning
 from fddlm.methods.nitsche.composition import Composition
 from fddlm.methods.nitsche.periodic import CellProblems
@@ -58,7 +57,7 @@ class Homogenized:
 
         It is the energy of the solution's error. So the worst axis bounds the other entries too.
         """
-        corners = find_corners(self._cell.layout.V.mesh, self._cell.layout.setting.inclusions)
+        corners = corners_of(self._estimators[0])
         volume = self._cell.grid.measure
         return [energy_errors(own, corners).by_cell / volume for own in self._estimators]
 

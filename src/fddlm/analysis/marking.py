@@ -68,7 +68,7 @@ def coarse_coat_cells(meshes: Sequence[Mesh], parents: Integers) -> Mask:
         mesh = meshes[1 + parent]
         if mesh.curve is None:
             continue
-        children = (meshes[1 + child] for child in np.flatnonzero(parents == parent))
+        children = (meshes[1 + child] for child in np.flatnonzero(parents == parent).tolist())
         surface = Surface(np.concatenate([own.points[own.boundary_vertices] for own in children]))
         edges = mesh.points[mesh.boundary_vertices]
         chords = edges.mean(axis=1)

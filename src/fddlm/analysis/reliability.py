@@ -8,8 +8,12 @@ from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.methods.diagnostics.checks import REFINE, spread_of
-from fddlm.methods.diagnostics.corners import find_corners
-from fddlm.methods.diagnostics.energy_error import cell_centre, energy_errors, estimator_of
+from fddlm.methods.diagnostics.energy_error import (
+    cell_centre,
+    corners_of,
+    energy_errors,
+    estimator_of,
+)
 from fddlm.overlap.piece_rules import piece_reference
 from fddlm.overlap.regions import NOT_WHOLE
 from fddlm.problem.schemes import nitsche_scheme, scheme_named
@@ -30,7 +34,7 @@ def large_error_warning(solution: Solution) -> str | None:
     """
     errors = None
     if estimator := estimator_of(solution):
-        corners = find_corners(solution.u.space.mesh, solution.u2.inclusions)
+        corners = corners_of(estimator)
         errors = energy_errors(estimator, corners)
     indicators = known_indicators(solution)
     if indicators is None or not spread_of(solution):

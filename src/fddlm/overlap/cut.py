@@ -47,7 +47,7 @@ class Cut:
         self, mesh: AnyMesh, immersed: Mesh, regions: Regions, originals: Integers | None = None
     ) -> None:
         """In a periodic cell, `originals` has the inclusion that each is an image of."""
-        periodic, self._originals = originals is not None, originals
+        periodic, self.originals = originals is not None, originals
         self.mesh, self.origin, self.regions, self.is_periodic = mesh, mesh.lower, regions, periodic
         self.snap = 2 * max(float(np.max(mesh.tolerance)), immersed.tolerance)
         self.shift = _SHIFT * self.snap
@@ -145,8 +145,8 @@ class Cut:
         passable = (self._is_live | self.whole[self._leaf_cells])[targets]
         wraps = np.asarray(turns.any(axis=1))
         sides = self._leaf_regions[np.array([leaves[pairs[0][pair]], targets])]
-        if self._originals is not None:  # across a side lies another image of the same region
-            sides = np.where(wraps[pairs[0][pair]], np.append(self._originals, OUTER)[sides], sides)
+        if self.originals is not None:  # across a side lies another image of the same region
+            sides = np.where(wraps[pairs[0][pair]], np.append(self.originals, OUTER)[sides], sides)
         passable &= sides[0] == sides[1]
         portals = Patches(polygons, pairs[0][pair], targets)
         portals = portals.take(passable & (polygons.widths() > _LEAST_WIDTH * self.snap))

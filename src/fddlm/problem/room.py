@@ -12,9 +12,9 @@ from fddlm.problem.schemes import Scheme
 
 # By dimension: the blocks and the iterative solver. A factor is checked for when it is known.
 _BYTES_PER_NODE = {2: 1100, 3: 3000}
-# What cut cells add, for each face of a background cell that the interface would cover: by dimension
-# and whether the cells are simplices, at first and at second order. From the peaks of `homogenize`
-# on packings of 8 to 1,000 particles.
+# What cut cells add, for each face of a background cell that the interface would cover: by
+# dimension and whether the cells are simplices, at first and at second order. From the peaks of
+# `homogenize` on packings of 8 to 1,000 particles.
 _BYTES_PER_FACE = {
     (2, False): (8e3, 25e3),
     (2, True): (8e3, 20e3),
@@ -39,7 +39,7 @@ def require_room(meshes: Sequence[AnyMesh], scheme: Scheme, halvings: int = 0) -
 
 
 def _interface_faces(background: AnyMesh, immersed: AnyMesh) -> float:
-    """Give the area of the immersed mesh's boundary within the background, in faces of its cells."""
+    """Give the area of the interface within the background, in faces of its cells."""
     if not isinstance(immersed, Mesh) or immersed.dim != background.dim or not immersed.cell_count:
         return 0.0
     at = FacetPoints(straight(immersed), immersed.boundary, 1)

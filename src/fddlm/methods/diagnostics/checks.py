@@ -10,9 +10,8 @@ from fddlm.base.arrays import format_point
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warning
 from fddlm.methods.diagnostics.contacts import Contact, Contacts
-from fddlm.methods.diagnostics.corners import find_corners
 from fddlm.methods.diagnostics.data_checks import rough_data_warning
-from fddlm.methods.diagnostics.energy_error import energy_errors, estimator_of
+from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
 from fddlm.methods.doubts import Unresolved
 from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
@@ -129,7 +128,7 @@ def _about_tips(outer: Background, solutions: Sequence[Solution]) -> str | None:
     estimators = [own for own in map(estimator_of, solutions) if own]
     if not estimators:  # the paper's elements warn of all thin inclusions
         return None
-    corners = find_corners(outer.mesh, solutions[0].u2.inclusions)
+    corners = corners_of(estimators[0])
     if not corners.is_tip.any():
         return None
     for solution, estimator in zip(solutions, estimators, strict=True):

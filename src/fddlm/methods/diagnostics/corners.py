@@ -1,6 +1,6 @@
 """The corners and the tips of inclusions, where the solution's gradient may be unbounded.
 
-At a corner u goes like r^(2/3) at worst, and at the tip of a crack or a thin conductor like
+At a right angle u goes like r^(2/3) at worst, and at the tip of a crack or a thin conductor like
 r^(1/2). A residual estimate with the constants of smooth solutions is too small at both.
 """
 
@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fddlm.base.arrays import Floats, Mask
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.geometry import FacetPoints
 from fddlm.fem.locate import cell_sizes, locate
 from fddlm.mesh.curved import straight
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.problem.placement import Inclusions
 
-_SHARP = np.cos(np.radians(15))  # between a facet's normal and the mean one at its vertex
+_SHARP = np.radians(15)  # between a facet's normal and the mean one at its vertex
+_SHARP_CURVE = np.radians(43)  # the same over a cell's length: a radius below 2/3 of a cell
 _TIP = np.cos(np.radians(135))  # between the normals of two facets near a tip
-_NEIGHBOURS = 12  # of a corner, among which such facets are sought
+_NEIGHBOURS = {2: 12, 3: 24}  # of a corner, among which such facets are sought
 
 
 class Corners(NamedTuple):
@@ -26,45 +27,85 @@ class Corners(NamedTuple):
     is_tip: Mask  # whether the surface turns back on itself within a cell
 
 
-def find_corners(background: AnyMesh, inclusions: Inclusions) -> Corners:
-    """Find the vertices in the background at which a surface turns sharply within a cell."""
+class _Vertices(NamedTuple):
+    """A vertex stands here once for each of its facets."""
+
+    points: Floats
+    normals: Floats  # of the facet
+    owners: Integers
+    h: Floats  # the size of the background's cell
+
+    def take(self, chosen: Mask) -> "_Vertices":
+        return _Vertices._make(values[chosen] for values in self)
+
+
+def find_corners(
+    background: AnyMesh, inclusions: Inclusions, originals: Integers | None = None
+) -> Corners:
+    """Find the vertices in the background at which a surface turns sharply within a cell.
+
+    In a periodic cell, `originals` has the inclusion that each is an image of.
+    """
+    if not inclusions.given:
+        return Corners(inclusions.mesh.points, np.zeros(0, dtype=bool))
+    vertices = _sharp_vertices(background, inclusions)
+    if originals is not None:
+        vertices = vertices.take(~_join_two_images(vertices, originals))
+    is_tip = _turn_back(vertices)
+    is_tip[is_tip] = _are_interior(background, vertices.take(is_tip))  # a layer ends on a side
+    return Corners(vertices.points, is_tip)
+
+
+def _sharp_vertices(background: AnyMesh, inclusions: Inclusions) -> _Vertices:
     mesh = straight(inclusions.mesh)
-    if mesh.cell_count == 0:
-        return Corners(mesh.points, np.zeros(0, dtype=bool))
-    rings, at = mesh.boundary_vertices, FacetPoints(mesh, mesh.boundary, 1)
-    normals, owners = at.normals[:, 0], inclusions.regions.owners(mesh.boundary.cells)
-    sums = np.zeros_like(mesh.points)
-    np.add.at(sums, rings, normals[:, None])
-    cosines = np.einsum("fki,fi->fk", sums[rings], normals)
-    is_sharp = cosines < _SHARP * np.linalg.norm(sums[rings], axis=2)
+    rings, normals = mesh.boundary_vertices, FacetPoints(mesh, mesh.boundary, 1).normals[:, 0]
+    means = np.zeros_like(mesh.points)
+    np.add.at(means, rings, normals[:, None])
+    lengths = np.maximum(np.linalg.norm(means[rings], axis=2), np.finfo(float).tiny)
+    turns = np.arccos(np.clip(np.einsum("fki,fi->fk", means[rings], normals) / lengths, -1, 1))
+
+    facets, local = np.nonzero(turns > _SHARP)
+    points = mesh.points[rings[facets, local]]
+    cells = locate(background, points)[0]
+    owners = inclusions.regions.owners(mesh.boundary.cells[facets])
+    vertices = _Vertices(points, normals[facets], owners, cell_sizes(background, cells))
 
     # The vertices of a smooth curve are no corners, unless it bends within a cell.
     has_curve = np.array([given.curve is not None for given in inclusions.given])[owners]
-    if (doubtful := np.flatnonzero(has_curve & is_sharp.any(axis=1))).size:
-        sizes = np.ptp(mesh.points[rings[doubtful]], axis=1).max(axis=1)
-        h = cell_sizes(background, locate(background, at.points[doubtful, 0])[0])
-        turns = np.arccos(np.clip(cosines / np.linalg.norm(sums[rings], axis=2), -1, 1))
-        is_sharp[doubtful] &= turns[doubtful] * (h / sizes)[:, None] > 0.75
+    facet_sizes = np.ptp(mesh.points[rings[facets]], axis=1).max(axis=1)
+    bends = turns[facets, local] * vertices.h / facet_sizes > _SHARP_CURVE
+    return vertices.take((cells >= 0) & (bends | ~has_curve))
 
-    facets, local = np.nonzero(is_sharp)
-    points = mesh.points[rings[facets, local]]
-    cells = locate(background, points)[0]
-    facets, points, cells = facets[cells >= 0], points[cells >= 0], cells[cells >= 0]
-    if len(points) == 0:
-        return Corners(points, np.zeros(0, dtype=bool))
-    distances, near = KDTree(points).query(
-        points, np.arange(1, min(_NEIGHBOURS * (mesh.dim - 1), len(points)) + 1)
-    )
-    is_opposed = np.einsum("pi,pki->pk", normals[facets], normals[facets[near]]) < _TIP
-    is_near = distances < 0.9 * cell_sizes(background, cells)[:, None]
-    is_tip = (is_opposed & is_near & (owners[facets[near]] == owners[facets, None])).any(axis=1)
-    # A thin layer that ends on a side has no tip there.
-    hair = 1e-3 * cell_sizes(background, cells)[is_tip, None]
-    steps = np.vstack([np.eye(mesh.dim), -np.eye(mesh.dim)])
-    is_tip[is_tip] = np.all(
-        [locate(background, points[is_tip] + hair * s)[0] >= 0 for s in steps], 0
-    )
-    return Corners(points, is_tip)
+
+def _neighbours(vertices: _Vertices) -> tuple[Floats, Integers]:
+    """Give each vertex's distances from the nearest ones, in cells; and which those are."""
+    count = min(_NEIGHBOURS[vertices.points.shape[1]], len(vertices.points))
+    if count == 0:
+        return np.empty((0, 1)), np.empty((0, 1), dtype=int)
+    distances, near = KDTree(vertices.points).query(vertices.points, np.arange(1, count + 1))
+    return distances / vertices.h[:, None], near
+
+
+def _join_two_images(vertices: _Vertices, originals: Integers) -> Mask:
+    """Tell where a layer goes on in its own periodic image, and so has no corner."""
+    distances, near = _neighbours(vertices)
+    own, others = vertices.owners[:, None], vertices.owners[near]
+    is_image = (own != others) & (originals[own] == originals[others])
+    return np.asarray((is_image & (distances < 1e-7)).any(axis=1))
+
+
+def _turn_back(vertices: _Vertices) -> Mask:
+    distances, near = _neighbours(vertices)
+    is_opposed = np.einsum("pi,pki->pk", vertices.normals, vertices.normals[near]) < _TIP
+    is_own = vertices.owners[near] == vertices.owners[:, None]
+    return np.asarray((is_opposed & is_own & (distances < 0.9)).any(axis=1))
+
+
+def _are_interior(background: AnyMesh, vertices: _Vertices) -> Mask:
+    steps = 1e-3 * np.vstack([np.eye(background.dim), -np.eye(background.dim)])
+    beside = vertices.points[:, None] + vertices.h[:, None, None] * steps
+    cells = locate(background, beside.reshape(-1, background.dim))[0]
+    return np.asarray((cells.reshape(beside.shape[:2]) >= 0).all(axis=1))
 
 
 def cells_beside(mesh: AnyMesh, points: Floats) -> Mask:

@@ -42,7 +42,7 @@ def rough_data_warning(outer: Background, inclusions: Inclusions) -> str | None:
             _in_inclusions(outer, inclusions, by_inclusion(outer.problem, name, count), name)
             for name in ("beta2", "f2", *_ON_SURFACES)
         ),
-        _on_sides(outer),
+        _on_sides(outer, inclusions),
     )
     return _first_warning(checked)
 
@@ -107,12 +107,15 @@ def _in_inclusions(
         yield data[first], found
 
 
-def _on_sides(outer: Background) -> Checked:
+def _on_sides(outer: Background, inclusions: Inclusions) -> Checked:
     for by_side in (outer.neumann, outer.transfer, outer.ambient):
         for side, datum in by_side.items():
             if datum.function is not None:
                 facets = _facets(outer.mesh, outer.sides[side])
-                yield datum, misfits(datum, facets, gauss_count(outer.V), False, _INNER_POINTS)
+                found = misfits(datum, facets, gauss_count(outer.V), False, _INNER_POINTS)
+                if found.total > _TOLERATED:  # but data may jump where an interface meets the side
+                    found = found.take(np.ptp(_regions(inclusions, found), axis=1) == 0)
+                yield datum, found
 
 
 def _regions(inclusions: Inclusions, found: Misfits) -> Integers:

@@ -10,13 +10,13 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.methods.diagnostics.corners import Corners, cells_beside
+from fddlm.methods.diagnostics.corners import Corners, cells_beside, find_corners
 from fddlm.methods.nitsche.estimator import Estimator
 from fddlm.results.solution import Solution
 
 # Each is near the 97th percentile of the true error over the estimate, on the random periodic
 # cells of docs/verification.md with seeds from 100,000 on.
-_SMOOTH, _AT_A_CORNER, _OF_CURVES = 3.0, 7.0, 2.0
+_SMOOTH, _AT_A_CORNER, _OF_CURVES = 3.0, 6.0, 2.0
 
 
 class EnergyErrors(NamedTuple):
@@ -42,6 +42,10 @@ def cell_centre(meshes: tuple[AnyMesh, AnyMesh], cell: int) -> Floats:
 def estimator_of(solution: Solution) -> Estimator | None:
     """Give a Nitsche solution's estimator. It is dropped once the indicators are read."""
     return solution._indicators if isinstance(solution._indicators, Estimator) else None
+
+
+def corners_of(estimator: Estimator) -> Corners:
+    return find_corners(estimator.cut.mesh, estimator.inclusions, estimator.cut.originals)
 
 
 def energy_errors(estimator: Estimator, corners: Corners) -> EnergyErrors:

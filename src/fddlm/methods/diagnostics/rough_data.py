@@ -41,7 +41,7 @@ class Misfits(NamedTuple):
     places: Floats  # in each, that of the greatest misfit
     errors: Floats  # of each cell's integral, as a share of the integral of all magnitudes
 
-    def take(self, chosen: Mask) -> "Misfits":
+    def take(self, chosen: Mask | np.bool_) -> "Misfits":
         return Misfits(*(values[chosen] for values in self))
 
     @property
