@@ -5,7 +5,7 @@ VENV := .venv
 READY := $(VENV)/.ready
 RUN := PATH="$(CURDIR)/$(VENV)/bin:$$PATH"
 
-.PHONY: paper smoke test lint wheel-test lowest-test bench test-cluster setup pins
+.PHONY: paper smoke test lint wheel-test lowest-test verify bench test-cluster setup pins
 
 paper: setup
 	$(RUN) snakemake --cores $(CORES) $(ARGS)
@@ -28,6 +28,9 @@ wheel-test: setup
 
 lowest-test: setup
 	$(RUN) sh .ci/check-lowest
+
+verify: setup $(VENV)/.bench
+	$(RUN) python -m verification $(ARGS)
 
 bench: setup $(VENV)/.bench
 	$(RUN) python -m benchmarks $(ARGS)

@@ -21,7 +21,8 @@ def test_fibres_against_a_boundary_integral_method(fibres_row, centres):
     )
     error = abs(result.tensor - [[xx, xy], [xy, yy]]).max()
     assert error < 1e-5
-    assert error / 3 < result.error < max(20 * error, 1e-5)
+    assert error < result.error + 1e-7  # the accuracy of the reference
+    assert result.error < max(20 * error, 1e-5)
     np.testing.assert_allclose(result.fractions, [np.pi * 0.08**2] * 20)
     levels = np.linalg.eigvalsh(result.tensor)
     assert result.wiener.lower < levels[0] < levels[1] < result.wiener.upper
@@ -61,7 +62,7 @@ def test_kellers_duality_and_its_rate(element):
             homogenize(Problem(1, [k, 1 / k]), grid, meshes, element) for k in (8, 1 / 8)
         )
         misses.append(abs(first.tensor / np.linalg.det(first.tensor) - second.tensor).max())
-        assert misses[-1] < 3 * (first.error + second.error)
+        assert misses[-1] < first.error + second.error
     assert np.log(misses[0] / misses[1]) / np.log(3) > 2 * int(element[1]) - 0.5
 
 
@@ -73,7 +74,8 @@ def test_a_laminate_with_resistance_and_a_tensor(dim, first):
         [first, 0, 0][:dim], [first + 0.4, 2, 1][:dim], 0.4
     )
     problem = Problem(2, np.diag([5, 7, 9][:dim]), f=3, resistance=0.1)
-    result = homogenize(problem, Grid([0] * dim, [1, 2, 1][:dim], 3), layer)
+    with pytest.warns(UserWarning, match="count as one layer"):
+        result = homogenize(problem, Grid([0] * dim, [1, 2, 1][:dim], 3), layer)
     expected = [1 / (0.3 + 0.08 + 0.2), 1.2 + 2.8, 1.2 + 3.6][:dim]
     np.testing.assert_allclose(result.tensor, np.diag(expected), atol=1e-6)
     assert result.error < 1e-5

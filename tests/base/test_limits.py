@@ -1,4 +1,7 @@
 import math
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -53,3 +56,32 @@ def test_the_override(monkeypatch):
     monkeypatch.setenv("FDDLM_MEMORY_GB", "lots")
     with pytest.raises(InputError, match="positive number of gigabytes"):
         available_bytes()
+
+
+def test_the_guard_is_within_twice_the_peak_on_a_composite():
+    code = """
+import resource, fddlm
+from fddlm.mesh.packing import radius_for, random_centres
+from fddlm.problem import room
+
+def cell(count, cells):
+    grid = fddlm.Grid([0] * 3, [1] * 3, cells)
+    radius = radius_for(grid, count, 0.25)
+    ball = fddlm.shapes.ball([0] * 3, radius, grid.h)
+    centres = random_centres(grid, count, radius, radius / 4, periodic=True)
+    fddlm.homogenize(fddlm.Problem(1, 2), grid, [ball.moved(centre) for centre in centres])
+    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+asked = []
+room.require_memory = lambda needed, *words: asked.append(needed)
+loaded = cell(1, 3)
+peak = cell(20, 12) - loaded
+print(max(asked) / peak)
+"""
+    if sys.platform != "linux":
+        pytest.skip("the peak's unit is Linux's")
+    environment = os.environ | {"FDDLM_COMPILE": "always"}
+    run = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, env=environment, check=True
+    )
+    assert 0.5 < float(run.stdout) < 2

@@ -37,7 +37,7 @@ def test_fibres(desk, gallery):
     by_boundary_integrals = [[2.3455959, 0.0715504], [0.0715504, 2.4501798]]
     error = abs(np.array(result["tensor"]) - by_boundary_integrals).max()
     assert error < 1e-3
-    assert error / 3 < result["error"] < 3 * error
+    assert error < result["error"] < 5 * error
     assert result["fraction"] == pytest.approx(20 * np.pi * 0.08**2)
 
 
@@ -48,7 +48,7 @@ def test_pores_obey_kellers_duality(desk, gallery):
     pores, metal = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1)
     gap = abs(pores - metal / np.linalg.det(metal)).max()
     estimate = np.dot(desk.column("sweep.csv", "error"), [1, 1 / np.linalg.det(metal)])
-    assert gap < 3 * estimate < 0.01 * pores[0, 0]
+    assert gap < estimate < 0.01 * pores[0, 0]
 
 
 def test_coated_balls(desk, gallery):
@@ -61,7 +61,7 @@ def test_coated_balls(desk, gallery):
     # Rayleigh's next term is below 1e-5 at this fraction.
     expected = maxwell(1, maxwell(0.5, 20, 0.8**3), 4 / 3 * np.pi * 0.3**3)
     error = abs(np.array(result["tensor"]) - expected * np.eye(3)).max()
-    assert error < min(2e-3, 3 * result["error"])
+    assert error < min(2e-3, result["error"])
     assert result["fractions"] == pytest.approx(4 / 3 * np.pi * np.diff([0, 0.24**3, 0.3**3])[::-1])
 
 

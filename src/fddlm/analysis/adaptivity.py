@@ -8,7 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from fddlm.analysis.marking import Budget, coarse_coat_cells, refined_within_budget
+from fddlm.analysis.marking import (
+    Budget,
+    coarse_coat_cells,
+    coarse_curve_cells,
+    refined_within_budget,
+)
 from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
@@ -107,12 +112,14 @@ def _next_meshes(
 ) -> list[Mesh] | None:
     """The background and the immersed meshes refined, or None if the budget has no room."""
     scheme, in_proportion = scheme_named(solution.element), forced_marks(problem, solution)
-    parents = solution.u2.inclusions.regions.parents
+    forced = coarse_coat_cells(meshes, solution.u2.inclusions.regions.parents)
+    if scheme.is_curved:
+        forced |= coarse_curve_cells(meshes)
     return refined_within_budget(
         meshes,
         squares=np.concatenate(solution.indicators) ** 2,
         wanted=tolerance / solution.estimate,
-        completed=lambda marked: in_proportion(marked) | coarse_coat_cells(meshes, parents),
+        completed=lambda marked: in_proportion(marked) | forced,
         budget=Budget(
             budget,
             solution.unknowns,

@@ -9,6 +9,7 @@ from fddlm.analysis.marking import (
     LEAST_GROWTH,
     Budget,
     coarse_coat_cells,
+    coarse_curve_cells,
     divisible,
     refined_within_budget,
 )
@@ -46,6 +47,8 @@ def locally_refined(
     if squares.sum() <= tolerance and not forced.any():
         return None
     forced |= coarse_coat_cells(meshes, _original_parents(cell))
+    if scheme.is_curved:
+        forced |= coarse_curve_cells(meshes, is_periodic=True)
 
     def completed(marked: Mask) -> Mask:
         outer, inner = np.split(marked | forced, [meshes[0].cell_count])

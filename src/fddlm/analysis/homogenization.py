@@ -21,7 +21,6 @@ from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, es
 from fddlm.methods.doubts import ResolutionWarning
 from fddlm.methods.nitsche.composition import Composition
 from fddlm.methods.nitsche.periodic import CellProblems
-from fddlm.problem.coats import with_matching_coats
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.statement import Problem
@@ -141,7 +140,7 @@ def homogenize_within(
             f"the cell is {grid.dim}D and an inclusion is not: give both the same dimension"
         )
     scheme = nitsche_only(element, grid, meshes, 2, "a periodic cell")
-    result = Homogenized(CellProblems(problem, grid, grid, with_matching_coats(meshes), scheme))
+    result = Homogenized(CellProblems(problem, grid, grid, meshes, scheme))
     while tolerance is not None and (finer := _finer_meshes(result, tolerance, budget)):
         del result  # its matrix would double the peak of the memory
         result = Homogenized(CellProblems(problem, grid, *finer, scheme))

@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.fem.locate import cell_sizes, locate
 from fddlm.mesh.distance import Surface
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refine import refined
+from fddlm.problem.curved_meshes import THICKEST_SLIVER, sliver_thicknesses
 
 LEAST_GROWTH = 1.1  # a last step is cut down to fit the budget, if that leaves it this much
 _BULK = 0.7  # the share of the squared estimate that the marked cells hold
@@ -55,6 +57,31 @@ def refined_within_budget(
             return finer
         count = int(0.95 * count * (budget.most - budget.now) / (unknowns - budget.now))
     return None
+
+
+def coarse_curve_cells(meshes: Sequence[Mesh], is_periodic: bool = False) -> Mask:
+    """Mark the cells whose slivers would be thick beside the background's next cells.
+
+    This is for second order. `meshes` start with the background.
+    """
+    background, marks = meshes[0], [np.zeros(mesh.cell_count, dtype=bool) for mesh in meshes]
+    along = np.linspace(0, 1, 9)[:, None]
+    for mesh, own in zip(meshes[1:], marks[1:], strict=True):
+        if mesh.curve is None:
+            continue
+        edges = mesh.points[mesh.boundary_vertices]
+        start, end = edges[:, :1], edges[:, 1:]
+        bulges = mesh.curve.middles(edges)[:, None] - (start + end) / 2
+        points = start + along * (end - start) + 4 * along * (1 - along) * bulges
+        if is_periodic:
+            periods = background.upper - background.lower
+            points = background.lower + (points - background.lower) % periods
+        cells = locate(background, points.reshape(-1, 2))[0]
+        sizes = np.where(cells >= 0, cell_sizes(background, cells), np.inf).reshape(len(edges), -1)
+        # The cells may be halved in this step, and the points may have missed smaller ones.
+        is_thick = sliver_thicknesses(mesh) > THICKEST_SLIVER * sizes.min(axis=1) / 4
+        own[mesh.boundary.cells[is_thick]] = True
+    return np.concatenate(marks)
 
 
 def coarse_coat_cells(meshes: Sequence[Mesh], parents: Integers) -> Mask:

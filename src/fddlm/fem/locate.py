@@ -75,6 +75,11 @@ def cell_sizes(mesh: AnyMesh, cells: Integers) -> Floats:
     return (scale * mesh.cell_measures[cells]) ** (1 / mesh.dim)
 
 
+def largest_cell_size(mesh: AnyMesh) -> float:
+    count = 1 if isinstance(mesh, Grid) else mesh.cell_count
+    return float(cell_sizes(mesh, np.arange(count)).max())
+
+
 def _located(mesh: AnyMesh, points: Floats, slack: float) -> tuple[Integers, Floats]:
     if isinstance(mesh, Grid):
         position = (points - mesh.lower) / mesh.spacing

@@ -17,7 +17,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, empty_mesh, side_by_side
 from fddlm.mesh.refine import as_simplices, as_tensor_cells
 from fddlm.overlap.regions import HOSTED, MESHED, VOID, Regions
-from fddlm.problem.coats import with_matching_coats
+from fddlm.problem.curved_meshes import with_matching_coats, with_thin_slivers
 from fddlm.problem.nesting import find_parents, may_nest, require_apart
 from fddlm.problem.schemes import Scheme, require_nitsche
 from fddlm.problem.touching import snapped
@@ -149,6 +149,9 @@ def place(
     )
     roles = np.where(clipped | np.isin(np.arange(len(meshes)), parents), HOSTED, MESHED)
     roles[np.flatnonzero(voids)] = VOID
+    finer = with_thin_slivers(meshes, background, scheme.is_curved & (roles != MESHED))
+    if any(new is not old for new, old in zip(finer, meshes, strict=True)):
+        inclusions = joined(finer, scheme, dim)
     return replace(inclusions, regions=Regions(inclusions.starts, parents, roles))
 
 

@@ -34,11 +34,19 @@ def test_rates_on_a_ball(element, degree, in_a_field):
 
 
 @pytest.mark.parametrize("element", ["Q2-Q2-Nitsche", "P2-P2-Nitsche"])
-def test_the_volume_of_a_coarse_ball(element):
-    ball = shapes.ball(CENTER, 0.6, 0.3)
-    solution = fddlm.solve(Problem(1, 2, dirichlet=1), square(6, 3), ball, element)
+def test_a_coarse_ball(element):
+    """Its faces are scaled to give its volume at P2, so its area and its field are checked too."""
+    ball, grid = shapes.ball(CENTER, 0.6, 0.3), square(6, 3)
+    solution = fddlm.solve(Problem(1, 2, dirichlet=1), grid, ball, element)
     assert solution.u2.integral() == pytest.approx(4 / 3 * np.pi * 0.6**3, rel=0.005)
     assert solution.u.integral() == pytest.approx(8, rel=1e-5)
+
+    def outside(*x):
+        return 0.6**2 / np.linalg.norm(np.stack(x, axis=-1) - CENTER, axis=-1)
+
+    heated = fddlm.solve(Problem(1, 2, dirichlet=outside, interface_source=1), grid, ball, element)
+    assert heated.load == pytest.approx(4 * np.pi * 0.6**2, rel=0.005)
+    assert heated.u(CENTER) == pytest.approx(0.6, rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -29,13 +29,14 @@ def test_blocks_on_and_beside_grid_lines(element, dim, seed):
     for _ in range({2: 6, 3: 1}[dim]):
         lower, upper = ([(k + hair(random)) / cells for _ in range(dim)] for k in (1, cells - 1))
         mesh = block(lower, upper, random.choice([0.6, 1, 1.7]) / cells)
-        mesh = mesh.moved(angle=hair(random), about=[0.5] * dim)
+        mesh = mesh.moved(angle=(angle := hair(random)), about=[0.5] * dim)
         problem = Problem(1, 1, dirichlet=lambda *x: x[0] - 2 * x[-1])
         solution = fddlm.solve(problem, Grid([0] * dim, [1] * dim, cells), mesh, element, "direct")
         points = np.concatenate([random.uniform(0, 1, (50, dim)), mesh.points + 1e-7])
+        error = abs(solution.u(points) - (points[:, 0] - 2 * points[:, -1])).max()
+        error = max(error, abs(solution.energy / 5 - 1))
         # Where a facet crosses a grid line at 1e-10 radians, rounding moves the crossing by 1e-6.
-        np.testing.assert_allclose(solution.u(points), points[:, 0] - 2 * points[:, -1], atol=2e-6)
-        assert solution.energy == pytest.approx(5, rel=2e-6)
+        assert error < (2e-6 if 0 < abs(angle) < 1e-8 else 1e-9)
 
 
 @pytest.mark.usefixtures("definite_only")
@@ -135,11 +136,20 @@ def test_an_overlap_is_still_refused(element):
 @pytest.mark.parametrize("gap", [0, 1e-9, 1e-4, 0.01])
 @pytest.mark.parametrize("contrast", [1e-3, 1e3])
 def test_disks_that_nearly_touch(element, gap, contrast):
-    """Between each other and the walls. The conductance lies within Wiener's bounds."""
+    """Between each other and the walls. The flux is that of NGSolve on a fitted mesh, or it
+    comes with a warning and lies within Wiener's bounds."""
     disks = [shapes.disk((x, 0.25 + gap / 2), 0.25 - gap / 2, 0.07) for x in (0.25, 0.75)]
     problem, grid = Problem(1, contrast, dirichlet=ACROSS), Grid((0, 0), (1, 0.7), (13, 9))
     solution, share = fddlm.solve(problem, grid, disks, element, "direct"), np.pi / 8 / 0.7
     flux = solution.fluxes["right"] / 0.7
+    if gap == 0.01:
+        fitted = {1e-3: 0.2574294, 1e3: 7.00151}[contrast]
+        share_off = {1e-3: 0.002, 1e3: 0.07}[contrast] if element[1] == "2" else 0.13
+        assert 0.7 * flux == pytest.approx(fitted, rel=share_off)
+        *_, refined = fddlm.adapt(problem, grid, disks, "Q2-Q2-Nitsche", max_unknowns=5000)
+        assert refined.fluxes["right"] == pytest.approx(fitted, rel=1e-3)
+    else:
+        assert "flux crowds" in solution.info.warnings[0]
     assert 1 / (1 - share + share / contrast) < flux < 1 - share + share * contrast
     assert -0.1 < solution.u.values.min() < solution.u.values.max() < 1.1
     other = fddlm.solve(problem, grid, disks, element, "iterative")

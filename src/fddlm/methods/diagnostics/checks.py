@@ -13,7 +13,8 @@ from fddlm.methods.diagnostics.contacts import Contact, Contacts
 from fddlm.methods.diagnostics.data_checks import rough_data_warning
 from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
 from fddlm.methods.doubts import Unresolved
-from fddlm.results.fields import ComposedField
+from fddlm.results.fields import ComposedField, places, sample_at
+from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
 
 _CONSTANT = 1e-9  # of its size: a solution that varies by less has only rounding to show
@@ -87,18 +88,22 @@ def _contact_that_matters(contacts: Iterator[tuple[float, Contact]]) -> Contact 
 
 
 def _energy_at_stake(contact: Contact, solution: Solution) -> float:
-    """Give what the contact would conduct, with the differences of u around it.
+    """Give the most that the contact could change the energy by, from the solution around it.
 
-    A coat may be unresolved all along, so all of its samples count.
+    If the cells leave it too open, it would conduct the difference of u across it. If they short
+    it, it would resist the heat that flows there. A coat is sampled at several places.
     """
     gap, dim = contact.gap, solution.background.dim
     steps = 1.5 * gap.h * np.array(list(itertools.product((-1, -0.4, 0.4, 1), repeat=dim)))
     corners = gap.samples.corners[:, 0]
     centres = corners[:: 1 + len(corners) // 8] if contact.is_coat else gap.point[None]
     points = (centres[:, None] + steps).reshape(-1, dim)
-    values = solution.u.sample(points, gradient=False).reshape(len(centres), -1)
+    at = places(solution.u, solution.u2, points)
+    values = sample_at(solution.u, solution.u2, at, gradient=False).reshape(len(centres), -1)
+    fluxes = np.linalg.norm(flux_in(solution, at), axis=1).reshape(len(centres), -1)
     differences = np.nan_to_num(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))
-    return float(contact.conductance * (differences**2).sum() * gap.h ** (dim - 2))
+    heat = np.nan_to_num(fluxes).max() * (2 * gap.h) ** (dim - 1)
+    return float(contact.conductance * (differences**2).sum() + contact.resistance * heat**2)
 
 
 def _about_contact(contact: Contact, outer: Background, numbers: Sequence[int]) -> str:

@@ -14,15 +14,15 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.geometry import CellPoints, FacetPoints
-from fddlm.fem.locate import cell_sizes, locate
+from fddlm.fem.locate import cell_sizes, largest_cell_size, locate
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curves import round_radius
-from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.true_bounds import true_bounds
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.gaps import REACH, Boundary, Gap, narrowest_gap
 from fddlm.overlap.convex import facet_corners
+from fddlm.overlap.polygons import area_vectors, lengths
 from fddlm.overlap.regions import OUTER
 from fddlm.problem.deviations import curve_deviations
 from fddlm.problem.placement import Inclusions
@@ -42,9 +42,9 @@ class Contact(NamedTuple):
     first: int
     second: int | str  # another inclusion, or a side
     gap: Gap
-    conductance: float  # the most that the place may have, as a conductivity
     is_coat: bool  # whether the curve is too coarse for the gap, and not the cells
-    severity: float = 0.0
+    conductance: float  # about the most that it may have
+    resistance: float  # that of the gap between two conductors, which the cells may short; else 0
 
 
 class Contacts:
@@ -57,6 +57,7 @@ class Contacts:
         self._slack = 16 * float(max(inclusions.mesh.tolerance, np.max(outer.mesh.tolerance)))
         # What each shares a face with, among those that conduct as well or as badly.
         self._bonds: defaultdict[int | str, set[int | str]] = defaultdict(set)
+        self._h = largest_cell_size(outer.mesh)
         self._boundary = cache(self._make_boundary)
         self._lower, self._upper = np.array([*map(true_bounds, self._meshes)]).swapaxes(0, 1)
 
@@ -72,14 +73,6 @@ class Contacts:
                 at_corners.append(contact)
         # Two tiles that meet in a point are well joined by a third that has a face with each.
         yield from (c for c in at_corners if not self._bonds[c.first] & self._bonds[c.second])
-
-    @cached_property
-    def _h(self) -> float:
-        """The size of the background's largest cells."""
-        mesh = self._outer.mesh
-        return float(
-            cell_sizes(mesh, np.arange(mesh.cell_count if isinstance(mesh, Mesh) else 1)).max()
-        )
 
     def _sizes_at(self, points: Floats) -> Floats:
         mesh = self._outer.mesh
@@ -178,19 +171,30 @@ class Contacts:
 
     def _examined(self, first: int, second: int | str) -> Contact | None:
         in_gap = int(self._parents[first])
-        if self._materials[0][in_gap] == 0:
+        beta = self._materials[0][in_gap]
+        if beta == 0 or (isinstance(second, str) and self._is_cut_off(first, second)):
             return None
         low, high = sorted(self._contrast(name, in_gap, self._h) for name in (first, second))
-        if low > _LEAST_CONTRAST:
-            floor, conductance = (1 / low + 1 / high) / 2, np.sqrt(low)
-        elif high < 1 / _LEAST_CONTRAST:
-            floor, conductance = (low + high) / 2, 1.0
-        else:
+        are_conductors = low > _LEAST_CONTRAST
+        if not are_conductors and high > 1 / _LEAST_CONTRAST:
             return None
-        conductance *= self._materials[0][in_gap]
-        floor *= _SPREADING
-        if isinstance(second, str) and self._is_cut_off(first, second):
+        floor = _SPREADING * ((1 / low + 1 / high) if are_conductors else (low + high)) / 2
+        found = self._unresolved_gap(first, second, floor)
+        if found is None:
             return None
+        gap, is_coat = found
+        cell_conductance = beta * gap.h ** (len(gap.point) - 2)
+        if not are_conductors:
+            return Contact(first, second, gap, is_coat, cell_conductance, 0.0)
+        areas = lengths(area_vectors(gap.samples.corners))
+        resistance = 1 / (beta * (areas / gap.samples.widths(floor)).sum())
+        # A corner contact has the geometric mean of the two conductivities (Keller and Dykhne).
+        return Contact(first, second, gap, is_coat, np.sqrt(low) * cell_conductance, resistance)
+
+    def _unresolved_gap(
+        self, first: int, second: int | str, floor: float
+    ) -> tuple[Gap, bool] | None:
+        """Sample each surface against the other. Give the gap, and whether it counts as a coat."""
         found = None
         for own, other in ((first, second), (second, first)):
             if isinstance(own, str):
@@ -203,12 +207,11 @@ class Contacts:
                 self._bonds[first].add(second)
                 self._bonds[second].add(first)
                 return None
-            widths = gap.samples.gaps.mean(axis=1) + floor * gap.samples.h
-            deviation = (self._deviations[own][gap.samples.facets] / widths).max()
+            deviations = self._deviations[own][gap.samples.facets]
             if gap.extent < _LEAST_EXTENT * gap.h:
-                found = Contact(first, second, gap, conductance, False, gap.extent / gap.h)
-            elif deviation > _MOST_DEVIATION:
-                found = found or Contact(first, second, gap, conductance, True, deviation)
+                found = gap, False
+            elif (deviations > _MOST_DEVIATION * gap.samples.widths(floor)).any():
+                found = found or (gap, True)
         return found
 
     def _is_cut_off(self, index: int, side: str) -> bool:

@@ -66,6 +66,10 @@ class Samples(NamedTuple):
     def take(self, chosen: np.ndarray) -> "Samples":
         return Samples(*(values[chosen] for values in self))
 
+    def widths(self, floor: float) -> Floats:
+        """Give the mean gap of each, with `floor` cells added."""
+        return np.asarray(self.gaps.mean(axis=1) + floor * self.h)
+
     @property
     def sizes(self) -> Floats:
         return lengths(self.corners - np.roll(self.corners, 1, axis=1)).max(axis=1)

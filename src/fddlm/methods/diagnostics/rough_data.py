@@ -17,7 +17,8 @@ from fddlm.mesh.cells import CellType
 
 MOST_POINTS = 250_000  # of the finer rule, for one datum: about 10 ms of a formula
 _MOST_TO_AN_AXIS = {1: 200, 2: 48, 3: 16}
-_NEGLIGIBLE = 1e-4  # of the largest cell's integral
+_NEGLIGIBLE = 1e-4  # of a cell's share of the whole integral
+_SMOOTH = 0.05  # in the logarithm of a coefficient: a smaller misfit averages out in its cell
 
 
 class Cells(NamedTuple):
@@ -82,7 +83,8 @@ def misfits(
     misfit = fine - coarse @ (monomials(centred(fine_nodes), powers) @ to_coefficients).T
     if is_coefficient:
         # A thin layer of high contrast matters by that contrast, and not by its logarithm.
-        errors = np.expm1(np.minimum(abs(misfit), np.ptp(fine, axis=1)[:, None])) @ fine_weights
+        jumps = np.minimum(abs(misfit), np.ptp(fine, axis=1)[:, None])
+        errors = np.expm1(np.where(jumps > _SMOOTH, jumps, 0)) @ fine_weights
         magnitude = whole.measures.sum()
     else:
         errors = coarse @ weights - fine @ fine_weights

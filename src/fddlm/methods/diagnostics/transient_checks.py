@@ -1,6 +1,6 @@
 """The checks of a steady solution, repeated along a transient until each has found something."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from fddlm.fem.data import Datum
 from fddlm.methods.background import Background
@@ -15,7 +15,8 @@ class TransientChecks:
     """A finding lasts, since what was wrong at one time stays in the later solutions."""
 
     def __init__(self, inclusions: Inclusions) -> None:
-        self._inclusions, self._data_count = inclusions, 0
+        self._inclusions = inclusions
+        self._times: set[float] = set()
         self._state: str | None = None
         self._data: str | None = None
         self._boundary: str | None = None
@@ -30,12 +31,17 @@ class TransientChecks:
         """Check the initial values, or the capacity."""
         self._state = self._state or rough_state_warning(outer, self._inclusions, outside, inside)
 
-    def check_data(self, outer: Background) -> None:
-        """Take the data each time that they change. A check costs several steps of a small
-        problem, so only the changes numbered 1, 2, 4, 8 and so on get one."""
-        self._data_count += 1
-        if self._data_count.bit_count() == 1:
-            self._data = self._data or rough_data_warning(outer, self._inclusions)
+    def check_data(self, time: float, stated: Callable[[], Background]) -> None:
+        """Take the data of the interval that starts at `time`.
+
+        A check costs several steps of a small problem. So after the first few intervals, only
+        those numbered 16, 32, 64 and so on get one.
+        """
+        if time in self._times or self._data:
+            return
+        self._times.add(time)
+        if len(self._times) < 16 or len(self._times).bit_count() == 1:
+            self._data = rough_data_warning(stated(), self._inclusions)
 
     def check_solution(self, outer: Background, solution: Solution) -> None:
         self._boundary = self._boundary or boundary_warning(outer, solution)

@@ -44,9 +44,16 @@ class _Side(NamedTuple):
 
 
 def curve_errors(
-    inclusions: Inclusions, seams: list[Seam], x: Floats, mean_loads: dict[Body, Floats]
+    inclusions: Inclusions,
+    seams: list[Seam],
+    x: Floats,
+    mean_loads: dict[Body, Floats],
+    depths: dict[Body, Floats],
 ) -> CurveErrors:
-    """Estimate the errors for the unknowns `x`. `mean_loads` has f on each row of each body."""
+    """Estimate the errors for the unknowns `x`.
+
+    For each row of each body, `mean_loads` has f, and `depths` the width of a narrow gap, or inf.
+    """
     mesh, deviations = inclusions.mesh, curve_deviations(inclusions)
     volumes = np.add.reduceat(mesh.cell_measures, inclusions.starts[:-1])
     radii = (volumes / np.pi) ** (1 / mesh.dim)
@@ -56,6 +63,8 @@ def curve_errors(
             continue
         assert seam.regions is not None
         mean, rms, size = (values[seam.facets, None] for values in deviations)
+        for trace in seam.traces:  # in a thin coat the disturbance cannot spread
+            size = np.minimum(size, depths[trace.body][trace.rows, None])
         radius = radii[seam.regions[0], None]
         sides = [_side(trace, x, mean_loads[trace.body]) for trace in seam.traces]
         behind, front = sides if len(sides) == 2 else (_void(sides[0]), sides[0])

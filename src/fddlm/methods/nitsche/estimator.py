@@ -2,7 +2,8 @@
 
 Every facet is treated as a seam: those inside a material, on the interface and on the walls.
 Residuals are divided by the coefficient of their own side, so the indicators are in the units of
-the H1 error whatever the contrast.
+the H1 error whatever the contrast. The ghost penalty's energy is added, and the error of replacing
+a curve by its facets.
 """
 
 from collections.abc import Iterator, Mapping
@@ -83,6 +84,7 @@ class Estimator:
     seams: Seams
     constants: form.Constants
     rooted: Integers  # the pieces that have a ghost penalty
+    ghost_energies: Floats  # of the solution, by such piece
     sides: Mapping[str, Facets]  # of the whole cells; none in a periodic cell
     side_values: Mapping[str, Floats]
     dirichlet: frozenset[str]
@@ -106,6 +108,7 @@ class Estimator:
             seams=seams,
             constants=assembly.constants,
             rooted=assembly.ghost.pieces,
+            ghost_energies=assembly.ghost.energies(x),
             sides={} if layout.cut.is_periodic else layout.whole_sides,
             side_values=loads.side_values | loads.robin.densities(Field(layout.V, x)),
             dirichlet=frozenset(loads.outer.dirichlet),
@@ -145,17 +148,21 @@ class Estimator:
             for body, f in zip(self.bodies, self.f, strict=True)
         }
         seams = self.seams.interfaces + self.seams.inflows
-        return curve_errors(self.inclusions, seams, self.x, mean_loads)
+        return curve_errors(self.inclusions, seams, self.x, mean_loads, self._gap_widths)
 
     @cached_property
     def _squares(self) -> list[Floats]:
         scale = _INTERPOLATION[self.bodies[0].space.element.degree]
         sizes = {body: _sizes(body) for body in self.bodies}
-        depths = sizes | {self.bodies[1]: self._piece_depths(sizes[self.bodies[1]])}
+        depths = {body: np.minimum(sizes[body], self._gap_widths[body]) for body in self.bodies}
         with single_threaded_blas():
             squares = {
                 b: sizes[b] ** 2 * self._residuals(k) / scale for k, b in enumerate(self.bodies)
             }
+            # The exact solution would make the penalty all but vanish.
+            pieces = self.bodies[_PIECES]
+            betas = mean_part(pieces.beta.rows(self.rooted)).mean(axis=1)
+            squares[pieces][self.rooted] += self.ghost_energies / betas
             for seam, kink, jump, imbalance in self._misfits():
                 h = [sizes[trace.body][trace.rows, None] for trace in seam.traces]
                 d = [depths[trace.body][trace.rows, None] for trace in seam.traces]
@@ -168,14 +175,18 @@ class Estimator:
                     np.add.at(squares[trace.body], trace.rows, (seam.weights * terms).sum(axis=1))
         return list(squares.values())
 
-    def _piece_depths(self, sizes: Floats) -> Floats:
-        """Give the distance over which a piece can take up a jump: its cell's size, or the width
-        of a narrow gap. A piece that the ghost penalty ties to a large one is no such gap."""
-        if len(sizes) == 0:
-            return sizes
-        depths = np.minimum(sizes, _GAP_CONSTANT / self.constants[self.bodies[1]])
-        depths[self.rooted] = sizes[self.rooted]
-        return depths
+    @cached_property
+    def _gap_widths(self) -> dict[Body, Floats]:
+        """Give the width of each piece that lies in a narrow gap, and inf for all other rows.
+
+        Such a piece is small, yet has no large neighbour for the ghost penalty to tie it to.
+        """
+        widths = {body: np.full(len(body.cells), np.inf) for body in self.bodies}
+        if self.cut.count:
+            pieces = self.bodies[_PIECES]
+            widths[pieces] = _GAP_CONSTANT / self.constants[pieces]
+            widths[pieces][self.rooted] = np.inf
+        return widths
 
     def _residuals(self, index: int) -> Floats:
         """By row of a body, the squared norm of (div(beta grad u) + f - capacity du/dt) / beta."""

@@ -38,6 +38,12 @@ class Ghost(NamedTuple):
     dofs: Integers  # of a piece, and then of its root
     matrices: Floats
 
+    def energies(self, x: Floats) -> Floats:
+        """Give ghost(u, u) on each piece, for the unknowns `x`."""
+        nodal = x[self.dofs]
+        nodal = nodal - nodal[:, :1]  # the penalty does not see a constant, but its rounding would
+        return abs(np.einsum("pi,pij,pj->p", nodal, self.matrices, nodal))
+
 
 def flux_products(body: Body, seams: Iterable[Seam]) -> tuple[Integers, Floats]:
     """The body's rows that have a seam, and for each the matrix of <beta du/dn, dv/dn>."""

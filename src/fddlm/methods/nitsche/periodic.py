@@ -23,6 +23,7 @@ from fddlm.methods.nitsche.outcome import packed
 from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.overlap.regions import OUTER
+from fddlm.problem.curved_meshes import with_matching_coats, with_thin_slivers
 from fddlm.problem.nesting import OverlapError
 from fddlm.problem.placement import as_meshes
 from fddlm.problem.schemes import Scheme
@@ -48,8 +49,12 @@ class CellProblems:
         scheme: Scheme,
     ) -> None:
         self._watch = watch = Stopwatch()
-        self.problem, self.grid, self.meshes = problem, grid, meshes
+        self.problem, self.grid = problem, grid
         with watch.phase("checks"):
+            # This comes first, so that all images of an inclusion have the same cells.
+            are_curved = np.full(len(meshes), scheme.is_curved)
+            meshes = with_thin_slivers(with_matching_coats(meshes), background, are_curved)
+            self.meshes = meshes
             images = periodic_images(grid, meshes)
             setting = _placed(problem, background, images, scheme)
             outer, self.originals = setting.background, images.originals

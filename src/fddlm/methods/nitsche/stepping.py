@@ -107,7 +107,7 @@ class Stepper:
                 self.timeline.find_points(lambda p: self._assembled(p, self._changes_matrices))
             self._values = self._values_at(self._start)
         self.checks = TransientChecks(setting.inclusions)
-        self.checks.check_data(self._outer)
+        self.checks.check_data(-np.inf, lambda: self._outer)
         self._kept = min(max(_KEPT_UNKNOWNS // self.layout.size, _LEAST_KEPT), _MOST_KEPT)
 
     def _values_at(self, instants: Instants) -> list[Floats | None]:
@@ -131,7 +131,6 @@ class Stepper:
             problem = self.timeline(instants)
             self._operators, self._loads = self._assembled(problem, has_new_matrices)
             self._values = values
-            self.checks.check_data(self._loads.outer)
         return self._operators, self._loads
 
     def _prepared(self, operators: _Operators, span: float, fixed: Constraints) -> Prepared:
@@ -186,6 +185,11 @@ class Stepper:
 
     def advance(self, state: State, interval: Interval, count: int) -> State:
         """Cross an interval in `count` equal steps."""
+        if self.timeline.data:
+            midway = [[(interval.begin + interval.end) / 2]] * len(self.timeline.data)
+            self.checks.check_data(
+                interval.begin, lambda: self._outer.restated(self.timeline(midway))
+            )
         with self._watch.phase("solve"):
             for end, (first, second) in stages(interval, count, len(self.timeline.data)):
                 (weight, instants), (span, last_instants) = first, second
