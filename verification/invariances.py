@@ -117,10 +117,8 @@ def other_units_and_order(problem: RandomProblem, outcome: Outcome) -> Iterator[
     content["inclusions"] = [_in_other_units(shape) for shape in content["inclusions"][::-1]]
     other = run(replace(problem, content=content))
     pairs = zip(_meshes(problem), _meshes(replace(problem, content=content))[::-1], strict=True)
-    if not all(
-        a.shape == b.shape and abs(_LENGTH * a - b).max() < 1e-9 * abs(b).max() for a, b in pairs
-    ):
-        return  # gmsh has made another mesh
+    if not all(_are_alike(first, second) for first, second in pairs):
+        return
     power = 0 if problem.kind == "periodic" else problem.dim - 2
     expected = {
         name: value * (1 if name.startswith("probe") else _BETA * _LENGTH**power)
@@ -133,8 +131,15 @@ def other_units_and_order(problem: RandomProblem, outcome: Outcome) -> Iterator[
     yield from _differences("other units", other, expected, 100 * _EXACT)
 
 
-def _meshes(problem: RandomProblem) -> list[np.ndarray]:
-    return [mesh.points for mesh in stated(problem).meshes()[1]]
+def _meshes(problem: RandomProblem) -> list[fddlm.Mesh]:
+    return stated(problem).meshes()[1]
+
+
+def _are_alike(first: fddlm.Mesh, second: fddlm.Mesh) -> bool:
+    """In other units gmsh may make another mesh, and vertices may be taken for rounded ones."""
+    if first.points.shape != second.points.shape or first.provenance != second.provenance:
+        return False
+    return abs(_LENGTH * first.points - second.points).max() < 1e-9 * abs(second.points).max()
 
 
 def _jumps_at(outcome: Outcome, point: list[float]) -> bool:

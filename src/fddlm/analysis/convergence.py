@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fddlm.analysis.exact import errors, exact_inside
 from fddlm.analysis.finer import distance
 from fddlm.analysis.norms import NORMS
-from fddlm.analysis.quantities import quantities, with_error_bars
+from fddlm.analysis.quantities import quantities, remaining_errors, with_error_bars
 from fddlm.analysis.rates import fitted_rate, step_rates
 from fddlm.base.atomic import PathLike, write_text
 from fddlm.base.exceptions import InputError
@@ -165,9 +165,8 @@ def converge(
             row[f"{name}_rate"] = step
     if u is not None:
         return Convergence(rows, EXACT)
-    before, last = (
-        quantities(solved(level, best.name), points) for level in (count - 2, count - 1)
-    )
+    before, reference = (solved(level, best.name) for level in (count - 2, count - 1))
+    last, remaining = quantities(reference, points), remaining_errors(before, reference, points)
     for level, row in enumerate(rows):
-        row |= with_error_bars(quantities(solved(level, scheme.name), points), before, last)
+        row |= with_error_bars(quantities(solved(level, scheme.name), points), last, remaining)
     return Convergence(rows, FINER, tuple(last))

@@ -19,7 +19,7 @@ box:
 beta: 1 # or a tensor: [[2, 0], [0, 1]]
 f: 1
 
-inclusions:
+inclusions: # leave this key out for a plain problem
   - shape: disk # or rectangle, ellipse, flower, polygon
     center: [0.2, 0]
     radius: 0.5

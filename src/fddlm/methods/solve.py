@@ -45,7 +45,7 @@ def solve(
     Parameters
     ----------
     problem, background, immersed
-        A `Problem`; a `Grid` or a `Mesh`; and a `Mesh` or a list of them.
+        A `Problem`; a `Grid` or a `Mesh`; and a `Mesh` or a list of them, which may be empty.
     element
         "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or their "P" kin on simplices; or one of the
         paper's, such as "Q1-Q1B-P0" (docs/interface.md). By default it is the paper's first-order

@@ -44,6 +44,9 @@ class MeshSource:
         """With cells `scale` times the stated size. A file is refined by the nearest power of 2."""
         with about(self.place):
             if self.shape is not None:
+                if self.shape == "ball" and np.ndim(radius := self.arguments["radius"]) == 0:
+                    # A coarser ball would be a cube, which even curved faces follow poorly.
+                    default_h = min(default_h, abs(radius) / 2 or default_h)
                 h = scale * self.arguments.get("h", default_h)
                 return _SHAPES[self.shape](**self.arguments | {"h": h})
             return scaled(read_mesh(**self.arguments), scale)

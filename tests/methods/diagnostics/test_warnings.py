@@ -135,3 +135,11 @@ def test_a_transient_tells_of_a_rough_pulse_that_is_over():
     problem = Problem(1, dirichlet={}, neumann={"top": heater})
     with pytest.warns(StabilityWarning, match="neumann\\['top'\\] jumps or varies"):
         list(fddlm.evolve(problem, Grid((0, 0), (1, 1), 8), [], 0, [1]))
+
+
+def test_a_ball_that_is_meshed_as_a_cube():
+    problem, grid = Problem(1, 2, dirichlet=ACROSS), Grid([0] * 3, [1] * 3, 5)
+    assert "the 7 cells of inclusion 0" in warnings_of(
+        problem, [shapes.ball([0.5] * 3, 0.3, 0.2)], grid
+    )
+    assert warnings_of(problem, [shapes.ball([0.5] * 3, 0.3, 0.15)], grid) == ""

@@ -125,3 +125,16 @@ def test_a_thin_coat_whose_mesh_crosses_its_core(dim):
     )
     volume = np.pi * (0.3**dim - 0.297**dim) * (1 if dim == 2 else 4 / 3)
     assert solution.load == pytest.approx(volume, rel=2e-3)
+
+
+def test_a_flux_counts_once_where_a_disk_grazes_its_side():
+    """The other mesh is in single precision, which widens the tolerance of the whole cut."""
+    grid = Grid((100, 0), (101, 1), 16)
+    plate = shapes.rectangle((100.1, 0.1), (100.3, 0.3), 0.1)
+    meshes = [
+        shapes.disk((100.8, 0.5), 0.2, 0.05),
+        fddlm.Mesh(np.float32(plate.points), plate.cells),
+    ]
+    problem = Problem(1, 2, dirichlet={"left": 0}, neumann={"right": 1})
+    solution = fddlm.solve(problem, grid, meshes, "Q2-Q2-Nitsche")
+    assert solution.fluxes["left"] == pytest.approx(-1, rel=3e-4)

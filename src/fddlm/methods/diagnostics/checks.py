@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fddlm.base.arrays import format_point
+from fddlm.fem.locate import largest_cell_size
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warning
 from fddlm.methods.diagnostics.contacts import Contact, Contacts
 from fddlm.methods.diagnostics.data_checks import rough_data_warning
 from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
 from fddlm.methods.doubts import Unresolved
+from fddlm.problem.curved_meshes import sliver_thicknesses
 from fddlm.results.fields import ComposedField, places, sample_at
 from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
@@ -20,6 +22,8 @@ from fddlm.results.solution import Solution
 _CONSTANT = 1e-9  # of its size: a solution that varies by less has only rounding to show
 LEAST_STAKE = 2e-3  # of the energy: what a contact must be able to change
 _MOST_AT_TIPS = 0.02  # of the energy. The estimate errs high, so about 1% is truly missing then
+# Of a cell, by dimension. Past these, a linear solution is off by about 1%.
+_THICKEST_SLIVER = {2: 0.3, 3: 0.1}
 _MOST_EXAMINED = 200  # contacts
 REFINE = "use smaller cells, or in 2D refine to a tolerance"
 
@@ -51,10 +55,10 @@ def geometry_warning(
     solutions = [own for own in solutions if own.immersed and own.energy > 0 and spread_of(own)]
     if not solutions:
         return None
-    is_periodic = originals is not None
+    is_periodic, numbers = originals is not None, originals or range(len(solutions[0].immersed))
     if contact := _contact_that_matters(weighed_contacts(outer, solutions, is_periodic)):
-        return _about_contact(contact, outer, originals or range(len(solutions[0].immersed)))
-    return _about_tips(outer, solutions)
+        return _about_contact(contact, outer, numbers)
+    return _about_slivers(outer, solutions[0], numbers) or _about_tips(outer, solutions)
 
 
 def spread_of(solution: Solution) -> float:
@@ -127,6 +131,19 @@ def _about_contact(contact: Contact, outer: Background, numbers: Sequence[int]) 
         f"{both} {how} at {place}, where the flux crowds into less than a cell, so the result and "
         f"its estimated error may be far off: {REFINE}; or widen the gap or the contact"
     )
+
+
+def _about_slivers(outer: Background, solution: Solution, numbers: Sequence[int]) -> str | None:
+    if not outer.scheme.is_curved:
+        return None
+    h, dim = largest_cell_size(outer.mesh), outer.mesh.dim
+    for number, mesh in zip(numbers, solution.immersed, strict=True):
+        if mesh.h > h / 2 and sliver_thicknesses(mesh).max() > _THICKEST_SLIVER[dim] * h:
+            return (
+                f"the {mesh.cell_count} cells of inclusion {number} follow its curve too coarsely "
+                "for this background, so fluxes may be off by percents: give it a smaller h"
+            )
+    return None
 
 
 def _about_tips(outer: Background, solutions: Sequence[Solution]) -> str | None:

@@ -68,17 +68,22 @@ class _Finder:
         regions = cut.owners[facets], beyond
         return Seam(on.weights, on.points + cut.origin, tuple(traces), regions, skin.source[facets])
 
-    def piece_wall(self, wall: Skin, patches: Patches, own: Integers, corners: Floats) -> Seam:
+    def piece_wall(
+        self, wall: Skin, shares: Floats, patches: Patches, own: Integers, corners: Floats
+    ) -> Seam:
         facets = patches.front[own]
         points, weights = flat_rule(wall.projected(facets, corners), self._count)
         trace = self._in_pieces(patches.behind[own], points, wall.normals[facets, None])
-        return Seam(weights, points + self._cut.origin, (trace,))
+        return Seam(weights * shares[facets, None], points + self._cut.origin, (trace,))
 
-    def inner_wall(self, wall: Skin, patches: Patches, own: Integers, corners: Floats) -> Seam:
+    def inner_wall(
+        self, wall: Skin, shares: Floats, patches: Patches, own: Integers, corners: Floats
+    ) -> Seam:
         skin, facets = self._cut.skin, patches.behind[own]
         on = skin.gauss_points(facets, corners, self._count)
         trace = self._inner.trace(skin.cells[facets], on.reference, on.normals)
-        return Seam(on.weights, on.points + self._cut.origin, (trace,))
+        weights = on.weights * shares[patches.front[own], None]
+        return Seam(weights, on.points + self._cut.origin, (trace,))
 
 
 def find_seams(outer: Background, cut: Cut, pieces: Body, inner: Body) -> Seams:
@@ -92,14 +97,28 @@ def find_seams(outer: Background, cut: Cut, pieces: Body, inner: Body) -> Seams:
     wall, names = _wall(outer, cut)
     of_pieces, of_inclusions = cut.against(wall)
     _require_within(outer, cut, wall, of_inclusions)
+    shares = _single_cover(wall, of_pieces, of_inclusions)
     for index, side in enumerate(outer.sides):
         target = result.walls if side in outer.dirichlet | outer.transfer else result.inflows
         for patches, make in ((of_pieces, finder.piece_wall), (of_inclusions, finder.inner_wall)):
             own = patches.take(names[patches.front] == index)
             target += [
-                s._replace(side=side) for s in finder.seams(own.polygons, partial(make, wall, own))
+                s._replace(side=side)
+                for s in finder.seams(own.polygons, partial(make, wall, shares, own))
             ]
     return result
+
+
+def _single_cover(wall: Skin, *covers: Patches) -> Floats:
+    """Give the factor that makes the patches on each boundary simplex add up to no more than it.
+
+    Where a curve grazes a side within the meshes' tolerance, both it and the piece beside it lie
+    against that side, and a flux there would be counted twice.
+    """
+    covered = sum(sums_by(own.front, own.polygons.areas(), len(wall.areas)) for own in covers)
+    return np.where(
+        covered > (1 + 1e-6) * wall.areas, wall.areas / np.maximum(covered, wall.areas), 1
+    )
 
 
 def _wall(outer: Background, cut: Cut) -> tuple[Skin, Integers]:
