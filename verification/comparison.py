@@ -35,8 +35,11 @@ def tensor_ratios(outcome: Outcome, reference: Values) -> Iterator[float]:
 def converge_ratios(problem: RandomProblem, outcome: Outcome, reference: Values) -> list[float]:
     """Give the true error over the bar for each quantity on the last of two levels.
 
-    That bar rests most on extrapolation. Give none if `converge` warns.
+    That bar rests most on extrapolation. Give none if `converge` warns, or the first level does:
+    at a point contact the fitted mesh shares a vertex, which conducts, so its value is wrong too.
     """
+    if outcome.solution.info.warnings:
+        return []
     file = stated(problem)
     with stability_warnings() as texts:
         table = fddlm.converge(

@@ -44,7 +44,8 @@ def _in_a_process(problem: RandomProblem) -> Values | None:
 def _send_values(problem: RandomProblem, sender: Connection) -> None:
     from netgen.meshing import NgException
 
-    from verification.fitted import MeshingError, fitted_values
+    from verification.fitted import fitted_values
+    from verification.fitted_mesh import MeshingError
 
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Netgen prints its failures
     try:

@@ -51,6 +51,9 @@ def test_adapt_refines_every_curve(case, element, tolerance):
     exact = problem.dirichlet["left"] if case is clipped else problem.dirichlet
     *_, last = fddlm.adapt(problem, UNIT, meshes, element, 100_000, tolerance)
     assert last.info.stop == "tolerance"
+    if last.info.warnings:  # a loose tolerance is met before the coat is resolved
+        assert (case, element[1], "thick near" in last.info.warnings[0]) == (coat, "1", True)
+        *_, last = fddlm.adapt(problem, UNIT, meshes, element, 100_000, tolerance := tolerance / 10)
     assert tolerance / 4 < fddlm.errors(last, exact, inside).u_h1 < 1.5 * tolerance
 
 
@@ -117,3 +120,14 @@ def test_a_coarse_void_on_a_fine_grid():
         problem, Grid((0, 0), (1, 1), 160), shapes.disk((0.5, 0.5), 0.25, 0.3), "Q2-Q2-Nitsche"
     )
     assert fddlm.errors(solution, problem.dirichlet).u_h1 < 4e-4
+
+
+@pytest.mark.parametrize("tolerance", [None, 3e-3])
+@pytest.mark.parametrize("x", [1.5, 1.53])
+@pytest.mark.parametrize("half", [0.05, 0.175, 0.3, 0.35])
+def test_the_bar_covers_cracks_that_end_within_a_cell(half, x, tolerance):
+    """A row of collinear cracks has a closed form. They lie on a grid line, or beside one."""
+    crack = shapes.rectangle((x - 1e-5, 0.5 - half), (x + 1e-5, 0.5 + half), 0.1)
+    result = homogenize(Problem(1, 0), Grid((0, 0), (3, 1), (30, 10)), crack, tolerance=tolerance)
+    exact = 3 / (3 - 2 / np.pi * np.log(np.cos(np.pi * half)))
+    assert result.error / 12 < abs(result.tensor[0, 0] - exact) < result.error

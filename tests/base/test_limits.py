@@ -60,7 +60,7 @@ def test_the_override(monkeypatch):
 
 def test_the_guard_is_within_twice_the_peak_on_a_composite():
     code = """
-import resource, fddlm
+import re, fddlm
 from fddlm.mesh.packing import radius_for, random_centres
 from fddlm.problem import room
 
@@ -70,7 +70,7 @@ def cell(count, cells):
     ball = fddlm.shapes.ball([0] * 3, radius, grid.h)
     centres = random_centres(grid, count, radius, radius / 4, periodic=True)
     fddlm.homogenize(fddlm.Problem(1, 2), grid, [ball.moved(centre) for centre in centres])
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 asked = []
 room.require_memory = lambda needed, *words: asked.append(needed)
@@ -79,7 +79,7 @@ peak = cell(20, 12) - loaded
 print(max(asked) / peak)
 """
     if sys.platform != "linux":
-        pytest.skip("the peak's unit is Linux's")
+        pytest.skip("the peak is read from Linux's /proc")
     environment = os.environ | {"FDDLM_COMPILE": "always"}
     run = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, env=environment, check=True

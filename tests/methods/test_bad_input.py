@@ -50,7 +50,7 @@ def test_bad_data(changes, message):
             },
             "overlap",
         ),
-        ({"immersed": []}, "must be a Mesh"),
+        ({"immersed": [None]}, "must be a Mesh"),
         ({"background": (0, 1)}, "must be a Grid"),
         ({"background": Grid((0, 0), (1, 1), 10**6)}, "GB of memory"),
         ({"element": "Q2-Q2-P1"}, "did you mean 'Q2-Q2-P0'"),

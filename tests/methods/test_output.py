@@ -71,7 +71,7 @@ def test_format_version_3_still_opens(data):
     np.testing.assert_allclose(stored.flux(points), fresh.flux(points), atol=1e-2)
     assert np.isnan(stored.u([0.8, 0.2]))
     assert stored.u.integral() == pytest.approx(fresh.u.integral(), rel=1e-4)
-    assert (stored.time, stored.estimate) == pytest.approx((0.1, fresh.estimate), rel=0.1)
+    assert (stored.time, stored.estimate) == pytest.approx((0.1, 0.00502073897))  # as it was saved
 
 
 def test_files_that_cannot_be_loaded(data, tmp_path):

@@ -106,6 +106,8 @@ def _solutions(
 ) -> Iterator[Solution]:
     schedule = Schedule(stepper.timeline.data, times, step)
     control, spans = Control(stepper, schedule, step), schedule.spans()
+    if stepper.timeline.data:
+        stepper.checks.check_run(times[-1], stepper.background_at)
     given: set[str] = set()
     has_had_layer = False
     for index, time in enumerate(times):

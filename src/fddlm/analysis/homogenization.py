@@ -163,16 +163,12 @@ def _finer_meshes(result: Homogenized, tolerance: float, budget: float) -> Meshe
         contacts = []
     if result.error <= tolerance and not contacts:
         return None
-    errors = np.sum(
-        [
-            own
-            for own in result._errors
-            if own.sum() >= min(tolerance, max(map(np.sum, result._errors)))
-        ],
-        axis=0,
-    )
+    # Each axis counts whose error is too large, and at least the worst.
+    least = min(tolerance, max(own.sum() for own in result._errors))
+    errors = np.sum([own for own in result._errors if own.sum() >= least], axis=0)
+    errors *= result.error / errors.sum()
     points = np.reshape([contact.gap.point for _, contact in contacts], (-1, 2))
-    return locally_refined(cell, errors * (result.error / errors.sum()), points, tolerance, budget)
+    return locally_refined(cell, errors, points, tolerance, budget)
 
 
 def _give_warnings(result: Homogenized, tolerance: float | None, budget: float) -> None:

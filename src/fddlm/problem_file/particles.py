@@ -26,7 +26,13 @@ from fddlm.problem_file.particle_tables.copies import duplicates, periodic_image
 from fddlm.problem_file.particle_tables.headings import PROPERTY_COLUMNS
 from fddlm.problem_file.particle_tables.reading import read_table
 from fddlm.problem_file.particle_tables.rows import Row, Table, Wanted
-from fddlm.problem_file.particle_tables.sizes import SIZES, may_not_be_round, radius_of
+from fddlm.problem_file.particle_tables.sizes import (
+    SHAPES,
+    SIZES,
+    is_elongated,
+    may_not_be_round,
+    radius_of,
+)
 
 _LEAST_CELLS = 2  # along a radius, unless `h` is given: with fewer, a ball is a rounded cube
 _MOST_SIZES = 8  # that are each meshed for themselves
@@ -138,7 +144,8 @@ def _shapes(rows: list[Row], dim: int, shared: float | None, source: str) -> tup
             centres.append(_centre(row, dim))
             sizes = {c: _cell(row, c).number(positive=True) for c in SIZES if c in row.cells}
             radii.append(radius_of(sizes, shared))
-        if may_not_be_round(sizes, radii[-1]):
+            shape = {c: _cell(row, c).number() for c in SHAPES if c in row.cells}
+        if may_not_be_round(sizes, radii[-1]) or is_elongated(shape):
             misshapen.append(row.line)
     if misshapen:
         warn(

@@ -130,7 +130,7 @@ def test_data_may_jump_at_an_interface():
 
 def test_a_transient_tells_of_a_rough_pulse_that_is_over():
     def heater(x, y, t):
-        return strip(0.39, 0.42)(x, y) * (0.1 < t < 0.2)
+        return strip(0.39, 0.41)(x, y) * (0.1 < t < 0.2)
 
     problem = Problem(1, dirichlet={}, neumann={"top": heater})
     with pytest.warns(StabilityWarning, match="neumann\\['top'\\] jumps or varies"):
@@ -143,3 +143,37 @@ def test_a_ball_that_is_meshed_as_a_cube():
         problem, [shapes.ball([0.5] * 3, 0.3, 0.2)], grid
     )
     assert warnings_of(problem, [shapes.ball([0.5] * 3, 0.3, 0.15)], grid) == ""
+
+
+@pytest.mark.parametrize("level", [0, 300])
+def test_rough_values_of_u_in_any_scale_of_temperature(level):
+    def warm(x, y):
+        return level + 10 * strip(0.39, 0.4)(x, y)
+
+    assert "dirichlet['top'] jumps" in warnings_of(Problem(1, dirichlet={"top": warm}), [])
+    assert "ambient" in warnings_of(Problem(1, dirichlet={}, robin={"top": (1, warm)}), [])
+    assert warnings_of(Problem(1, dirichlet=lambda x, y: level + 0.1 * x - 0.1 * x), []) == ""
+    (later,) = fddlm.evolve(Problem(1, dirichlet={}), UNIT, [], warm, [1])
+    assert "initial jumps" in later.info.warnings[0]
+
+
+def test_a_source_that_starts_beside_a_fixed_side():
+    problem = Problem(0.2, f=1e6, dirichlet={"left": 300}, capacity=2e6)
+    run = fddlm.evolve(problem, Grid((0, 0), (0.01, 0.01), 10), [], 300, [0.01, 5])
+    with pytest.warns(StabilityWarning, match="too soon"):
+        _, later = run
+    assert later.info.warnings == ()
+    assert later.fluxes["left"] == pytest.approx(-2e4 * np.sqrt(5e-7 / np.pi), rel=0.02)
+
+
+@pytest.mark.parametrize("h", [1e9, 1e12, 1e20])
+def test_a_huge_h_stands_for_a_fixed_value(h):
+    foam = Problem(0.03, 0.06, dirichlet={}, robin={"left": (h, 293), "right": (h, 313)})
+    layer = [block((0.25, 0), (0.75, 1))]
+    assert fddlm.solve(foam, UNIT, layer, Q2).fluxes["right"] == pytest.approx(0.8, rel=2e-4)
+
+
+def test_fluxes_that_rounding_has_spoilt():
+    foam = Problem(0.03, 0.06, dirichlet={}, robin={"left": (1e14, 293), "right": (1e14, 313.3)})
+    with pytest.warns(StabilityWarning, match="out of balance"):
+        fddlm.solve(foam, UNIT, block((0.25, 0.2), (0.7, 0.75)), "Q1-Q1B-P0")

@@ -24,6 +24,7 @@ LEAST_STAKE = 2e-3  # of the energy: what a contact must be able to change
 _MOST_AT_TIPS = 0.02  # of the energy. The estimate errs high, so about 1% is truly missing then
 # Of a cell, by dimension. Past these, a linear solution is off by about 1%.
 _THICKEST_SLIVER = {2: 0.3, 3: 0.1}
+_MOST_IMBALANCE = 1e-3  # of the largest flux
 _MOST_EXAMINED = 200  # contacts
 REFINE = "use smaller cells, or in 2D refine to a tolerance"
 
@@ -35,9 +36,24 @@ def with_warnings(outer: Background, solution: Solution) -> Solution:
         boundary_warning(outer, solution),
         geometry_warning(outer, [solution]),
     )
-    found = tuple(Unresolved(text) for text in texts if text)
+    found: tuple[str, ...] = tuple(Unresolved(text) for text in texts if text)
+    if text := _about_the_balance(outer, solution):
+        found += (text,)
     info = dataclasses.replace(solution.info, warnings=solution.info.warnings + found)
     return dataclasses.replace(solution, info=info)
+
+
+def _about_the_balance(outer: Background, solution: Solution) -> str | None:
+    """The fluxes and the load add up to zero but for rounding, which a huge h magnifies."""
+    spread = spread_of(solution) if outer.transfer else 0.0
+    terms = [solution.load, *solution.fluxes.values()]
+    size = max(abs(solution.energy) / spread, *map(abs, terms)) if spread else np.inf
+    if not abs(sum(terms)) > _MOST_IMBALANCE * size:
+        return None
+    return (
+        f"rounding has left the fluxes {abs(sum(terms)) / size:.1%} out of balance: give a Robin "
+        "side with a huge h as dirichlet, or subtract the ambient value from all values of u"
+    )
 
 
 def boundary_warning(outer: Background, solution: Solution) -> str | None:

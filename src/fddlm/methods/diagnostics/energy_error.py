@@ -16,7 +16,7 @@ from fddlm.results.solution import Solution
 
 # Each is about the 95th to 99th percentile of the true error over the estimate, on the random
 # periodic cells of docs/verification.md with seeds from 100,000 on.
-_SMOOTH, _AT_A_CORNER, _AT_A_TIP, _OF_CURVES = 2.0, 5.0, 9.0, 2.0
+_SMOOTH, _AT_A_CORNER, _OF_CURVES = 2.0, 5.0, 2.0
 
 
 class EnergyErrors(NamedTuple):
@@ -57,6 +57,6 @@ def energy_errors(estimator: Estimator, corners: Corners) -> EnergyErrors:
     )
     energies = estimator.energies()
     by_cell = np.append(energies.background, energies.immersed)
-    by_cell *= np.select([is_at_a_tip, is_at_a_corner], [_AT_A_TIP, _AT_A_CORNER], _SMOOTH)
+    by_cell *= np.where(is_at_a_corner, _AT_A_CORNER, _SMOOTH)
     by_cell[meshes[0].cell_count :] += _OF_CURVES * energies.curves
     return EnergyErrors(meshes, by_cell, is_at_a_tip)

@@ -3,6 +3,7 @@
 Each function is integrated by the element's own Gauss rule and by a far finer one.
 """
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,12 @@ MOST_POINTS = 250_000  # of the finer rule, for one datum: about 10 ms of a form
 _MOST_TO_AN_AXIS = {1: 200, 2: 48, 3: 16}
 _NEGLIGIBLE = 1e-4  # of a cell's share of the whole integral
 _SMOOTH = 0.05  # in the logarithm of a coefficient: a smaller misfit averages out in its cell
+
+
+class Kind(Enum):
+    LOAD = auto()
+    COEFFICIENT = auto()
+    LEVEL = auto()  # a value of u
 
 
 class Cells(NamedTuple):
@@ -52,13 +59,15 @@ class Misfits(NamedTuple):
 
 
 def misfits(
-    datum: Datum, cells: Cells, count: int, is_coefficient: bool, budget: int = MOST_POINTS
+    datum: Datum, cells: Cells, count: int, kind: Kind, budget: int = MOST_POINTS
 ) -> Misfits:
     """Compare a rule of `count` points to an axis with a finer one, of `budget` points in all.
 
     A load counts by the error of its integral. A coefficient counts by its distance from a
-    polynomial, in its logarithm, since the solution has a kink where it jumps.
+    polynomial, in its logarithm, since the solution has a kink where it jumps. A value of u counts
+    as a load does, but from its least, so that kelvins give the same result as degrees Celsius.
     """
+    is_coefficient = kind is Kind.COEFFICIENT
 
     def values(points: Floats) -> Floats:
         own = mean_part(datum(points, strict=False))
@@ -78,6 +87,13 @@ def misfits(
     weights, fine_weights = weights / weights.sum(), fine_weights / fine_weights.sum()
     points, fine_points = cells.points(nodes), cells.points(fine_nodes)
     coarse, fine = values(points), values(fine_points)
+
+    if kind is Kind.LEVEL:
+        least = np.fmin.reduce(fine, axis=None)
+        # What is left of a constant is rounding, which this keeps from counting.
+        others = abs(others - abs(least) * (whole.measures.sum() - cells.measures.sum()))
+        others += 1e-9 * abs(least) * whole.measures.sum()
+        coarse, fine = coarse - least, fine - least
 
     powers, to_coefficients = interpolation(cells.cell_type, count)
     misfit = fine - coarse @ (monomials(centred(fine_nodes), powers) @ to_coefficients).T

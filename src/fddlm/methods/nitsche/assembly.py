@@ -47,7 +47,7 @@ class Assembly:
         self.constants: dict[Body, Floats] = {}
         self.conduction = self._conduction()
         walls = self._with_seams(layout.matrix([]), self.seams.walls)
-        robin = RobinTerms(V, layout.whole_sides, outer.transfer, outer.ambient)
+        robin = RobinTerms(V, layout.whole_sides, outer.transfer, outer.ambient, beta.cells)
         walls = robin.added_to(walls)
         self.matrix = self.conduction + walls if walls.nnz else self.conduction
         units = (form.wall_loads(s._replace(data=1.0), self.constants) for s in self.seams.walls)

@@ -32,6 +32,7 @@ from fddlm.methods.nitsche.curve_errors import CurveErrors, curve_errors
 from fddlm.methods.nitsche.layout import Sampled
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.seams import Seams
+from fddlm.methods.nitsche.tip_errors import tip_errors
 from fddlm.methods.nitsche.traces import Body, Seam
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import flat_rule, piece_count, piece_reference
@@ -163,6 +164,10 @@ class Estimator:
             pieces = self.bodies[_PIECES]
             betas = mean_part(pieces.beta.rows(self.rooted)).mean(axis=1)
             squares[pieces][self.rooted] += self.ghost_energies / betas
+            surfaces = self.seams.interfaces + self.seams.inflows
+            squares[pieces] += tip_errors(
+                self.inclusions, self.cut, pieces, sizes[pieces], surfaces, self.constants, self.x
+            )
             for seam, kink, jump, imbalance in self._misfits():
                 h = [sizes[trace.body][trace.rows, None] for trace in seam.traces]
                 d = [depths[trace.body][trace.rows, None] for trace in seam.traces]

@@ -41,13 +41,13 @@ class Layer(NamedTuple):
 
     def warning(self, time: float) -> str:
         onset = time - self.age
-        cause = f"a sudden change at t = {onset:.6g}" if onset > 0 else "the start"
+        cause = f"a fast change of the data at t = {onset:.6g}" if onset > 0 else "the start"
         cells = "the inclusion's cells" if self.is_inside else "the cells"
         return (
             f"t = {time:.6g} is too soon after {cause} for the mesh: near "
             f"{format_point(self.point)} heat has not yet crossed a cell, so u and the fluxes are "
             f"unreliable there. Make {cells} about {(self.needed / self.age) ** 0.5:.2g} times "
-            f"smaller, or use times at least {self.needed:.2g} after any such change"
+            f"smaller, or use times at least {self.needed:.2g} after the data have settled"
         )
 
 
@@ -84,7 +84,9 @@ class LayerCheck:
         mass, zero = layout.mass(weights), np.zeros(layout.size)
         once = prepared.solve(mass @ rate, zero).x
         twice = prepared.solve(mass @ once, zero).x
-        changes = (abs(once) * by_node)[layout.telling]
+        # A source heats all nodes alike but those near a fixed side: only the difference counts.
+        rates = once[layout.telling]
+        changes = np.minimum(abs(rates), np.ptp(rates)) * by_node[layout.telling]
         sharp = (abs(once - twice) * by_node)[early]
         values = x[layout.telling]
         spread = max(np.ptp(values), 1e-6 * abs(values).max())

@@ -47,7 +47,9 @@ class Loads:
 
         self.outer, self.f = outer, layout.sample(outer.f, f2, outer.f_samples)
         self.seams = Seams(*([loaded(seam) for seam in own] for own in assembly.seams))
-        self.robin = RobinTerms(V, layout.whole_sides, outer.transfer, outer.ambient)
+        self.robin = RobinTerms(
+            V, layout.whole_sides, outer.transfer, outer.ambient, assembly.beta.cells
+        )
         self.side_values = outer.side_values(
             {s: f for s, f in layout.whole_sides.items() if len(f.cells)}
         )

@@ -66,7 +66,8 @@ class _Finder:
                 reference = corrected(skin.mesh, cells, reference, on.points + cut.origin, 3)
             traces.append(self._inner.trace(cells, reference, on.normals))
         regions = cut.owners[facets], beyond
-        return Seam(on.weights, on.points + cut.origin, tuple(traces), regions, skin.source[facets])
+        points, normals = on.points + cut.origin, skin.normals[facets, None]
+        return Seam(on.weights, points, tuple(traces), regions, skin.source[facets], normals)
 
     def piece_wall(
         self, wall: Skin, shares: Floats, patches: Patches, own: Integers, corners: Floats

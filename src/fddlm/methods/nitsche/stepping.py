@@ -19,6 +19,7 @@ from fddlm.fem.spaces import Constraints
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.diagnostics.rough_data import Kind
 from fddlm.methods.diagnostics.transient_checks import TransientChecks
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.estimator import Storage
@@ -110,6 +111,9 @@ class Stepper:
         self.checks.check_data(-np.inf, lambda: self._outer)
         self._kept = min(max(_KEPT_UNKNOWNS // self.layout.size, _LEAST_KEPT), _MOST_KEPT)
 
+    def background_at(self, time: float) -> Background:
+        return self._outer.restated(self.timeline([[time]] * len(self.timeline.data)))
+
     def _values_at(self, instants: Instants) -> list[Floats | None]:
         pairs = zip(self.timeline.data, instants, strict=True)
         return [d.values(t[0], d.points) if len(t) == 1 else None for d, t in pairs]
@@ -167,9 +171,9 @@ class Stepper:
         heat = self._initial_heat(operators, initial)
         problem, count = self._outer.problem, len(initial.inner)
         capacities = outer_datum(problem, "capacity"), by_inclusion(problem, "capacity2", count)
-        self.checks.check_state(self._outer, *capacities)
+        self.checks.check_state(self._outer, *capacities, Kind.LOAD)
         if initial.earlier is None:
-            self.checks.check_state(self._outer, initial.outer, initial.inner)
+            self.checks.check_state(self._outer, initial.outer, initial.inner, Kind.LEVEL)
         own = layout.telling & (operators.mass.diagonal() > 0)
         crossings = operators.mass.diagonal()[own] / operators.assembly.conduction.diagonal()[own]
         span = _INSTANT * crossings.min()
@@ -186,10 +190,8 @@ class Stepper:
     def advance(self, state: State, interval: Interval, count: int) -> State:
         """Cross an interval in `count` equal steps."""
         if self.timeline.data:
-            midway = [[(interval.begin + interval.end) / 2]] * len(self.timeline.data)
-            self.checks.check_data(
-                interval.begin, lambda: self._outer.restated(self.timeline(midway))
-            )
+            midway = (interval.begin + interval.end) / 2
+            self.checks.check_data(interval.begin, lambda: self.background_at(midway))
         with self._watch.phase("solve"):
             for end, (first, second) in stages(interval, count, len(self.timeline.data)):
                 (weight, instants), (span, last_instants) = first, second

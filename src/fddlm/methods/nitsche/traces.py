@@ -102,6 +102,7 @@ class Seam(NamedTuple):
     traces: tuple[Trace, ...]
     regions: tuple[Integers, Integers] | None = None  # on a skin: its inclusion, and what is beyond
     facets: Integers | None = None  # there, each part's boundary facet of the immersed mesh
+    normals: Floats | float = 0.0  # there, out of the inclusion
     side: str = ""
     resistance: Floats | float = 0.0
     data: Floats | float = 0.0

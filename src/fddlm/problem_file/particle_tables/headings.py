@@ -34,6 +34,12 @@ _OTHER_SIZES = {
 }
 _MAJOR = ("major", "axismajorlength", "majoraxislength", "feret", "feretdiametermax")
 _MINOR = ("minor", "axisminorlength", "minoraxislength", "minferet")
+_SHAPES = {
+    "ar": "aspect",
+    "aspectratio": "aspect",
+    "round": "round",
+    "eccentricity": "eccentricity",
+}
 _IMAGE_AXIS = r"centroid(-\d|[_ ]?0)"  # of scikit-image. ParaView has a colon, MATLAB starts at 1
 _TYPES = ("type", "particletype", "matid", "materialid", "phase")
 _LABELS = ("", "id", "index", "no", "number", "label", "unnamed0", "pointid", *REMARKS)
@@ -112,6 +118,8 @@ def _sizes(names: list[str], dim: int, is_image: bool) -> dict[str, str]:
     if sizes or dim == 2:
         sizes |= dict.fromkeys(_first(_MAJOR, names), "major")
         sizes |= dict.fromkeys(_first(_MINOR, names), "minor")
+    if sizes:
+        sizes |= {name: _SHAPES[name] for name in _first(tuple(_SHAPES), names)}
     return sizes
 
 

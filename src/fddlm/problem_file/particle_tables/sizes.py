@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from fddlm.base.exceptions import InputError
 
 SIZES = ("radius", "diameter", "area", "volume", "major", "minor")
+SHAPES = ("aspect", "round", "eccentricity")  # major / minor, its inverse, and the ellipse's
 _ROUNDING = 0.01  # between a radius and a diameter of three digits
 _ELONGATED = 1.15  # the longest axis over the diameter: pixels give a disk up to about 1.1
 
@@ -27,6 +28,16 @@ def radius_of(sizes: Mapping[str, float], shared: float | None) -> float:
     if shared is None:
         raise InputError("radius is missing: give it in a column, or as a key beside `table`")
     return shared
+
+
+def is_elongated(shapes: Mapping[str, float]) -> bool:
+    """Judge by the measures of shape that image analysis gives, where a row has one."""
+    most = _ELONGATED**2
+    return (
+        shapes.get("aspect", 1) > most
+        or shapes.get("round", 1) < 1 / most
+        or shapes.get("eccentricity", 0) ** 2 > 1 - 1 / most**2
+    )
 
 
 def may_not_be_round(sizes: Mapping[str, float], radius: float) -> bool:
