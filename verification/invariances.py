@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 
 import fddlm
+from fddlm.problem.curved_meshes import sliver_thicknesses
 from verification.problems import SIDES, Content, RandomProblem
 from verification.running import Outcome, natural_size, run, stated
 
 _LENGTH, _BETA = 1024, 1 / 64  # the other units, which rounding treats alike
 _EXACT = 1e-6  # rounding, with contrasts of 1e6 and layers of a hundredth of a cell
-# By dimension. The sliver between a curve and its chords is integrated only to the element's
-# order, and where it grazes a side or a neighbour, a part of it is counted twice.
-_EXACT_WITH_CURVES = {2: 1e-4, 3: 1e-3}
+_EXACT_WITH_BALLS = 1e-3  # their faces are integrated only to the element's order
 
 
 def invariance_faults(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
@@ -78,11 +77,20 @@ def patch_test(problem: RandomProblem) -> Iterator[str]:
         }
         patch |= {"initial": linear} if problem.kind == "transient" else {}
     outcome = run(replace(problem, content=patch))
-    has_curves = any("center" in shape for shape in shapes)
-    yield from _differences(
-        "patch test", outcome, expected, _EXACT_WITH_CURVES[dim] if has_curves else _EXACT
-    )
+    yield from _differences("patch test", outcome, expected, _patch_tolerance(outcome.solution))
     yield from (f"patch test: {text}" for text in outcome.warnings)
+
+
+def _patch_tolerance(solution: fddlm.Solution) -> float:
+    """Where a curve crosses or grazes a side, the surface is open by the thickness of the sliver
+    between the curve and its chords. A linear solution is off by up to that share of the box."""
+    curved = [mesh for mesh in solution.immersed if mesh.curve]
+    if not curved:
+        return _EXACT
+    if solution.background.dim == 3:
+        return _EXACT_WITH_BALLS
+    thickness = max(sliver_thicknesses(mesh).max() for mesh in curved)
+    return _EXACT + thickness / (solution.background.upper - solution.background.lower).max()
 
 
 def _scaled(value: Any, factor: float) -> Any:

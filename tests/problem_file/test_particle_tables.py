@@ -159,6 +159,12 @@ def test_an_elongated_particle_keeps_its_area(noticed):
     assert found(stated)[0, 2] == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize(("heading", "value"), [("AR", 5), ("Round", 0.2), ("eccentricity", 0.98)])
+def test_a_measure_of_shape_tells_of_an_elongated_particle(noticed, heading, value):
+    stated = noticed("may not be round", f"X,Y,Area,{heading}\n0.5,0.5,0.0314159,{value}\n", 2)
+    assert found(stated)[0, 2] == pytest.approx(0.1, rel=1e-5)
+
+
 def test_the_last_frame_with_its_types(noticed):
     headings = "id type x y z radius f_2"
     early = dump(headings, saved(np.c_[[1, 2], [1, 1], BALLS / 2, [9, 9]]))

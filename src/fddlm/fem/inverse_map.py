@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.compiled import compiled, compiled_or
 from fddlm.fem.elements import lagrange
 from fddlm.mesh.mesh import Mesh
@@ -114,10 +114,15 @@ def _invert_3d(maps: Floats, rows: Integers, targets: Floats) -> Floats:
     return result
 
 
+def reached_the_limit(reference: Floats) -> Mask:
+    """Tell which rows of coordinates `(n, q, d)` have one at which the search was stopped."""
+    return np.asarray(((reference <= _LOW) | (reference >= _HIGH)).any(axis=(1, 2)))
+
+
 def reference_coordinates(maps: Floats, rows: Integers, displacements: Floats) -> Floats:
     """For points `(n, q, d)` given from the first vertex of the cell with the map `maps[rows]`.
 
-    A point outside its cell gives coordinates outside the reference cell.
+    A point outside its cell gives coordinates outside the reference cell, by 0.1 at most.
     """
     invert = _invert_2d if maps.shape[2] == 2 else _invert_3d
     return invert(maps, np.asarray(rows, np.int64), np.ascontiguousarray(displacements))

@@ -81,20 +81,20 @@ def nearest_cells(mesh: Mesh, points: Floats, allowed: Mask) -> tuple[Integers, 
             array[part][owner[order]] = values[order]
     outside = np.flatnonzero((cells >= 0) & (distances > mesh.tolerance))
     if len(outside):
-        result[outside] = _extrapolated(mesh, cells[outside], result[outside], points[outside])
+        further = extrapolated(mesh, cells[outside], result[outside, None], points[outside, None])
+        result[outside] = further[:, 0]
     return cells, result, distances
 
 
-def _extrapolated(mesh: Mesh, cells: Integers, start: Floats, points: Floats) -> Floats:
-    """Continue the search for points that lie further outside their cell than it went.
+def extrapolated(mesh: Mesh, cells: Integers, start: Floats, points: Floats) -> Floats:
+    """Continue the search for points `(n, q, d)` that lie further outside their cell than it went.
 
     Between a coarse polygon and its curve, a point can be a whole cell's depth outside. Where the
     map folds before it gets there, the `start` is kept.
     """
-    start, points = start[:, None], points[:, None]
     further = corrected(mesh, cells, start, points, steps=20, reach=3)
     before, after = (
-        np.linalg.norm(CellPoints(mesh, cells, reference).points - points, axis=2)
+        np.linalg.norm(CellPoints(mesh, cells, reference).points - points, axis=2, keepdims=True)
         for reference in (start, further)
     )
-    return np.where(after < before, further[:, 0], start[:, 0])
+    return np.where(after < before, further, start)

@@ -4,13 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, Integers
+from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.elements import lagrange, monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import Samples, stacked
 from fddlm.mesh.cells import TETRA, TRIANGLE
 from fddlm.overlap.cut import Cut
 from fddlm.overlap.piece_rules import piece_points, piece_reference
+
+
+def _linear_first(gram: Floats, is_linear: Mask) -> Floats:
+    """Invert the Gram matrices so that a linear function is fitted exactly.
+
+    A sliver, or a single tetrahedron's few points, cannot tell all terms apart. The solution of
+    least norm would then mix the linear terms with the quadratic ones.
+    """
+    linear, whole = (
+        np.linalg.pinv(own, rcond=1e-10, hermitian=True)
+        for own in (gram * np.outer(is_linear, is_linear), gram)
+    )
+    return np.asarray(linear + whole @ (np.eye(len(is_linear)) - gram @ linear))
 
 
 class Fits:
@@ -24,11 +37,8 @@ class Fits:
         self._nodes = gauss_rule(cut.mesh.cell_type, count)[0]
         gram = self._sums(lambda pieces, points, table: table[..., None])[..., 0]
         self._means = gram[:, 0] / gram[:, :1, 0]
-        # A sliver says nothing about some of the terms, and those are left out.
-        self._inverse, self._volumes = (
-            np.linalg.pinv(gram, rcond=1e-10, hermitian=True),
-            gram[:, 0, 0],
-        )
+        self._inverse = _linear_first(gram, self._powers.sum(axis=1) <= 1)
+        self._volumes = gram[:, 0, 0]
 
     def _sums(self, columns: Callable[[Integers, Floats, Floats], Floats]) -> Floats:
         """The integrals over each piece of each monomial times some arrays of values."""

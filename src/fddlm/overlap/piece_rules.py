@@ -13,8 +13,9 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks, in_chunks, single_threaded_blas
 from fddlm.fem.elements import Element, lagrange
 from fddlm.fem.geometry import CellPoints
-from fddlm.fem.inverse_map import distortions, map_coefficients
+from fddlm.fem.inverse_map import distortions, map_coefficients, reached_the_limit
 from fddlm.fem.locate import reference_in
+from fddlm.fem.nearest import extrapolated
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import centred, interpolation
 from fddlm.mesh.cells import LINE, TETRA, TRIANGLE
@@ -47,9 +48,15 @@ def _extra(cut: Cut) -> int:
 
 
 def piece_reference(cut: Cut, rows: Integers, points: Floats) -> Floats:
-    """The coordinates of points `(n, q, d)` in the cells of these rows of `cut.cells`."""
-    cells = cut.cells[rows]
-    return reference_in(cut.mesh, cells, points - (cut.mesh.origins(cells) - cut.origin)[:, None])
+    """The coordinates of points `(n, q, d)` in the cells of these rows of `cut.cells`.
+
+    Points on a true curve, or moved off a surface, may lie well outside the cell.
+    """
+    mesh, cells = cut.mesh, cut.cells[rows]
+    reference = reference_in(mesh, cells, points - (mesh.origins(cells) - cut.origin)[:, None])
+    if isinstance(mesh, Mesh) and (far := reached_the_limit(reference)).any():
+        reference[far] = extrapolated(mesh, cells[far], reference[far], points[far] + cut.origin)
+    return reference
 
 
 def flat_rule(corners: Floats, count: int) -> tuple[Floats, Floats]:

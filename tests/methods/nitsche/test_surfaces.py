@@ -138,3 +138,12 @@ def test_a_flux_counts_once_where_a_disk_grazes_its_side():
     problem = Problem(1, 2, dirichlet={"left": 0}, neumann={"right": 1})
     solution = fddlm.solve(problem, grid, meshes, "Q2-Q2-Nitsche")
     assert solution.fluxes["left"] == pytest.approx(-1, rel=3e-4)
+
+
+def test_a_function_is_fitted_right_on_the_pieces_of_a_coarse_disk(element):
+    """It is asked at points that are moved off the curve, and so out of their cell."""
+    disk = shapes.disk((0.55, 0.13), 0.1, 0.05)
+    problem = Problem(1, 1, f=lambda x, y: x - 2 * y, f2=lambda x, y: x - 2 * y)
+    assert fddlm.solve(problem, Grid((0, 0), (1, 1), 20), disk, element).load == pytest.approx(
+        -0.5, abs=1e-7
+    )
