@@ -11,9 +11,13 @@ from verification.running import run
 PROBLEMS = [random_problem(seed) for seed in range(500, 600)]
 PLANE = [problem for problem in PROBLEMS if problem.dim == 2][:40]
 SOLID = {problem.kind: problem for problem in PROBLEMS[::-1] if problem.dim == 3}
+# A function on the pieces of triangles, and of one tetrahedron; and a corner that a void cuts off.
+HARD = [random_problem(seed) for seed in (1478, 1483, 1668)]
 
 
-@pytest.mark.parametrize("problem", [*PLANE, *SOLID.values()], ids=lambda problem: problem.seed)
+@pytest.mark.parametrize(
+    "problem", [*PLANE, *SOLID.values(), *HARD], ids=lambda problem: problem.seed
+)
 def test_invariances_and_the_patch_test(problem):
     assert list(invariance_faults(problem, run(problem))) == []
 

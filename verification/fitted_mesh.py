@@ -71,6 +71,8 @@ class Geometry:
         self.is_periodic = problem.kind == "periodic"
         self.start = _CELL_SHIFT[: self.dim] * self.is_periodic
         self.shapes = [self.scaled(shape) for shape in problem.content["inclusions"]]
+        if self.is_periodic and any(self.touches_its_image(shape) for shape in self.shapes):
+            raise MeshingError
         self.parents = [self.parent(index) for index in range(len(self.shapes))]
         self.parts: list[Part] = []
         glued = self.glued()
@@ -99,6 +101,10 @@ class Geometry:
         determinant = ng.Det(ng.specialcf.JacobianMatrix(self.dim))
         values = determinant(mesh.MapToAllElements(rule, ng.VOL)).reshape(mesh.ne, -1)
         return bool((values.min(axis=1) * values.max(axis=1) > 0).all())
+
+    def touches_its_image(self, shape: Content) -> bool:
+        """The mesh would share a vertex there, and so short the inclusion's resistance."""
+        return "radius" in shape and bool(np.isclose(2 * shape["radius"], self.extent).any())
 
     def scaled(self, shape: Content) -> Content:
         moved = transformed(shape, 1 / self.length, -self.origin / self.length)

@@ -38,7 +38,10 @@ class DefiniteSystem:
             return None
         matrix, ones = congruent(self.matrix, self.basis), self.basis.sum(axis=1)
         grounds = -self.basis.T @ self.residual(ones, 0 * ones)[0]
-        scales = np.where(self.basis.T @ self.telling != 0, matrix.diagonal(), matrix.data.max())
+        # An extension's unknown may have next to no stiffness, so it counts with its part's most.
+        most = np.zeros(self.parts.max() + 1)
+        np.maximum.at(most, self.parts, matrix.diagonal())
+        scales = np.where(self.basis.T @ self.telling != 0, matrix.diagonal(), most[self.parts])
         return Floating(matrix, self.parts, grounds, scales)
 
     @cached_property

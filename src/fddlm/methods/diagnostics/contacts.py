@@ -3,6 +3,10 @@
 Between two good conductors, the flux crowds into the narrowest part of the gap. Between two poor
 ones it crowds into the neck. If that part is shorter than a cell, the solution may be far off
 while its residuals, and so its estimate, stay small.
+
+Pairs of surfaces that lie near each other are sampled by `gaps.py`. A side counts as a surface, and
+in a periodic cell so does each image. The materials beside a gap resist too, so a gap cannot act as
+narrower than a certain `floor`, which is given in cells.
 """
 
 from collections import defaultdict
@@ -31,7 +35,7 @@ from fddlm.problem.statement import by_inclusion
 
 # These were set on the random problems of docs/verification.md, with seeds from 100,000 on.
 _LEAST_CONTRAST = 2.5  # of both sides to the gap
-_SPREADING = 0.5  # cells of a side's material that lie in series with the gap
+_SPREADING = 0.5  # cells of a neighbour, in series with a gap or in parallel with a neck
 _LEAST_EXTENT = 0.6  # of a cell
 _MOST_DEVIATION = 0.1  # of the gap
 
@@ -43,8 +47,8 @@ class Contact(NamedTuple):
     second: int | str  # another inclusion, or a side
     gap: Gap
     is_coat: bool  # whether the curve is too coarse for the gap, and not the cells
-    conductance: float  # about the most that it may have
-    resistance: float  # that of the gap between two conductors, which the cells may short; else 0
+    conductance: float  # an upper estimate of the heat through it, for a unit difference of u
+    resistance: float  # of the true gap between two conductors; 0 for insulators
 
 
 class Contacts:
@@ -54,6 +58,7 @@ class Contacts:
     def __init__(self, outer: Background, inclusions: Inclusions, is_periodic: bool) -> None:
         self._outer, self._inclusions, self._is_periodic = outer, inclusions, is_periodic
         self._meshes, self._parents = inclusions.given, inclusions.regions.parents
+        # Surfaces touch within the distance that the cut treats as none.
         self._slack = 16 * float(max(inclusions.mesh.tolerance, np.max(outer.mesh.tolerance)))
         # What each shares a face with, among those that conduct as well or as badly.
         self._bonds: defaultdict[int | str, set[int | str]] = defaultdict(set)
