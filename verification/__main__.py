@@ -104,7 +104,7 @@ def main() -> int:
     parser.add_argument(
         "--first", type=int, default=500, help="the first seed; those below 500 served for tuning"
     )
-    parser.add_argument("--count", type=int, default=1200, help="how many problems")
+    parser.add_argument("--count", type=int, default=1400, help="how many problems")
     parser.add_argument("--jobs", type=int, default=2, help="how many at a time")
     parser.add_argument("--show", type=int, metavar="SEED", help="print that problem's file")
     parser.add_argument(
