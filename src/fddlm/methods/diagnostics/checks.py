@@ -25,6 +25,7 @@ _MOST_AT_TIPS = 0.02  # of the energy. The estimate errs high, so about 1% is tr
 # Of a cell, by dimension. Past these, a linear solution is off by about 1%.
 _THICKEST_SLIVER = {2: 0.3, 3: 0.1}
 _MOST_IMBALANCE = 1e-3  # of the largest flux
+_NO_FLOW = 1e-4  # of the flux that the spread of u would drive through the outer material
 _MOST_EXAMINED = 200  # contacts
 REFINE = "use smaller cells, or in 2D refine to a tolerance"
 
@@ -45,9 +46,13 @@ def with_warnings(outer: Background, solution: Solution) -> Solution:
 
 def _about_the_balance(outer: Background, solution: Solution) -> str | None:
     """The fluxes and the load add up to zero but for rounding, which a huge h magnifies."""
-    spread = spread_of(solution) if outer.transfer else 0.0
+    if not outer.transfer or not (spread := spread_of(solution)):
+        return None
     terms = [solution.load, *solution.fluxes.values()]
-    size = max(abs(solution.energy) / spread, *map(abs, terms)) if spread else np.inf
+    # Where no heat flows at all, the fluxes are only rounding, and that is no fault.
+    beta = np.nanmax(outer.beta_samples.values, initial=0)
+    no_flow = _NO_FLOW * beta * spread * outer.given.measure ** (1 - 2 / outer.mesh.dim)
+    size = max(abs(solution.energy) / spread, no_flow, *map(abs, terms))
     if not abs(sum(terms)) > _MOST_IMBALANCE * size:
         return None
     return (
