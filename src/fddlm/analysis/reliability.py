@@ -7,7 +7,7 @@ from fddlm.base.threads import chunks
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.geometry import CellPoints
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.methods.diagnostics.checks import REFINE, spread_of
+from fddlm.methods.diagnostics.checks import REFINE, has_flow
 from fddlm.methods.diagnostics.energy_error import (
     cell_centre,
     corners_of,
@@ -37,7 +37,7 @@ def large_error_warning(solution: Solution) -> str | None:
         corners = corners_of(estimator)
         errors = energy_errors(estimator, corners)
     indicators = known_indicators(solution)
-    if indicators is None or not spread_of(solution):
+    if indicators is None or not has_flow(solution):
         return None
     scheme = scheme_named(solution.element)
     seminorm = _seminorm(solution.u)

@@ -73,13 +73,23 @@ def geometry_warning(
 
     In a periodic cell, `originals` has the inclusion that each immersed mesh is an image of.
     """
-    solutions = [own for own in solutions if own.immersed and own.energy > 0 and spread_of(own)]
+    solutions = [own for own in solutions if own.immersed and has_flow(own)]
     if not solutions:
         return None
     is_periodic, numbers = originals is not None, originals or range(len(solutions[0].immersed))
     if contact := _contact_that_matters(weighed_contacts(outer, solutions, is_periodic)):
         return _about_contact(contact, outer, numbers)
     return _about_slivers(outer, solutions[0], numbers) or _about_tips(outer, solutions)
+
+
+def has_flow(solution: Solution) -> bool:
+    """Tell whether any heat flows. If u is constant in each insulated part, the energy and the
+    estimate are only rounding, and their ratio means nothing."""
+    assert solution._materials is not None
+    background, spread = solution.background, spread_of(solution)
+    beta = np.nanmax(solution._materials.beta.values, initial=0)
+    natural = beta * spread**2 * background.measure ** (1 - 2 / background.dim)
+    return bool(spread and solution.energy > _CONSTANT**2 * natural)
 
 
 def spread_of(solution: Solution) -> float:
