@@ -78,5 +78,5 @@ def composites(large: bool) -> str:
             f"{run['gigabytes']:.1f}",
         )
         rows.append([name, str(cells), f"{run['mean']:.4f}", f"{run['estimate']:.1e}", *costs])
-    head = ["Periodic cell", "Grid", "Conductivity", "Estimated error", "Time (s)"]
+    head = ["Periodic cell", "Grid", "Conductivity", "Error bar, relative", "Time (s)"]
     return beside + "\n\n" + table([*head, "Per particle (ms)", "Peak (GB)"], rows)
