@@ -8,6 +8,8 @@ import numpy as np
 
 from fddlm.base.arrays import format_point
 from fddlm.fem.locate import largest_cell_size
+from fddlm.fem.samples import Samples
+from fddlm.mesh.mesh import AnyMesh
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warning
 from fddlm.methods.diagnostics.contacts import Contact, Contacts
@@ -22,7 +24,8 @@ from fddlm.results.solution import Solution
 _CONSTANT = 1e-9  # of its size: a solution that varies by less has only rounding to show
 LEAST_STAKE = 2e-3  # of the energy: what a contact must be able to change
 _MOST_AT_TIPS = 0.02  # of the energy. The estimate errs high, so about 1% is truly missing then
-# Of a cell, by dimension. Past these, a linear solution is off by about 1%.
+# Of a cell, by dimension. In 2D a disk's H1 error has then grown about tenfold, and in 3D a linear
+# solution's flux is off by about 1%.
 _THICKEST_SLIVER = {2: 0.3, 3: 0.1}
 _MOST_IMBALANCE = 1e-3  # of the largest flux
 _NO_FLOW = 1e-4  # of the flux that the spread of u would drive through the outer material
@@ -50,8 +53,7 @@ def _about_the_balance(outer: Background, solution: Solution) -> str | None:
         return None
     terms = [solution.load, *solution.fluxes.values()]
     # Where no heat flows at all, the fluxes are only rounding, and that is no fault.
-    beta = np.nanmax(outer.beta_samples.values, initial=0)
-    no_flow = _NO_FLOW * beta * spread * outer.given.measure ** (1 - 2 / outer.mesh.dim)
+    no_flow = _NO_FLOW * _conductance(outer.beta_samples, outer.given) * spread
     size = max(abs(solution.energy) / spread, no_flow, *map(abs, terms))
     if not abs(sum(terms)) > _MOST_IMBALANCE * size:
         return None
@@ -86,10 +88,14 @@ def has_flow(solution: Solution) -> bool:
     """Tell whether any heat flows. If u is constant in each insulated part, the energy and the
     estimate are only rounding, and their ratio means nothing."""
     assert solution._materials is not None
-    background, spread = solution.background, spread_of(solution)
-    beta = np.nanmax(solution._materials.beta.values, initial=0)
-    natural = beta * spread**2 * background.measure ** (1 - 2 / background.dim)
+    spread = spread_of(solution)
+    natural = _conductance(solution._materials.beta, solution.background) * spread**2
     return bool(spread and solution.energy > _CONSTANT**2 * natural)
+
+
+def _conductance(beta: Samples, background: AnyMesh) -> float:
+    """Give that of a square or cube of the domain's size, with the greatest of these values."""
+    return float(np.nanmax(beta.values, initial=0) * background.measure ** (1 - 2 / background.dim))
 
 
 def spread_of(solution: Solution) -> float:

@@ -117,7 +117,7 @@ class Estimator:
 
     def __call__(self) -> Indicators:
         outer, pieces, inner = self._squares
-        outer = outer + sums_by(self.bodies[1].cells, pieces, len(outer))
+        outer = outer + sums_by(self.bodies[_PIECES].cells, pieces, len(outer))
         return Indicators(np.sqrt(outer), np.sqrt(inner + self._curve_errors.squares))
 
     def energies(self) -> ErrorEnergies:
@@ -127,7 +127,7 @@ class Estimator:
             (outer, pieces, inner), self.bodies, self.live, self._squares, strict=True
         ):
             result[rows] = mean_part(body.beta.rows(rows)).mean(axis=1) * squares[rows]
-        outer += sums_by(self.bodies[1].cells, pieces, len(outer))
+        outer += sums_by(self.bodies[_PIECES].cells, pieces, len(outer))
         return ErrorEnergies(outer, inner, self._curve_errors.energies)
 
     def _point_count(self, index: int) -> int:
