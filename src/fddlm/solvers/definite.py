@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.solvers.cg import conjugate_gradients
-from fddlm.solvers.factor import Factoring, Factorization, frontal_factor
+from fddlm.solvers.factor import Factorization
 from fddlm.solvers.floating import Floating
 from fddlm.solvers.multigrid import Multigrid
 from fddlm.solvers.refinement import Corrector
@@ -30,7 +30,6 @@ class DefiniteSystem:
     telling: Mask  # the unknowns that are values of the solution, and not of its extension
     points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
     parts: Integers | None = None  # by free unknown, if some parts may hang on the rest by little
-    factoring: Factoring = frontal_factor
 
     @cached_property
     def floating(self) -> Floating | None:
@@ -65,7 +64,7 @@ class DefiniteDirect:
     def __init__(self, system: DefiniteSystem) -> None:
         self._basis = system.basis
         self._factor = Factorization(
-            system.reduced, system.points(np.arange(system.basis.shape[1])), system.factoring
+            system.reduced, system.points(np.arange(system.basis.shape[1]))
         )
 
     def solve(self, rhs: Floats) -> Floats:

@@ -30,7 +30,7 @@ class CondensedDirect:
         self._condensation = Condensation(system)
         kept_points = column_points(self._condensation.kept, system.points2())
         points = np.vstack([system.free_points1, kept_points])
-        self._factor = Factorization(self._condensation.matrix(), points, system.factoring, rough)
+        self._factor = Factorization(self._condensation.matrix(), points, rough)
 
     def solve(self, rhs: BlockVector) -> BlockVector:
         condensed = self._factor.solve(self._condensation.condense(rhs))
@@ -49,9 +49,7 @@ class WholeDirect:
         partners = second = np.arange(A.shape[0]) >= R1.shape[1]
         if system.pivots is not None:
             partners = np.isin(np.arange(A.shape[0]), R1.shape[1] + R2[system.pivots].indices)
-        self._factor = SaddleFactorization(
-            A, B, points, partners, second, factoring=system.factoring, rough=rough
-        )
+        self._factor = SaddleFactorization(A, B, points, partners, second, rough=rough)
         if system.pivots is None:
             self._factor.require_regular()
 

@@ -1,6 +1,5 @@
 """The sparse direct solver: scipy's SuperLU for a first small matrix, and else our own."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -23,9 +22,6 @@ class Solves(Protocol):
     def solve(self, rhs: Floats) -> Floats: ...
 
 
-Factoring = Callable[[csr_array, Floats, Floats, bool], Solves]  # as `frontal_factor`
-
-
 def frontal_factor(
     matrix: csr_array, points: Floats, scale: Floats, rough: bool, eliminated: Mask | None = None
 ) -> "FrontalFactor":
@@ -46,7 +42,6 @@ class Factorization:
         self,
         matrix: csr_array,
         points: Floats,
-        factoring: Factoring = frontal_factor,
         rough: bool = False,
     ) -> None:
         diagonal = abs(matrix.diagonal())
@@ -60,7 +55,7 @@ class Factorization:
         if stays_plain(seconds):
             self._factor = superlu(matrix, self.scale)
         else:
-            self._factor = factoring(matrix, points, self.scale, rough)
+            self._factor = frontal_factor(matrix, points, self.scale, rough)
             self._fallback = matrix if seconds < _LONGEST_FALLBACK else None
 
     def solve(self, rhs: Floats) -> Floats:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from fddlm.base.arrays import Floats, Mask
 from fddlm.base.exceptions import SolverError
-from fddlm.solvers.factor import Factoring, Factorization, column_points, frontal_factor
+from fddlm.solvers.factor import Factorization, column_points
 from fddlm.solvers.sparse import congruent
 
 _NEGLIGIBLE = 1e-9  # as in `refine`
@@ -30,7 +30,6 @@ class SaddleFactorization:
         partners: Mask,
         floating: Mask,
         shift: float = 0.0,
-        factoring: Factoring = frontal_factor,
         rough: bool = False,
     ) -> None:
         count, size = B.shape
@@ -45,9 +44,7 @@ class SaddleFactorization:
         self._change.eliminate_zeros()
         del anchor, fill, E
         multiplier_points = column_points(B[:, partners].T, points[partners])
-        self._factor = Factorization(
-            self._changed(), np.vstack([points, multiplier_points]), factoring, rough
-        )
+        self._factor = Factorization(self._changed(), np.vstack([points, multiplier_points]), rough)
 
     def _changed(self) -> csr_array:
         A, B, corner = self._A, self._B, -self._shift * eye_array(self._B.shape[0], format="csr")

@@ -17,7 +17,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled_or
 from fddlm.base.rows import rows_of
 from fddlm.base.threads import in_shares
-from fddlm.solvers.factor import Factoring, column_points, frontal_factor
+from fddlm.solvers.factor import column_points
 
 _ROUNDING = 1e-13  # of a row's entries. Some hundreds of roundings, for the longest rows
 
@@ -83,7 +83,6 @@ class SaddleSystem:
     pivots: Integers | None  # for each row of C2, a column that no other row has
     points1: Callable[[], Floats]  # where the unknowns of x1 are, which a direct solver asks
     points2: Callable[[], Floats]
-    factoring: Factoring = frontal_factor
 
     @property
     def row_length(self) -> float:

@@ -15,7 +15,6 @@ from fddlm.mesh.topology import Facets, facet_vertices
 from fddlm.methods.doubts import Unresolved
 from fddlm.methods.multiplier.resolution import unresolved
 from fddlm.methods.setting import Setting
-from fddlm.solvers.factor import Factoring, frontal_factor
 from fddlm.solvers.system import SaddleSystem
 
 
@@ -70,7 +69,6 @@ class Discretization(Setting):
         C1: csr_array,
         C2: csr_array,
         basis2: csr_array,
-        factoring: Factoring = frontal_factor,
     ) -> SaddleSystem:
         outer = self.background
         return SaddleSystem(
@@ -83,7 +81,6 @@ class Discretization(Setting):
             pivots=self.V2.bubbles,
             points1=outer.V.node_points,
             points2=self.V2.node_points,
-            factoring=factoring,
         )
 
     def doubts(self, instability: str | None) -> tuple[str, ...]:

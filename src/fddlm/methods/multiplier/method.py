@@ -25,7 +25,6 @@ from fddlm.overlap.coupling import couple
 from fddlm.problem.placement import domain_name
 from fddlm.results.solution import Solution
 from fddlm.solvers.iterative import CondensedCG
-from fddlm.solvers.refactoring import Refactoring
 from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
 
 
@@ -36,7 +35,6 @@ class MultiplierMethod:
         self._couple = coupling
         self._outer, self._solver, self._surrogate = outer, solver, Surrogate(outer)
         self._last: Floats | None = None
-        self._factoring = Refactoring(outer.mesh.lower, outer.mesh.upper)
 
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
@@ -48,9 +46,7 @@ class MultiplierMethod:
         with watch.phase("coupling"), single_threaded_blas():
             C1, stiffening = self._couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
         with watch.phase("solve"):
-            system = setting.system(
-                A1, terms.A2, C1, terms.cell_integrals, fixed2.basis, self._factoring
-            )
+            system = setting.system(A1, terms.A2, C1, terms.cell_integrals, fixed2.basis)
             task = self._task(setting.immersed, system, terms, fixed2, stiffening)
             result = solve_task(task, self._solver)
         u = Field(outer.V, result.x.first, domain_name(outer.given))
@@ -91,7 +87,6 @@ class MultiplierMethod:
         return Task(
             immersed=immersed,
             graded=outer.V.ties is not None,
-            is_repeated=guess is not None,
             system=system,
             rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),
             start=start,

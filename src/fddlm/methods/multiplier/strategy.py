@@ -23,7 +23,6 @@ _TIME_RATIOS = {
     "2D, long rows": (1.5, -0.29, 0.17),
     "3D": (0.31, -0.66, 0.0),
 }
-_KEPT_PART_GAIN = 1.4  # the least seen at a million unknowns, with a disk of 12% of the box
 _LEAST_ITERATIVE = 5000  # unknowns: the fit does not reach below, and a factor is quick there
 _PATIENCE = 250  # steps where the two are level: about three times what the benchmark's take
 _FACTOR_BYTES = 1500  # for each unknown, at the peak of a 2D direct solve of a million
@@ -39,7 +38,6 @@ _LEAST_ROUGH, _ROUGH_CONTRAST = 250_000, 1e6
 class Task:
     immersed: Mesh
     graded: bool  # towards an interface, which makes separators short and a factor cheap
-    is_repeated: bool  # so that a plane factor can keep its part outside a window
     system: SaddleSystem
     rhs: BlockVector
     start: BlockVector
@@ -91,7 +89,6 @@ class Task:
 def time_ratio(task: Task) -> float:
     """About the iteration's time over the factorization's, at a contrast of 10."""
     ratio, by_size, by_stretch = _TIME_RATIOS[task.family]
-    ratio *= _KEPT_PART_GAIN if task.is_repeated and task.immersed.dim == 2 else 1
     return float(ratio * (task.unknowns / 1e5) ** by_size * task.stretch**by_stretch)
 
 

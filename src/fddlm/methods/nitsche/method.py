@@ -11,7 +11,6 @@ from fddlm.methods.nitsche.outcome import packed
 from fddlm.methods.nitsche.strategy import Prepared
 from fddlm.methods.setting import Setting
 from fddlm.results.solution import Solution
-from fddlm.solvers.refactoring import Refactoring
 
 
 class NitscheMethod:
@@ -19,8 +18,6 @@ class NitscheMethod:
 
     def __init__(self, outer: Background, solver: str) -> None:
         self._outer, self._solver = outer, solver
-        self._factoring = Refactoring(outer.mesh.lower, outer.mesh.upper)
-        self._has_solved = False
 
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
@@ -39,9 +36,6 @@ class NitscheMethod:
                 assembly.row_sums,
                 loads.fixed,
                 self._solver,
-                self._has_solved and outer.mesh.dim == 2,
-                self._factoring,
             )
             result = prepared.solve(loads.rhs, loads.fixed.offset)
-        self._has_solved = True
         return packed(assembly, loads, result, watch.seconds)

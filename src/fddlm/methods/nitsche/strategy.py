@@ -11,7 +11,6 @@ from fddlm.fem.spaces import Constraints
 from fddlm.methods.nitsche.anchors import loose_parts
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, Levelled
-from fddlm.solvers.factor import Factoring, frontal_factor
 from fddlm.solvers.refinement import Corrector, Refined, refine
 
 # Unknowns, by dimension, up to which a factor is the quicker: for one right-hand side, where
@@ -43,7 +42,6 @@ class Prepared:
         fixed: Constraints,
         solver: str,
         repeated: bool = False,
-        factoring: Factoring = frontal_factor,
     ) -> None:
         layout, free = assembly.layout, np.flatnonzero(fixed.free)
         self._system = DefiniteSystem(
@@ -53,7 +51,6 @@ class Prepared:
             layout.telling,
             lambda own: layout.node_points(free[own]),
             loose_parts(assembly, fixed),
-            factoring,
         )
         self._layout, self._fixed, self._solver = layout, fixed, solver
         self._corrector: Corrector | None = None
