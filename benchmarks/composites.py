@@ -8,7 +8,7 @@ import numpy as np
 import fddlm
 from benchmarks.cases import measure, timed
 from benchmarks.tables import table
-from fddlm.mesh.packing import radius_for, random_centres
+from fddlm.mesh.shapes.packing import radius_for, random_centres
 
 FRACTIONS = {2: 0.4, 3: 0.25}
 PROBLEM = fddlm.Problem(1, 100, dirichlet={"left": 0, "right": 1})

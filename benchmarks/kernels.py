@@ -13,12 +13,12 @@ from benchmarks.problems import circle
 from benchmarks.tables import table
 from fddlm.fem.scatter import scatter_matrix
 from fddlm.methods.multiplier import method
-from fddlm.solvers.condensation import Condensation
-from fddlm.solvers.factor import Factorization, column_points, superlu
-from fddlm.solvers.smoother import GaussSeidel
-from fddlm.solvers.sparse import Product, congruent, diagonal_blocks
-from fddlm.solvers.system import SaddleSystem
-from fddlm.solvers.triangle import SerialGaussSeidel
+from fddlm.solvers.direct.factorization import Factorization, column_points, superlu
+from fddlm.solvers.multigrid.serial_smoother import SerialGaussSeidel
+from fddlm.solvers.multigrid.smoother import GaussSeidel
+from fddlm.solvers.saddle_point.condensation import Condensation
+from fddlm.solvers.saddle_point.system import SaddleSystem
+from fddlm.solvers.sparse import Product, diagonal_blocks, galerkin_product
 
 Work = Callable[[], object]
 
@@ -74,12 +74,12 @@ def pairs() -> Iterator[tuple[str, str, int, Work, Work]]:
     parts, A = Condensation(system), diagonal_blocks(system.A1, system.A2)
     first = hstack([system.basis1, csr_array((system.A1.shape[0], parts.kept.shape[1]))])
     basis = vstack([first.tocsr(), parts.lift()], format="csr")
-    works = lambda: congruent(A, basis), lambda: basis.T.tocsr() @ (A @ basis)
+    works = lambda: galerkin_product(A, basis), lambda: basis.T.tocsr() @ (A @ basis)
     yield "Triple product", "scipy.sparse", basis.shape[1], *works
 
     yield serial_sweeps(parts)
 
-    matrix = congruent(system.A1, system.basis1)
+    matrix = galerkin_product(system.A1, system.basis1)
     size, product, smoother = matrix.shape[0], Product(matrix), GaussSeidel(matrix, 1)
     b, x, out = np.ones((3, size))
     yield "Matrix times vector", "scipy.sparse", size, lambda: product(b, out), lambda: matrix @ b
@@ -118,4 +118,4 @@ def kernels(large: bool) -> str:
         ours, theirs = (1e3 * best_time(work) for work in works)
         times = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}x"
         rows.append([name, f"{size:,}", library, *times])
-    return table(["Kernel", "Rows", "Library", "Ours (ms)", "Library's (ms)", "Gain"], rows)
+    return table(["Kernel", "CsrArrays", "Library", "Ours (ms)", "Library's (ms)", "Gain"], rows)

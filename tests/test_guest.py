@@ -18,9 +18,9 @@ import pytest
 
 from fddlm import read_mesh, shapes
 from fddlm.base.worker import Worker
-from fddlm.mesh.coarse_cells import coarse_cells
-from fddlm.mesh.gmsh_model import gmsh_model
-from fddlm.problem_file.formula import Formula
+from fddlm.mesh.shapes.coarse_cells import coarse_cells
+from fddlm.mesh.shapes.gmsh_model import gmsh_model
+from fddlm.problem_file.formulas.formula import Formula
 
 
 def gmsh_points():

@@ -31,7 +31,7 @@ def permitted(layer):
 def imports():
     """By module, the modules of the package that it imports, within functions too."""
     paths = {
-        ".".join(path.relative_to(PACKAGE).with_suffix("").parts): path
+        ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
         for path in PACKAGE.glob("*/**/*.py")
     }
     graph = {module: set() for module in paths}

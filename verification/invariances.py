@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import fddlm
-from fddlm.problem.curved_meshes import sliver_thicknesses
+from fddlm.problem.placement.curved_meshes import sliver_thicknesses
 from verification.problems import SIDES, Content, RandomProblem
 from verification.running import Outcome, natural_size, run, stated
 

@@ -1,17 +1,17 @@
 """Elliptic interface problems on two independent meshes (FD-DLM)."""
 
 from fddlm.analysis.adaptivity import adapt
+from fddlm.analysis.composites.homogenization import homogenize
 from fddlm.analysis.convergence import converge
-from fddlm.analysis.evolution import evolve
-from fddlm.analysis.exact import errors
-from fddlm.analysis.homogenization import homogenize
+from fddlm.analysis.errors.exact import errors
+from fddlm.analysis.transient.evolution import evolve
 from fddlm.base.exceptions import InputError, MeshNotice, SolverError, StabilityWarning
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.methods.multiplier.blocks import assemble
-from fddlm.methods.multiplier.infsup import inf_sup
+from fddlm.methods.multiplier.stability.inf_sup import inf_sup
 from fddlm.methods.solve import Solver, solve
 from fddlm.problem.statement import Problem
 from fddlm.results.loading import load

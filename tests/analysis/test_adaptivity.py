@@ -7,7 +7,7 @@ import pytest
 import fddlm
 from fddlm import Grid, InputError, Mesh, Problem, StabilityWarning, shapes
 from fddlm.mesh.mesh import as_mesh
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 
 BOX = Grid((-1.4, -1.4), (1.4, 1.4), 16)
 UNIT = Grid((0, 0), (1, 1), 5)

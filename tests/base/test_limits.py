@@ -61,8 +61,8 @@ def test_the_override(monkeypatch):
 def test_the_guard_is_within_twice_the_peak_on_a_composite():
     code = """
 import re, fddlm
-from fddlm.mesh.packing import radius_for, random_centres
-from fddlm.problem import room
+from fddlm.mesh.shapes.packing import radius_for, random_centres
+from fddlm.problem import memory_estimate as room
 
 def cell(count, cells):
     grid = fddlm.Grid([0] * 3, [1] * 3, cells)

@@ -38,10 +38,10 @@ def test_a_sweep_of_the_resistance(desk):
 
 
 def test_a_packing_is_written_as_a_table_that_gives_the_same_cell(desk):
-    packed = desk.solved(PACKED, command="homogenize")
-    assert packed["fraction"] == pytest.approx(0.3)
+    as_solution = desk.solved(PACKED, command="homogenize")
+    assert as_solution["fraction"] == pytest.approx(0.3)
     table = "inclusions=[{table: p-results/packing.csv, beta2: 3}]"
-    assert desk.solved(PACKED, table, command="homogenize")["tensor"] == packed["tensor"]
+    assert desk.solved(PACKED, table, command="homogenize")["tensor"] == as_solution["tensor"]
 
 
 def test_a_packing_stays_inside_for_solve(desk):

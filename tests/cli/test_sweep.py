@@ -10,7 +10,7 @@ import fddlm
 from fddlm.cli import sweep
 from fddlm.cli.tables import write_table
 from fddlm.mesh.topology import facet_vertices
-from fddlm.problem_file.settings import read_options
+from fddlm.problem_file.overrides import read_options
 
 WALL = """\
 definitions: {k: 3, energy: 1}

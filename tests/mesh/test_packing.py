@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from fddlm import Grid, InputError
-from fddlm.mesh.packing import radius_for, random_centres
+from fddlm.mesh.shapes.packing import radius_for, random_centres
 
 SQUARE, CUBE = Grid((-1, 2), (1, 3), 1), Grid((0, 0, 0), (1e-3, 1e-3, 1e-3), 1)
 

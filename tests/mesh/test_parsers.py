@@ -10,7 +10,7 @@ import pytest
 
 from fddlm import Grid, InputError, Mesh, read_mesh
 from fddlm.mesh.mesh import as_mesh
-from fddlm.mesh.refine import as_simplices
+from fddlm.mesh.refinement.refine import as_simplices
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fddlm.MeshNotice")
 CODES = {

@@ -5,7 +5,7 @@ import shapely
 from fddlm import Grid, InputError, Mesh, shapes
 from fddlm.mesh.checks import scaled_jacobians
 from fddlm.mesh.mesh import as_mesh
-from fddlm.mesh.refine import as_simplices, as_tensor_cells, refined
+from fddlm.mesh.refinement.refine import as_simplices, as_tensor_cells, refined
 from fddlm.mesh.topology import facet_vertices
 
 

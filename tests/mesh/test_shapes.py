@@ -8,7 +8,7 @@ import shapely
 from fddlm import InputError, Mesh, shapes
 from fddlm.mesh.checks import scaled_jacobians
 from fddlm.mesh.outline import covered_region
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 
 
 def off_circle(x, y):

@@ -3,7 +3,7 @@ import pytest
 
 from fddlm import Grid, Problem, solve
 from fddlm.mesh.mesh import as_mesh
-from fddlm.mesh.refine import as_simplices
+from fddlm.mesh.refinement.refine import as_simplices
 from fddlm.problem.schemes import SCHEMES
 
 

@@ -9,7 +9,7 @@ import fddlm
 from fddlm import Grid, InputError, Mesh, Problem, read_mesh, shapes, solve
 from fddlm.mesh.mesh import side_by_side
 from fddlm.mesh.provenance import rounding_of
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 
 ACROSS = Problem(1, 1, dirichlet={"left": 0, "right": 1})
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fddlm.problem_file import formula
-from fddlm.problem_file.enclosures import RULES, Enclosure
-from fddlm.problem_file.formula import Formula
+from fddlm.problem_file.formulas import formula
+from fddlm.problem_file.formulas.formula import Formula
+from fddlm.problem_file.formulas.intervals import RULES, Enclosure
 
 CALLS = [
     f"{name}({', '.join(['t - x', '1 - t*t', '2'][:count])})"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fddlm import InputError
-from fddlm.problem_file.formula import Formula
+from fddlm.problem_file.formulas.formula import Formula
 
 X, Y = np.array([-0.5, 0.25, 2.0]), np.array([1.0, -3.0, 0.5])
 

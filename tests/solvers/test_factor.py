@@ -9,9 +9,9 @@ import pytest
 from scipy import sparse
 
 from fddlm import Grid
-from fddlm.solvers import frontal
-from fddlm.solvers.factor import Factorization
-from fddlm.solvers.frontal import FrontalFactor
+from fddlm.solvers.direct import multifrontal as frontal
+from fddlm.solvers.direct.factorization import Factorization
+from fddlm.solvers.direct.multifrontal import FrontalFactor
 
 
 def laplacian(count, shift=0):
@@ -82,12 +82,12 @@ import ctypes, sys
 import numpy as np
 from scipy import sparse
 from fddlm import Grid
-from fddlm.solvers import lapack
+from fddlm.solvers.direct import lapack
 
 library = ctypes.CDLL(sys.argv[1])
 lapack._address = lambda _, name: ctypes.cast(library[f"scipy_{name}_64_"], ctypes.c_void_p).value
 assert lapack.integer_type() == np.int64
-from fddlm.solvers.frontal import FrontalFactor
+from fddlm.solvers.direct.multifrontal import FrontalFactor
 
 line = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(30, 30))
 x, points = np.cos(np.arange(900)), Grid((0, 0), (1, 1), 29).points

@@ -5,9 +5,9 @@ from scipy import sparse
 import fddlm
 from fddlm import Grid, Problem, shapes, solve
 from fddlm.methods.multiplier import strategy
-from fddlm.solvers.direct import CondensedDirect
-from fddlm.solvers.frontal import FrontalFactor
-from fddlm.solvers.sparse import congruent
+from fddlm.solvers.direct.multifrontal import FrontalFactor
+from fddlm.solvers.saddle_point.direct import CondensedDirect
+from fddlm.solvers.sparse import galerkin_product
 
 STABLE = ["Q1-Q1B-P0", "Q2-Q2-P0"]
 
@@ -120,7 +120,7 @@ def test_congruent_is_scipys_triple_product():
         sparse.random_array((60, n), density=0.1, rng=rng, format="csr") for n in (60, 25)
     )
     np.testing.assert_allclose(
-        congruent(matrix, basis).toarray(), (basis.T @ matrix @ basis).toarray()
+        galerkin_product(matrix, basis).toarray(), (basis.T @ matrix @ basis).toarray()
     )
 
 

@@ -193,8 +193,12 @@ def test_snakemakes_own_report(done):
     [
         ("src/fddlm/study/figures/style.py", {"plot_example": 2}, {"solve", "errors", "tables"}),
         ("src/fddlm/analysis/marking.py", {"adaptive": 2}, {"solve", "errors"}),
-        ("src/fddlm/solvers/condensation.py", {"solve": 6, "solve_ball": 1}, {"reference"}),
-        ("src/fddlm/solvers/fronts.py", {"solve": 6, "reference": 6, "infsup": 4}, set()),
+        (
+            "src/fddlm/solvers/saddle_point/condensation.py",
+            {"solve": 6, "solve_ball": 1},
+            {"reference"},
+        ),
+        ("src/fddlm/solvers/direct/fronts.py", {"solve": 6, "reference": 6, "infsup": 4}, set()),
         ("src/fddlm/results/picture.py", {}, {"solve", "errors"}),
         ("src/fddlm/study/report/page.html", {"report_page": 1}, {"solve", "plot_example"}),
         ("envs/requirements.txt", {"solve": 6, "reference": 6, "infsup": 4, "adaptive": 2}, set()),

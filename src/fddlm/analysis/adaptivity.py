@@ -18,10 +18,10 @@ from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.methods.doubts import announced
 from fddlm.methods.refining import adaptive_scheme, cell_costs, forced_marks, unknowns_on
+from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.methods.solve import Solver, solve_quietly
-from fddlm.problem.placement import as_meshes, suited_to
+from fddlm.problem.placement.inclusions import as_meshes, suited_to
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
@@ -92,7 +92,7 @@ def _steps(
             quads = [suited_to(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
             finer = _next_meshes(problem, solution, quads, budget, tolerance)
         times["refine"] = time.perf_counter() - start - times["estimate"]
-        announced(solution, is_final=finer is None)
+        with_warnings_issued(solution, is_final=finer is None)
         if finer is None:
             stop = "tolerance" if met else "max_unknowns"
             yield dataclasses.replace(solution, info=dataclasses.replace(solution.info, stop=stop))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.analysis.exact import errors, exact_inside
-from fddlm.analysis.finer import distance
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.exact import errors, exact_inside
+from fddlm.analysis.errors.finer import distance
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.analysis.quantities import quantities, remaining_errors, with_error_bars
 from fddlm.analysis.rates import fitted_rate, step_rates
 from fddlm.base.atomic import PathLike, write_text
@@ -21,12 +21,12 @@ from fddlm.base.progress import log
 from fddlm.fem.data import Data
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 from fddlm.methods.choice import chosen_scheme
-from fddlm.methods.doubts import announced
+from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.methods.solve import Solver, solve_quietly
-from fddlm.problem.placement import as_meshes, points_within
-from fddlm.problem.room import require_room
+from fddlm.problem.memory_estimate import require_room
+from fddlm.problem.placement.inclusions import as_meshes, points_within
 from fddlm.problem.schemes import nitsche_scheme
 from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
@@ -147,7 +147,9 @@ def converge(
     def solved(level: int, name: str) -> Solution:
         log.info("level %d of %d, %s", level + 1, count, name)
         chosen = solver if name == scheme.name else "auto"
-        return announced(solve_quietly(problem, *ladder[level], name, chosen), level == levels - 1)
+        return with_warnings_issued(
+            solve_quietly(problem, *ladder[level], name, chosen), level == levels - 1
+        )
 
     rows: list[dict[str, float]] = []
     for solution in [solved(level, scheme.name) for level in range(levels)]:

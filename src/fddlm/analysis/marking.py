@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
-from fddlm.fem.locate import cell_sizes, locate
+from fddlm.fem.mapping.locate import cell_sizes, locate
 from fddlm.mesh.distance import Surface
 from fddlm.mesh.mesh import Mesh
-from fddlm.mesh.refine import refined
-from fddlm.problem.curved_meshes import THICKEST_SLIVER, sliver_thicknesses
+from fddlm.mesh.refinement.refine import refined
+from fddlm.problem.placement.curved_meshes import THICKEST_SLIVER, sliver_thicknesses
 
 LEAST_GROWTH = 1.1  # a last step is cut down to fit the budget, if that leaves it this much
 _BULK = 0.7  # the share of the squared estimate that the marked cells hold

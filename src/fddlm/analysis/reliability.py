@@ -5,7 +5,7 @@ import numpy as np
 from fddlm.base.arrays import Mask, format_point
 from fddlm.base.threads import chunks
 from fddlm.fem.fields import Field, gradients_on
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.methods.diagnostics.checks import REFINE, has_flow
 from fddlm.methods.diagnostics.energy_error import (
@@ -14,7 +14,7 @@ from fddlm.methods.diagnostics.energy_error import (
     energy_errors,
     estimator_of,
 )
-from fddlm.overlap.piece_rules import piece_reference
+from fddlm.overlap.cut.moment_fitting import piece_reference
 from fddlm.overlap.regions import NOT_WHOLE
 from fddlm.problem.schemes import nitsche_scheme, scheme_named
 from fddlm.results.fields import ComposedField
@@ -59,12 +59,12 @@ def _seminorm(u: Field) -> float:
     """Give the H1 seminorm to a few percent. A piece of a cut cell counts by its centroid."""
     if not isinstance(u, ComposedField):
         return np.sqrt(_squared_gradients(u, np.ones(u.space.mesh.cell_count, dtype=bool)))
-    cut, pieces = u.cut, np.arange(u.cut.count)
+    cut, pieces = u.cut, np.arange(u.cut.piece_count)
     centroids = piece_reference(cut, pieces, cut.centroids[:, None])[:, 0]
     gradients = u.in_cells(cut.cells[pieces], centroids, True, u.pieces.values[u.rows])
     total = cut.volumes @ (gradients**2).sum(axis=1)
     total += _squared_gradients(u.outside, u.cell_regions != NOT_WHOLE)
-    total += _squared_gradients(u.inside, cut.regions.meshed_cells)
+    total += _squared_gradients(u.inside, cut.regions.fitted_cells)
     return np.sqrt(total)
 
 

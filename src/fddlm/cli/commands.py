@@ -27,8 +27,8 @@ from fddlm.cli.sweep import homogenize_run, solve_run, sweep
 from fddlm.cli.tables import write_table
 from fddlm.cli.terminal import notices
 from fddlm.problem_file.entries import about
+from fddlm.problem_file.overrides import Override
 from fddlm.problem_file.reading import ProblemFile, described, read_problem_file
-from fddlm.problem_file.settings import Setting
 from fddlm.results.preview import write_preview
 from fddlm.results.solution import Solution
 
@@ -42,14 +42,14 @@ class Request:
 
     path: Path
     output: Path | None
-    options: list[list[Setting]]  # the values of each --set
+    options: list[list[Override]]  # the values of each --set
 
     @property
     def is_sweep(self) -> bool:
         return any(len(values) > 1 for values in self.options)
 
     @property
-    def settings(self) -> list[Setting]:
+    def settings(self) -> list[Override]:
         return [values[0] for values in self.options]
 
     @property
@@ -65,7 +65,7 @@ class Request:
 
 
 def solve_command(request: Request, tolerance: float | None, max_unknowns: float | None) -> None:
-    def read(settings: Sequence[Setting]) -> ProblemFile:
+    def read(settings: Sequence[Override]) -> ProblemFile:
         stated = read_problem_file(request.path, settings, steady=False)
         return _overridden(stated, tolerance, max_unknowns)
 
@@ -132,7 +132,7 @@ def _evolved(stated: ProblemFile, series: Series) -> Solution:
 def homogenize_command(
     request: Request, tolerance: float | None, max_unknowns: float | None
 ) -> None:
-    def read(settings: Sequence[Setting]) -> ProblemFile:
+    def read(settings: Sequence[Override]) -> ProblemFile:
         stated = read_problem_file(request.path, settings, steady=False, periodic=True)
         return _overridden(stated, tolerance, max_unknowns)
 
@@ -154,14 +154,14 @@ def homogenize_command(
 
 
 def _packing_files(stated: ProblemFile) -> list[str]:
-    return ["packing.csv"] if stated.packed else []
+    return ["packing.csv"] if stated.as_solution else []
 
 
 def _write_packing(stated: ProblemFile, folder: Path) -> None:
     """As a table that a problem file can read."""
     rows = [
         dict(zip("xyz", shape["center"], strict=False)) | {"radius": shape["radius"]}
-        for shape in (part.source.arguments for part in stated.packed)
+        for shape in (part.source.arguments for part in stated.as_solution)
     ]
     for name in _packing_files(stated):
         write_table(folder / name, rows)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fddlm.analysis.adaptivity import MAX_UNKNOWNS
-from fddlm.analysis.homogenization import Homogenized, homogenize_within
+from fddlm.analysis.composites.homogenization import Homogenized, homogenize_within
 from fddlm.base.exceptions import InputError, warn
 from fddlm.base.progress import log
 from fddlm.cli.folder import scratch_in
@@ -15,7 +15,7 @@ from fddlm.cli.summary import aligned
 from fddlm.cli.tables import Row
 from fddlm.cli.terminal import OVERFLOW
 from fddlm.mesh.grid import Grid
-from fddlm.problem.times import Timeline
+from fddlm.problem.time_dependence import Timeline
 from fddlm.problem_file.reading import ProblemFile
 
 COMPOSITE_FILES = ("homogenized.json", "homogenized.png", "u_[xyz].vtu")

@@ -9,8 +9,8 @@ from typing import NoReturn
 from fddlm.base.exceptions import InputError, SolverError
 from fddlm.cli import commands
 from fddlm.cli.terminal import escaped_output, progress, say
-from fddlm.mesh.gmsh_model import GmshUnavailable
-from fddlm.problem_file.settings import read_options
+from fddlm.mesh.shapes.gmsh_model import GmshUnavailable
+from fddlm.problem_file.overrides import read_options
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fddlm.analysis.exact import errors
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.exact import errors
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.analysis.quantities import quantities
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
 from fddlm.cli.charts import plot_table
 from fddlm.cli.tables import Row
 from fddlm.cli.terminal import OVERFLOW
-from fddlm.fem.locate import locate
-from fddlm.problem.times import at_time
+from fddlm.fem.mapping.locate import locate
+from fddlm.problem.time_dependence import at_time
 from fddlm.problem_file.reading import ProblemFile
 from fddlm.results.solution import Solution
 

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Iterator
 
 from fddlm.analysis.adaptivity import MAX_UNKNOWNS, adapt
-from fddlm.analysis.evolution import evolve
 from fddlm.analysis.reliability import large_error_warning
+from fddlm.analysis.transient.evolution import evolve
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.base.progress import log
 from fddlm.methods.solve import solve

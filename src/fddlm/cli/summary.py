@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.base.arrays import format_point
 from fddlm.cli.readings import measured_errors, totals
 from fddlm.problem_file.reading import ProblemFile

@@ -17,8 +17,8 @@ from fddlm.cli.solving import steady_solution, transient_solutions
 from fddlm.cli.tables import Row, write_table
 from fddlm.cli.terminal import OVERFLOW
 from fddlm.problem_file.keys import KEYS
+from fddlm.problem_file.overrides import Override
 from fddlm.problem_file.reading import ProblemFile, described
-from fddlm.problem_file.settings import Setting
 
 _MOST_RUNS = 10_000
 _MOST_PROBE_PANELS = 4
@@ -46,8 +46,8 @@ def homogenize_run(stated: ProblemFile) -> tuple[list[Row], list[Row]]:
 def sweep(
     path: Path,
     output: Path | None,
-    options: Sequence[Sequence[Setting]],
-    read: Callable[[Sequence[Setting]], ProblemFile],
+    options: Sequence[Sequence[Override]],
+    read: Callable[[Sequence[Override]], ProblemFile],
     run: Run,
 ) -> None:
     """Run every combination of the `options`. A run that fails does not stop the others."""
@@ -111,7 +111,7 @@ class _Table:
     def has_results(self) -> bool:
         return any("failure" not in row for _, row in self._rows)
 
-    def add(self, swept: Sequence[Setting], rows: list[Row], lines: list[Row]) -> None:
+    def add(self, swept: Sequence[Override], rows: list[Row], lines: list[Row]) -> None:
         values = [as_number(setting.text) for setting in swept]
         self._rows += [(values, row) for row in rows]
         self._lines += [(values, row) for row in lines]

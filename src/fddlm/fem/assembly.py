@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.base.compiled import compiled
 from fddlm.base.threads import in_chunks, single_threaded_blas
-from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.mapping.points import CellPoints, gauss_points
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
 from fddlm.fem.spaces import Space

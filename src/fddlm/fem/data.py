@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fddlm.base.arrays import Floats, Mask, format_point, real_number
 from fddlm.base.exceptions import InputError
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 
 Data = float | Callable[..., ArrayLike]
 

@@ -9,9 +9,9 @@ from fddlm.base.arrays import Floats, Integers, format_point, real_array
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import load_vector
-from fddlm.fem.cell_maps import polynomial_jets
-from fddlm.fem.geometry import CellPoints, combine
-from fddlm.fem.locate import locate
+from fddlm.fem.mapping.cell_maps import polynomial_jets
+from fddlm.fem.mapping.locate import locate
+from fddlm.fem.mapping.points import CellPoints, combine
 from fddlm.fem.spaces import Space
 
 
@@ -87,10 +87,12 @@ def values_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floa
 
 
 def gradients_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> Floats:
-    return jets_on(field, at, nodal)[1]
+    return values_and_gradients_on(field, at, nodal)[1]
 
 
-def jets_on(field: Field, at: CellPoints, nodal: Floats | None = None) -> tuple[Floats, Floats]:
+def values_and_gradients_on(
+    field: Field, at: CellPoints, nodal: Floats | None = None
+) -> tuple[Floats, Floats]:
     """The values and the gradients."""
     nodal = field.values[field.space.cell_dofs[at.cells]] if nodal is None else nodal
     # Differences, so that a small gradient on a large value is not lost to rounding.

@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 from fddlm.base.arrays import Floats
 from fddlm.fem.elements import lagrange
 from fddlm.fem.fields import Field, gradients_on
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.mesh.cells import LINE, CellType
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.elements import monomials
-from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.mapping.points import CellPoints, gauss_points
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.tensors import as_tensors
 from fddlm.mesh.cells import CellType

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, compiled_or, stays_plain
-from fddlm.base.rows import Rows, rows_of, unfilled
+from fddlm.base.csr import CsrArrays, csr_arrays, unfilled
 from fddlm.base.threads import in_turns
 
 _SCIPY_PACE = 5e-8  # seconds for each entry that scipy sums into a matrix
@@ -35,7 +35,7 @@ def _count_rows(
     stop: int,
     cell_dofs: Integers,
     by_dof: tuple[Integers, ...],
-    given: Rows,
+    given: CsrArrays,
     counts: Integers,
 ) -> None:
     starts, cells, _ = by_dof
@@ -58,9 +58,9 @@ def _fill_rows(
     stop: int,
     cell_dofs: Integers,
     by_dof: tuple[Integers, ...],
-    given: Rows,
+    given: CsrArrays,
     local: Floats,
-    out: Rows,
+    out: CsrArrays,
 ) -> None:
     (starts, cells, places), (indptr, indices, data) = by_dof, out
     seen_in, sums = np.full(len(indptr), -1, np.int32), np.empty(len(indptr))
@@ -102,11 +102,11 @@ def scatter_matrix(
         matrix = csr_array((values, (rows, columns)), shape=(size, size), dtype=float)
         return matrix if start is None else start + matrix
     start = csr_array((size, size)) if start is None else start
-    dofs, given = cell_dofs.view(np.uint32), rows_of(start)
+    dofs, given = cell_dofs.view(np.uint32), csr_arrays(start)
     graph, counts = (dofs, _cells_by_dof(dofs, size), given), np.empty(size, dtype=np.int32)
     in_turns(lambda first, stop: _count_rows(first, stop, *graph, counts), size)
     matrix = unfilled(counts, size)
-    in_turns(lambda first, stop: _fill_rows(first, stop, *graph, local, rows_of(matrix)), size)
+    in_turns(lambda first, stop: _fill_rows(first, stop, *graph, local, csr_arrays(matrix)), size)
     return matrix
 
 

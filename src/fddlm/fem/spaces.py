@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, diags_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.elements import Element
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets, number_edges, number_nodes
@@ -63,7 +63,7 @@ class Space:
         return dofs, points.reshape(-1, self.mesh.dim)[first]
 
     @cached_property
-    def ties(self) -> csr_array | None:
+    def constraint_matrix(self) -> csr_array | None:
         """If the mesh has hanging vertices, the matrix that makes a vector continuous: it keeps
         most unknowns, and gives those on the fine side of an edge the coarse side's values."""
         mesh = self.mesh
@@ -85,7 +85,7 @@ class Space:
 
     def gathered(self, loads: Floats) -> Floats:
         """Loads with those of hanging unknowns handed to the unknowns that they follow."""
-        return loads if self.ties is None else self.ties.T @ loads
+        return loads if self.constraint_matrix is None else self.constraint_matrix.T @ loads
 
 
 @dataclass(frozen=True)
@@ -101,15 +101,21 @@ class Constraints:
         return self.basis @ values[self.free] + self.offset
 
     @classmethod
-    def prescribing(cls, values: Floats, ties: csr_array | None = None) -> "Constraints":
+    def prescribing(
+        cls, values: Floats, constraint_matrix: csr_array | None = None
+    ) -> "Constraints":
         """Fix every unknown whose value is not NaN, and tie the hanging ones."""
         free = np.isnan(values)
         offset = np.where(free, 0.0, values)
-        if ties is not None:
-            free &= ties.diagonal() == 1
+        if constraint_matrix is not None:
+            free &= constraint_matrix.diagonal() == 1
         count = int(free.sum())
         starts = np.zeros(len(values) + 1, dtype=np.int32)
         np.cumsum(free, out=starts[1:])
         entries = (np.ones(count), np.arange(count, dtype=np.int32), starts)
         basis = csr_array(entries, shape=(len(values), count))
-        return cls(basis, offset, free) if ties is None else cls(ties @ basis, ties @ offset, free)
+        return (
+            cls(basis, offset, free)
+            if constraint_matrix is None
+            else cls(constraint_matrix @ basis, constraint_matrix @ offset, free)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, format_point, real_array
 from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Datum, call_at
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 
 
 def is_tensor(value: object) -> bool:

@@ -22,7 +22,7 @@ from fddlm.base.threads import chunks
 from fddlm.mesh import checks
 from fddlm.mesh.box_sides import is_number, on_box
 from fddlm.mesh.cells import CELL_TYPES
-from fddlm.mesh.curves import Curve
+from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.provenance import STEPS, Provenance, rounding_of, within_cells
 from fddlm.mesh.topology import Facets, boundary_facets, facet_vertices

@@ -17,7 +17,7 @@ from fddlm.fem.assembly import (
     stiffness_matrix,
 )
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import CellPoints, FacetPoints, gauss_points
+from fddlm.fem.mapping.points import CellPoints, FacetPoints, gauss_points
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.topology import Facets
@@ -140,4 +140,4 @@ class Background(Domain):
     @cached_property
     def constraints(self) -> Constraints:
         values = self.dirichlet_values(self.V, self.dirichlet_facets)
-        return Constraints.prescribing(values, self.V.ties)
+        return Constraints.prescribing(values, self.V.constraint_matrix)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import CellPoints, gauss_points
+from fddlm.fem.mapping.points import CellPoints, gauss_points
 from fddlm.fem.tensors import Coefficient
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.problem.nesting import find_parents, may_nest
-from fddlm.problem.placement import joined
+from fddlm.problem.placement.inclusions import combine_inclusions
+from fddlm.problem.placement.nesting import find_parents, may_nest
 from fddlm.problem.schemes import Scheme, nitsche_scheme, require_nitsche, scheme_for
 from fddlm.problem.statement import Problem, by_inclusion, outer_datum
 
@@ -81,7 +81,7 @@ def _is_soft(beta: Datum, beta2: Datum, mesh: Mesh) -> bool:
 def _nest(immersed: Sequence[Mesh], scheme: Scheme) -> bool:
     if not may_nest(immersed):
         return False
-    inclusions = joined(immersed, scheme, immersed[0].dim)
+    inclusions = combine_inclusions(immersed, scheme, immersed[0].dim)
     return bool(find_parents(inclusions.mesh, inclusions.starts).max() >= 0)
 
 

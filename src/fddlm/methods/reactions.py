@@ -5,7 +5,7 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import Integrand, gauss_count, load_at
 from fddlm.fem.fields import Field, gradients_on
-from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.tensors import times
 from fddlm.mesh.topology import Facets
 

@@ -11,11 +11,11 @@ from fddlm.fem.spaces import Space
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.choice import chosen_scheme
-from fddlm.methods.multiplier.proportion import RatioKeeper
+from fddlm.methods.multiplier.stability.mesh_ratio import RatioKeeper
 from fddlm.methods.nitsche.space import CutSpace
-from fddlm.overlap.cut import Cut
-from fddlm.overlap.regions import MESHED
-from fddlm.problem.placement import joined
+from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.regions import FITTED
+from fddlm.problem.placement.inclusions import combine_inclusions
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
@@ -50,10 +50,10 @@ def unknowns_on(meshes: Sequence[Mesh], solution: Solution, enough: float) -> in
         return V.size + int(inner.sum()) + sum(mesh.cell_count for mesh in inclusions)
     if (most := 4 * V.size + int(inner.sum())) <= enough:  # even if cracks split every node in four
         return most
-    placed = joined(inclusions, scheme, meshes[0].dim)
+    placed = combine_inclusions(inclusions, scheme, meshes[0].dim)
     regions = replace(solution.u2.inclusions.regions, starts=placed.starts)
-    outer = CutSpace(V, Cut(V.mesh, placed.mesh, regions)).active.sum()
-    return int(outer + inner[regions.roles == MESHED].sum())
+    outer = CutSpace(V, CutMesh(V.mesh, placed.mesh, regions)).active.sum()
+    return int(outer + inner[regions.roles == FITTED].sum())
 
 
 def forced_marks(problem: Problem, solution: Solution) -> Callable[[Mask], Mask]:

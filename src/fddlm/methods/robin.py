@@ -9,8 +9,8 @@ from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import gauss_count, load_at, masses_at
 from fddlm.fem.data import Datum
 from fddlm.fem.fields import Field, values_on
-from fddlm.fem.geometry import FacetPoints
-from fddlm.fem.locate import cell_sizes
+from fddlm.fem.mapping.locate import cell_sizes
+from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.scatter import scatter_matrix
 from fddlm.fem.spaces import Space

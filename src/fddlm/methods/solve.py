@@ -9,12 +9,12 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.diagnostics.checks import with_warnings
-from fddlm.methods.doubts import announced
 from fddlm.methods.multiplier.continuous import ContinuousMethod
 from fddlm.methods.multiplier.method import MultiplierMethod
 from fddlm.methods.nitsche.method import NitscheMethod
+from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.problem.domain import require_arguments
-from fddlm.problem.placement import as_meshes
+from fddlm.problem.placement.inclusions import as_meshes
 from fddlm.problem.schemes import SOLVERS, Scheme, scheme_named
 from fddlm.problem.statement import Problem, boundary_data, named_sides, outer_datum
 from fddlm.results.solution import Solution
@@ -70,7 +70,7 @@ def solve(
 def solve_quietly(
     problem: Problem, background: AnyMesh, immersed: object, element: str | None, solver: str
 ) -> Solution:
-    """As `solve`, with the solution's doubts not yet `announced`."""
+    """As `solve`, with the solution's doubts not yet `with_warnings_issued`."""
     return Solver(problem, background, element, solver)._quietly(immersed)
 
 
@@ -121,7 +121,7 @@ class Solver:
 
     def solve(self, immersed: Mesh | Sequence[Mesh]) -> Solution:
         """The solution with the inclusions where `immersed` has them."""
-        return announced(self._quietly(immersed))
+        return with_warnings_issued(self._quietly(immersed))
 
     def _quietly(self, immersed: object) -> Solution:
         scheme = chosen_scheme(self._element, self._problem, self._background, as_meshes(immersed))

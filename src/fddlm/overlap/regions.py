@@ -9,12 +9,12 @@ from fddlm.base.arrays import Integers, Mask
 
 OUTER, NOT_WHOLE = -1, -2  # a region, and the mark of a cell that lies in no single hosted one
 # An inclusion has no functions, those of the background, or those of its own mesh.
-VOID, HOSTED, MESHED = range(3)
+VOID, UNFITTED, FITTED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Region i is inclusion i less those within it. The outer one is `HOSTED`."""
+    """Region i is inclusion i less those within it. The outer one is `UNFITTED`."""
 
     starts: Integers  # inclusion i has the immersed cells starts[i]:starts[i + 1]
     parents: Integers
@@ -22,22 +22,22 @@ class Regions:
 
     @classmethod
     def side_by_side(cls, starts: Integers) -> "Regions":
-        return cls(starts, np.full(len(starts) - 1, OUTER), np.full(len(starts) - 1, MESHED))
+        return cls(starts, np.full(len(starts) - 1, OUTER), np.full(len(starts) - 1, FITTED))
 
     @property
     def are_plain(self) -> bool:
-        return bool((self.roles == MESHED).all())
+        return bool((self.roles == FITTED).all())
 
     @cached_property
-    def meshed_cells(self) -> Mask:
-        return np.repeat(self.roles == MESHED, np.diff(self.starts))
+    def fitted_cells(self) -> Mask:
+        return np.repeat(self.roles == FITTED, np.diff(self.starts))
 
     def owners(self, cells: Integers) -> Integers:
         """The inclusion of each immersed cell; for -1, the outer region."""
         return np.searchsorted(self.starts, cells, side="right") - 1
 
     def role(self, regions: Integers) -> Integers:
-        return np.append(self.roles, HOSTED)[regions]
+        return np.append(self.roles, UNFITTED)[regions]
 
     @cached_property
     def depths(self) -> Integers:

@@ -4,12 +4,12 @@ import numpy as np
 
 from fddlm.base.arrays import format_point
 from fddlm.base.exceptions import InputError
-from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.mapping.points import FacetPoints
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh
-from fddlm.overlap.collisions import connected_parts, gap_point, seam_point
-from fddlm.problem.placement import suited_background
-from fddlm.problem.room import require_room
+from fddlm.overlap.intersection.collisions import connected_parts, gap_point, unmerged_facet_point
+from fddlm.problem.memory_estimate import require_room
+from fddlm.problem.placement.inclusions import suited_background
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.sides import boundary_sides, require_side
 from fddlm.problem.statement import Problem, boundary_data, named_sides, outer_datum
@@ -41,7 +41,7 @@ class Domain:
         self.state(problem)
         self.dirichlet_facets = {side: self.sides[side] for side in self.dirichlet}
         if isinstance(given, Mesh):
-            if (point := seam_point(given)) is not None:
+            if (point := unmerged_facet_point(given)) is not None:
                 raise InputError(
                     f"the background's cells overlap or do not match at {format_point(point)}, "
                     "which would act as a boundary: make the mesh conforming there"

@@ -11,9 +11,9 @@ from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import Text, as_number
 from fddlm.fem.data import Data
-from fddlm.problem_file.formula import Formula
-from fddlm.problem_file.spelling import DEGREES
-from fddlm.problem_file.timed import Timed
+from fddlm.problem_file.formulas.formula import Formula
+from fddlm.problem_file.formulas.spelling import DEGREES
+from fddlm.problem_file.formulas.timed import Timed
 
 _LARGEST = 1e300
 _OTHER_SPELLINGS = {"circle": "disk", "disc": "disk", "sphere": "ball"}

@@ -14,7 +14,7 @@ from fddlm.fem.data import Data
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.mesh import Mesh
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 from fddlm.problem_file.entries import Entry, about
 from fddlm.problem_file.materials import PROPERTIES, read_properties
 

@@ -7,7 +7,7 @@ from typing import Any
 from fddlm.fem.data import Data
 from fddlm.fem.tensors import Coefficient
 from fddlm.problem_file.entries import Entry
-from fddlm.problem_file.timed import Timed
+from fddlm.problem_file.formulas.timed import Timed
 
 INFINITE = ("inf", ".inf", "+.inf", "infinity", "infinite", "np.inf", "math.inf", "∞")
 

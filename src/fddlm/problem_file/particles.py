@@ -15,10 +15,10 @@ from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.memory import require_memory
 from fddlm.base.yaml_files import as_number
 from fddlm.mesh import shapes
-from fddlm.mesh.curves import Ellipse, Sphere
+from fddlm.mesh.curved.curves import Ellipse, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
-from fddlm.mesh.packing import radius_for, random_centres
+from fddlm.mesh.shapes.packing import radius_for, random_centres
 from fddlm.problem_file.entries import Entry, about
 from fddlm.problem_file.inclusions import Inclusion, MeshSource, named_file
 from fddlm.problem_file.materials import INFINITE, PROPERTIES, read_properties

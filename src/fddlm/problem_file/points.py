@@ -3,9 +3,9 @@
 import numpy as np
 
 from fddlm.base.arrays import Floats, format_point, real_vector
-from fddlm.fem.locate import locate
+from fddlm.fem.mapping.locate import locate
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.problem.placement import domain_name
+from fddlm.problem.placement.inclusions import domain_name
 from fddlm.problem_file.entries import Entry
 
 _POINTS, _MOST_POINTS = 201, 100_000  # on a line

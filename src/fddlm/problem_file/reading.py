@@ -18,12 +18,12 @@ from fddlm.fem.data import Data
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.domain import require_arguments
-from fddlm.problem.room import require_room
+from fddlm.problem.memory_estimate import require_room
 from fddlm.problem.schemes import SCHEMES, SOLVERS, nitsche_scheme, scheme_for
 from fddlm.problem.statement import BY_INCLUSION, Problem
 from fddlm.problem_file.boundary import read_boundary
 from fddlm.problem_file.entries import Entry, about
-from fddlm.problem_file.formula import RESERVED
+from fddlm.problem_file.formulas.formula import RESERVED
 from fddlm.problem_file.inclusions import (
     Inclusion,
     halvings_for,
@@ -33,9 +33,9 @@ from fddlm.problem_file.inclusions import (
 )
 from fddlm.problem_file.keys import top_entries, without_own_keys
 from fddlm.problem_file.materials import coefficient
+from fddlm.problem_file.overrides import Override, with_settings
 from fddlm.problem_file.particles import Particle, read_packing, read_tabled
 from fddlm.problem_file.points import read_lines, read_probes
-from fddlm.problem_file.settings import Setting, with_settings
 from fddlm.problem_file.transient import Transient, read_transient
 
 VERSION = 1
@@ -58,7 +58,7 @@ class ProblemFile:
     mesh_files: list[Path]  # and tables of particles
     lines: dict[str, Floats]
     transient: Transient | None
-    packed: list[Inclusion]  # those of the inclusions that were placed at random
+    as_solution: list[Inclusion]  # those of the inclusions that were placed at random
     keys: list[str]  # those that the file gives
 
     @property
@@ -101,7 +101,11 @@ class ProblemFile:
 
 
 def read_problem_file(
-    path: PathLike, settings: Sequence[Setting] = (), *, steady: bool = True, periodic: bool = False
+    path: PathLike,
+    settings: Sequence[Override] = (),
+    *,
+    steady: bool = True,
+    periodic: bool = False,
 ) -> ProblemFile:
     """A caller that solves only `steady` problems has a file with `times` refused. If the box is
     `periodic`, a packing wraps round it."""
@@ -119,7 +123,7 @@ def read_problem_file(
         return _interpreted(root, Path(path), periodic)
 
 
-def described(path: PathLike, settings: Sequence[Setting]) -> str:
+def described(path: PathLike, settings: Sequence[Override]) -> str:
     return f"{path} with {', '.join(map(str, settings))}" if settings else str(path)
 
 
@@ -143,11 +147,11 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
     entries = replace(root, coordinates="xyz"[: background.dim] + time).mapping()
     if "definitions" in entries:
         _define(entries["definitions"])
-    groups, packed = [], []
+    groups, as_solution = [], []
     for item in entries["inclusions"].items() if "inclusions" in entries else []:
         if "packing" in (keys := item.mapping()):
             group = read_packing(item, background, periodic)
-            packed += group
+            as_solution += group
         elif "table" in keys:
             table, group = read_tabled(item, path.parent, background, periodic)
             files.append(table)
@@ -172,7 +176,7 @@ def _interpreted(root: Entry, path: Path, periodic: bool) -> ProblemFile:
         mesh_files=files,
         lines=read_lines(entries["lines"], background) if "lines" in entries else {},
         transient=read_transient(entries, groups),
-        packed=packed,
+        as_solution=as_solution,
         keys=list(entries),
     )
 

@@ -5,9 +5,9 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.elements import lagrange
 from fddlm.mesh.cells import TETRA, TRIANGLE
-from fddlm.overlap.cut import Cut
-from fddlm.overlap.piece_rules import piece_reference
-from fddlm.overlap.skin import FLAT
+from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.moment_fitting import piece_reference
+from fddlm.overlap.cut.surface import FLAT
 from fddlm.results.fields import ComposedField
 
 
@@ -37,9 +37,9 @@ def piece_simplices(u: ComposedField) -> tuple[str, Floats, Integers, Floats, In
     return kind, points + cut.origin, numbers.reshape(nodes.shape[:2]), values, u.rows[pieces]
 
 
-def _onto_curves(cut: Cut, points: Floats) -> Floats:
+def _onto_curves(cut: CutMesh, points: Floats) -> Floats:
     """Points of the flat facets go to the true surface, lest they lie within an inclusion."""
-    skin = cut.skin
+    skin = cut.surface
     if (skin.kinds == FLAT).all() or len(points) == 0:
         return points
     own, facets = skin.tree.pairs(points - cut.snap, points + cut.snap)

@@ -9,8 +9,8 @@ from fddlm.base.arrays import Floats, Integers, Selection
 from fddlm.base.atomic import PathLike
 from fddlm.base.threads import chunks
 from fddlm.fem.fields import Field
-from fddlm.fem.geometry import CellPoints
-from fddlm.fem.locate import reference_in
+from fddlm.fem.mapping.locate import reference_in
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.checks import without_unused
 from fddlm.mesh.files.writing import write_blocks
 from fddlm.mesh.topology import number_nodes
@@ -117,7 +117,7 @@ def write_solution(solution: Record, folder: PathLike) -> tuple[Path, Path]:
         whole = _block(u.outside, CELL, u.cell_regions).take(
             np.flatnonzero(u.cell_regions != NOT_WHOLE)
         )
-        meshed = _block(u.inside, INCLUSION, owners).take(np.flatnonzero(regions.meshed_cells))
+        meshed = _block(u.inside, INCLUSION, owners).take(np.flatnonzero(regions.fitted_cells))
         blocks = [whole, _piece_block(u), meshed]
         _write(paths[0], "u", solution, blocks)
         blocks = [block.take(np.flatnonzero(block.centres.regions >= 0)) for block in blocks[::-1]]

@@ -9,16 +9,16 @@ from fddlm.base.arrays import Floats, Integers, Selection, ragged_range
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import cell_loads
 from fddlm.fem.fields import Field
-from fddlm.fem.locate import locate
-from fddlm.fem.nearest import nearest_cells
+from fddlm.fem.mapping.locate import locate
+from fddlm.fem.mapping.nearest import nearest_cells
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.spaces import Space
-from fddlm.mesh.curved import CurvedMesh
-from fddlm.overlap.cut import Cut
-from fddlm.overlap.piece_rules import piece_count, piece_weights
-from fddlm.overlap.polygons import area_vectors, lengths
-from fddlm.overlap.regions import MESHED, NOT_WHOLE, OUTER, VOID
-from fddlm.problem.placement import Inclusions
+from fddlm.mesh.curved.curved_mesh import CurvedMesh
+from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.moment_fitting import moment_rule_size, moment_weights
+from fddlm.overlap.cut.polygons import area_vectors, lengths
+from fddlm.overlap.regions import FITTED, NOT_WHOLE, OUTER, VOID
+from fddlm.problem.placement.inclusions import Inclusions
 
 NOWHERE, CELL, PIECE, INCLUSION, HOLLOW = range(5)
 _SURFACE = 1e-3  # of a cell: more than curved facets stray from the true surface
@@ -64,7 +64,7 @@ def places(u: Field, u2: InclusionField, points: Floats) -> Places:
 
     roles = regions.role(result.regions)
     result.kinds[(roles == VOID) & (rows >= 0)] = HOLLOW
-    enter(np.flatnonzero(roles == MESHED), cells[roles == MESHED], inner[roles == MESHED])
+    enter(np.flatnonzero(roles == FITTED), cells[roles == FITTED], inner[roles == FITTED])
     if isinstance(u, ComposedField):
         own = np.flatnonzero(result.kinds == CELL)
         own = own[u.cell_regions[rows[own]] == NOT_WHOLE]
@@ -74,7 +74,7 @@ def places(u: Field, u2: InclusionField, points: Floats) -> Places:
         )
         strays = own[rows[own] < 0]  # in a hairline between surfaces
         result.kinds[strays] = NOWHERE
-        cells, inner, _ = nearest_cells(u2.inclusions.mesh, points[strays], regions.meshed_cells)
+        cells, inner, _ = nearest_cells(u2.inclusions.mesh, points[strays], regions.fitted_cells)
         enter(strays[cells >= 0], cells[cells >= 0], inner[cells >= 0])
     return result
 
@@ -91,7 +91,7 @@ def _beside_voids(u2: InclusionField, points: Floats) -> tuple[Integers, Floats]
     return cells, reference
 
 
-class Pieces(NamedTuple):
+class PieceValues(NamedTuple):
     """The parts of cut cells that have functions of the background, each with one of its own."""
 
     cells: Integers
@@ -109,10 +109,10 @@ class ComposedField(Field):
         self,
         outside: Field,
         cell_regions: Integers,
-        pieces: Pieces,
+        pieces: PieceValues,
         inside: InclusionField,
         unknowns: int,
-        cut: Cut | None = None,
+        cut: CutMesh | None = None,
     ) -> None:
         self.space, self.domain, self.unknowns = outside.space, outside.domain, unknowns
         self.outside, self.cell_regions, self.pieces, self.inside = (
@@ -135,7 +135,7 @@ class ComposedField(Field):
 
         Where there are none, it is at all nodes.
         """
-        meshed = self.inside.inclusions.regions.meshed_cells
+        meshed = self.inside.inclusions.regions.fitted_cells
         parts = []
         for field, cells in ((self.outside, self.cell_regions != NOT_WHOLE), (self.inside, meshed)):
             is_used = np.zeros(field.space.size, dtype=bool)
@@ -145,20 +145,20 @@ class ComposedField(Field):
         return values if len(values) else self.values[~np.isnan(self.values)]
 
     @property
-    def cut(self) -> Cut:
+    def cut(self) -> CutMesh:
         if self._cut is None:  # it was loaded
             inclusions = self.inside.inclusions
-            self._cut = Cut(self.space.mesh, inclusions.mesh, inclusions.regions)
+            self._cut = CutMesh(self.space.mesh, inclusions.mesh, inclusions.regions)
         return self._cut
 
     @cached_property
     def rows(self) -> Integers:
         """For each piece of `cut`, the nearest one of `pieces` in its cell and region; or -1."""
         cut = self.cut
-        own, others = _matches(cut.cells[: cut.count], self.pieces.cells)
+        own, others = _matches(cut.cells[: cut.piece_count], self.pieces.cells)
         same = cut.piece_regions[own] == self.pieces.regions[others]
         gaps = lengths(cut.centroids[own] - self.pieces.centroids[others])
-        return _best(cut.count, own[same], others[same], -gaps[same])
+        return _best(cut.piece_count, own[same], others[same], -gaps[same])
 
     def on_inclusions(self) -> InclusionField:
         return self.inside if self.inside.inclusions.regions.are_plain else _Inside(self)
@@ -191,13 +191,15 @@ class ComposedField(Field):
     def integral_from(self, first: int) -> float:
         """Over the regions from that number on."""
         space, cut, total = self.space, self.cut, 0.0
-        meshed = self.inside.inclusions.regions.meshed_cells
+        meshed = self.inside.inclusions.regions.fitted_cells
         for field, cells in ((self.outside, self.cell_regions >= first), (self.inside, meshed)):
             loads, nodal = cell_loads(field.space), field.values[field.space.cell_dofs[cells]]
             total += (nodal * (loads if len(loads) == 1 else loads[cells])).sum()
-        table = space.element.values(gauss_rule(cut.mesh.cell_type, piece_count(space.element))[0])
+        table = space.element.values(
+            gauss_rule(cut.mesh.cell_type, moment_rule_size(space.element))[0]
+        )
         own = (self.rows >= 0) & (cut.piece_regions >= first)
-        loads = piece_weights(cut, space.element)[own] @ table
+        loads = moment_weights(cut, space.element)[own] @ table
         return float(total + (loads * self.pieces.values[self.rows[own]]).sum())
 
 
@@ -211,7 +213,7 @@ class _Inside(InclusionField):
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
         values = self._whole.inside.values.copy()
-        others = np.unique(self.space.cell_dofs[~self.inclusions.regions.meshed_cells])
+        others = np.unique(self.space.cell_dofs[~self.inclusions.regions.fitted_cells])
         values[others] = self._whole.sample(self.space.points_of(others), gradient=False)[:, 0]
         return values
 

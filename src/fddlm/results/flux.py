@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from fddlm.base.arrays import Floats, Integers, format_point
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.fem.fields import at_points
-from fddlm.fem.locate import locate
+from fddlm.fem.mapping.locate import locate
 from fddlm.fem.tensors import mean_part, times
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.schemes import nitsche_scheme

@@ -15,18 +15,18 @@ from fddlm.base.memory import require_memory
 from fddlm.fem.fields import Field
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
-from fddlm.mesh.arcs import Arcs
 from fddlm.mesh.cells import CellType
-from fddlm.mesh.curved import CurvedMesh
-from fddlm.mesh.curves import Curve, Ellipse, Flower, Sphere
+from fddlm.mesh.curved.arcs import Arcs
+from fddlm.mesh.curved.curved_mesh import CurvedMesh
+from fddlm.mesh.curved.curves import Curve, Ellipse, Flower, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
 from fddlm.mesh.provenance import Provenance
 from fddlm.mesh.topology import Facets
 from fddlm.overlap.regions import Regions
-from fddlm.problem.placement import domain_name, joined, suited_background
+from fddlm.problem.placement.inclusions import combine_inclusions, domain_name, suited_background
 from fddlm.problem.schemes import scheme_named
-from fddlm.results.fields import ComposedField, InclusionField, Pieces
+from fddlm.results.fields import ComposedField, InclusionField, PieceValues
 from fddlm.results.record import Indicators, Materials, SolveInfo
 from fddlm.results.saving import BACKGROUND, FORMAT, VERSION
 from fddlm.results.solution import Solution
@@ -109,7 +109,7 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
     u, u2, multiplier = arrays["u"], arrays["u2"], arrays["multiplier"]
     if isinstance(background, Grid) and background.cell_count > len(u):
         raise ValueError("u does not fit the grid")
-    inclusions = joined(meshes, scheme, background.dim)
+    inclusions = combine_inclusions(meshes, scheme, background.dim)
     if scheme.cuts:
         regions = Regions(inclusions.starts, arrays["parents"], arrays["roles"])
         if not _is_a_forest(regions.parents, len(meshes)):
@@ -153,7 +153,7 @@ def _composed(
 ) -> ComposedField:
     whole, pieces = (
         arrays["cell_regions"],
-        Pieces(*(arrays[f"piece_{name}"] for name in Pieces._fields)),
+        PieceValues(*(arrays[f"piece_{name}"] for name in PieceValues._fields)),
     )
     (count, size), dim = outside.space.cell_dofs.shape, outside.space.mesh.dim
     shapes = whole.shape, pieces.centroids.shape, pieces.values.shape

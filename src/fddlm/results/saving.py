@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fddlm.base.atomic import PathLike, atomic_path
-from fddlm.mesh.arcs import Arcs
-from fddlm.mesh.curved import CurvedMesh
-from fddlm.mesh.curves import Curve
+from fddlm.mesh.curved.arcs import Arcs
+from fddlm.mesh.curved.curved_mesh import CurvedMesh
+from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.results.fields import ComposedField

@@ -6,7 +6,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.mesh.mesh import Mesh
-from fddlm.overlap.skin import Skin
+from fddlm.overlap.cut.surface import SurfaceTriangulation
 from fddlm.results.record import Record
 
 
@@ -49,7 +49,7 @@ def section(solution: Record, samples: int) -> Section:
 
 def _outline(mesh: Mesh, height: float) -> Floats:
     """The boundary's edges; in 3D, its section with the plane z = `height`."""
-    rings = Skin(mesh, mesh.boundary, np.zeros(mesh.dim)).corners
+    rings = SurfaceTriangulation(mesh, mesh.boundary, np.zeros(mesh.dim)).corners
     if mesh.dim == 2:
         return rings
     following = np.roll(rings, -1, axis=1)

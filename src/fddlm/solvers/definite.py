@@ -9,12 +9,12 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.solvers.cg import conjugate_gradients
-from fddlm.solvers.factor import Factorization
-from fddlm.solvers.floating import Floating
-from fddlm.solvers.multigrid import Multigrid
-from fddlm.solvers.refinement import Corrector
-from fddlm.solvers.sparse import Product, congruent
-from fddlm.solvers.system import difference_product, relative_size
+from fddlm.solvers.deflation import Deflation
+from fddlm.solvers.direct.factorization import Factorization
+from fddlm.solvers.iterative_refinement import Corrector
+from fddlm.solvers.multigrid.cycle import Multigrid
+from fddlm.solvers.saddle_point.system import difference_product, relative_size
+from fddlm.solvers.sparse import Product, galerkin_product
 
 _REDUCTION, _LATER_REDUCTION = 1e-10, 0.1  # the later passes only confirm the first
 
@@ -27,25 +27,27 @@ class DefiniteSystem:
     matrix: csr_array
     row_sums: Floats
     basis: csr_array  # its columns span the admissible changes
-    telling: Mask  # the unknowns that are values of the solution, and not of its extension
+    physical_dofs: Mask  # the unknowns that are values of the solution, and not of its extension
     points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
     parts: Integers | None = None  # by free unknown, if some parts may hang on the rest by little
 
     @cached_property
-    def floating(self) -> Floating | None:
+    def floating(self) -> Deflation | None:
         if self.parts is None:
             return None
-        matrix, ones = congruent(self.matrix, self.basis), self.basis.sum(axis=1)
+        matrix, ones = galerkin_product(self.matrix, self.basis), self.basis.sum(axis=1)
         grounds = -self.basis.T @ self.residual(ones, 0 * ones)[0]
         # An extension's unknown may have next to no stiffness, so it counts with its part's most.
         most = np.zeros(self.parts.max() + 1)
         np.maximum.at(most, self.parts, matrix.diagonal())
-        scales = np.where(self.basis.T @ self.telling != 0, matrix.diagonal(), most[self.parts])
-        return Floating(matrix, self.parts, grounds, scales)
+        scales = np.where(
+            self.basis.T @ self.physical_dofs != 0, matrix.diagonal(), most[self.parts]
+        )
+        return Deflation(matrix, self.parts, grounds, scales)
 
     @cached_property
     def reduced(self) -> csr_array:
-        return self.floating.pinned if self.floating else congruent(self.matrix, self.basis)
+        return self.floating.pinned if self.floating else galerkin_product(self.matrix, self.basis)
 
     def residual(self, x: Floats, rhs: Floats) -> tuple[Floats, float]:
         product, size = difference_product(self.matrix, x, x)
@@ -54,7 +56,7 @@ class DefiniteSystem:
 
     def corrected(self, x: Floats, correction: Floats) -> tuple[Floats, float, float]:
         x = x + correction
-        return x, relative_size(correction[self.telling], x[self.telling]), 0.0
+        return x, relative_size(correction[self.physical_dofs], x[self.physical_dofs]), 0.0
 
 
 class DefiniteDirect:
@@ -125,7 +127,7 @@ class DefiniteCG:
         return self._basis @ y
 
 
-class Levelled:
+class Deflated:
     """A solver of the pinned matrix, with the floating parts balanced before and after it."""
 
     def __init__(self, system: DefiniteSystem, solver: Corrector) -> None:

@@ -7,14 +7,14 @@ from scipy.sparse import csr_array, vstack
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, stays_plain
-from fddlm.base.rows import Rows, row_starts, rows_of, unfilled
+from fddlm.base.csr import CsrArrays, csr_arrays, row_starts, unfilled
 from fddlm.base.threads import in_shares, in_turns
 
 _SCIPY_PACE = 1e-7  # seconds for each entry of the factors in a triple product
 
 
 @compiled
-def _multiply(first: int, stop: int, rows: Rows, x: Floats, out: Floats, add: bool) -> None:
+def _multiply(first: int, stop: int, rows: CsrArrays, x: Floats, out: Floats, add: bool) -> None:
     indptr, indices, data = rows
     for row in range(np.uint64(first), np.uint64(stop)):
         total = out[row] if add else 0.0
@@ -27,8 +27,8 @@ class Product:
     """A matrix, ready for many products with vectors. `kind` is a type to keep its entries in."""
 
     def __init__(self, matrix: csr_array, kind: type | None = None) -> None:
-        indptr, indices, data = rows_of(matrix)
-        self._rows: Rows = indptr, indices, data.astype(kind or data.dtype, copy=False)
+        indptr, indices, data = csr_arrays(matrix)
+        self._rows: CsrArrays = indptr, indices, data.astype(kind or data.dtype, copy=False)
         self._size = matrix.shape[0]
         self._least = max(1, 150_000 * self._size // max(1, matrix.nnz))
 
@@ -40,7 +40,7 @@ class Product:
 
 @compiled
 def _count_triple(
-    first: int, stop: int, a: Rows, b: Rows, c: Rows, width: int, counts: Integers
+    first: int, stop: int, a: CsrArrays, b: CsrArrays, c: CsrArrays, width: int, counts: Integers
 ) -> None:
     seen_in = np.full(width, -1, np.int32)
     for row in range(first, stop):
@@ -56,7 +56,9 @@ def _count_triple(
 
 
 @compiled
-def _fill_triple(first: int, stop: int, a: Rows, b: Rows, c: Rows, width: int, out: Rows) -> None:
+def _fill_triple(
+    first: int, stop: int, a: CsrArrays, b: CsrArrays, c: CsrArrays, width: int, out: CsrArrays
+) -> None:
     indptr, indices, data = out
     slot = np.full(width, -1, np.int32)
     for row in range(first, stop):
@@ -77,7 +79,7 @@ def _fill_triple(first: int, stop: int, a: Rows, b: Rows, c: Rows, width: int, o
                     data[np.uint32(slot[column])] += factor * c[2][q]
 
 
-def congruent(matrix: csr_array, basis: csr_array) -> csr_array:
+def galerkin_product(matrix: csr_array, basis: csr_array) -> csr_array:
     """basis' matrix basis, with no intermediate product. Best for a basis with short rows."""
     if stays_plain(_SCIPY_PACE * (matrix.nnz + basis.nnz)):
         return basis.T.tocsr() @ (matrix @ basis)
@@ -90,10 +92,10 @@ def _at_once(work: Callable[[int, int], None], count: int) -> None:
 
 def triple_product(a: csr_array, b: csr_array, c: csr_array, run: Callable = _at_once) -> csr_array:
     size, width = a.shape[0], c.shape[1]
-    factors, counts = (rows_of(a), rows_of(b), rows_of(c)), np.empty(size, dtype=np.int32)
+    factors, counts = (csr_arrays(a), csr_arrays(b), csr_arrays(c)), np.empty(size, dtype=np.int32)
     run(lambda first, stop: _count_triple(first, stop, *factors, width, counts), size)
     product = unfilled(counts, width)
-    run(lambda first, stop: _fill_triple(first, stop, *factors, width, rows_of(product)), size)
+    run(lambda first, stop: _fill_triple(first, stop, *factors, width, csr_arrays(product)), size)
     return product
 
 
@@ -107,7 +109,7 @@ def diagonal_blocks(first: csr_array, second: csr_array) -> csr_array:
 
 
 def galerkin(matrix: csr_array, prolongation: csr_array, restriction: csr_array) -> csr_array:
-    """As `congruent`, by two products, which is the quicker for longer rows."""
+    """As `galerkin_product`, by two products, which is the quicker for longer rows."""
     size = restriction.shape[0]
     parts = in_shares(lambda a, b: restriction[a:b] @ matrix @ prolongation, size, least=2000)
     return parts[0] if len(parts) == 1 else vstack(parts, format="csr")

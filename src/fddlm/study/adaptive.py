@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fddlm.analysis.adaptivity import adapt
-from fddlm.analysis.norms import Truth, finest_size, measure_errors
+from fddlm.analysis.errors.norms import Truth, finest_size, measure_errors
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import SolverError, StabilityWarning
-from fddlm.mesh.refine import refined
+from fddlm.mesh.refinement.refine import refined
 from fddlm.methods.solve import solve
 from fddlm.results.saving import save
 from fddlm.results.solution import Solution

@@ -17,8 +17,8 @@ from fddlm.mesh.grid import Grid
 from fddlm.methods.multiplier.blocks import assemble
 from fddlm.methods.solve import solve
 from fddlm.solvers.definite import DefiniteCG, DefiniteSystem
-from fddlm.solvers.factor import Factorization
-from fddlm.solvers.triangle import SerialGaussSeidel
+from fddlm.solvers.direct.factorization import Factorization
+from fddlm.solvers.multigrid.serial_smoother import SerialGaussSeidel
 from fddlm.study.adaptive import write_runs
 from fddlm.study.errors import write_errors
 from fddlm.study.infsup import write_infsup

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddlm.analysis.exact import errors
-from fddlm.analysis.finer import distance
-from fddlm.analysis.multiplier import multiplier_errors
-from fddlm.analysis.norms import Truth, by_immersed_mesh, measure_errors
-from fddlm.analysis.regions import solid_level
+from fddlm.analysis.errors.exact import errors
+from fddlm.analysis.errors.finer import distance
+from fddlm.analysis.errors.level_sets import solid_level
+from fddlm.analysis.errors.multiplier import multiplier_errors
+from fddlm.analysis.errors.norms import Truth, by_immersed_mesh, measure_errors
 from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field, values_on
-from fddlm.fem.geometry import gauss_points
+from fddlm.fem.mapping.points import gauss_points
 from fddlm.problem.schemes import SCHEMES
 from fddlm.problem_file.entries import about
 from fddlm.results.loading import load

@@ -7,7 +7,7 @@ import shapely
 
 from fddlm.base.arrays import Floats
 from fddlm.mesh import shapes
-from fddlm.mesh.curves import Ellipse, Flower, Sphere, StarCurve
+from fddlm.mesh.curved.curves import Ellipse, Flower, Sphere, StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.base.atomic import PathLike
 from fddlm.study.adaptive_tables import write_adaptive_tables
 from fddlm.study.examples import BEYOND

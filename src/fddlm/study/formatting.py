@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.study.examples import BUILT_IN
 from fddlm.study.runs import ELEMENT_1, ELEMENT_2, FIVE_BLOCKS, UNSTRUCTURED
 

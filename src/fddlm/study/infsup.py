@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fddlm.base.atomic import PathLike
-from fddlm.mesh.refine import refined
-from fddlm.methods.multiplier.infsup import inf_sup
-from fddlm.problem.placement import suited_to
+from fddlm.mesh.refinement.refine import refined
+from fddlm.methods.multiplier.stability.inf_sup import inf_sup
+from fddlm.problem.placement.inclusions import suited_to
 from fddlm.problem.schemes import SCHEMES
 from fddlm.study.examples import BEYOND, BUILT_IN
 from fddlm.study.records import write_records

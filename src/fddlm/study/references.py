@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fddlm.analysis.norms import curve_region
+from fddlm.analysis.errors.norms import curve_region
 from fddlm.analysis.reference.charts import Chart
 from fddlm.analysis.reference.solve import Reference, solve_reference
 from fddlm.analysis.reference.space import ChartSpace
 from fddlm.base.atomic import PathLike, atomic_path
 from fddlm.fem.data import Datum
-from fddlm.mesh.curves import StarCurve
+from fddlm.mesh.curved.curves import StarCurve
 from fddlm.study.examples import EXAMPLES, Example
 from fddlm.study.records import VERSION, write_records
 from fddlm.study.truth import chart_of

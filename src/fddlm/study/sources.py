@@ -17,8 +17,11 @@ _UNUSED_BY_STAGES = {"results/solution.py": {"fddlm.results.picture", "fddlm.res
 
 def _file_of(module: str) -> Path | None:
     package, *parts = module.split(".")
-    path = _PACKAGE.joinpath(*parts).with_suffix(".py")
-    return path if package == "fddlm" and parts and path.is_file() else None
+    if package != "fddlm" or not parts:
+        return None
+    base = _PACKAGE.joinpath(*parts)
+    candidates = (base.with_suffix(".py"), base / "__init__.py")
+    return next((path for path in candidates if path.is_file()), None)
 
 
 def _module_names(node: ast.AST) -> Iterator[str]:
@@ -48,7 +51,7 @@ def source_files(module: str) -> list[Path]:
     """List the files that a job runs: the module, all of the package that it imports, the
     `__init__.py` of their folders, and the templates named after them.
 
-    The imports of an `__init__.py` are not followed. That of `fddlm` gathers the public names
+    The imports of the `__init__.py` of `fddlm` are not followed. It gathers the public names
     from every layer, and the stages take nothing from it.
     """
     start = _file_of(module)

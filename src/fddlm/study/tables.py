@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fddlm.analysis.norms import NORMS
+from fddlm.analysis.errors.norms import NORMS
 from fddlm.analysis.rates import fitted_rate, step_rates, wobble
 from fddlm.base.atomic import PathLike, write_text
 from fddlm.study.latex import latex_table

@@ -10,11 +10,11 @@ import numpy as np
 from fddlm.analysis.reference.charts import CartesianChart, Chart, PolarChart
 from fddlm.analysis.reference.evaluate import ChartFunction
 from fddlm.base.atomic import PathLike
-from fddlm.mesh.curves import StarCurve
+from fddlm.mesh.curved.curves import StarCurve
 from fddlm.study.examples import Example, circle_solution
 
 if TYPE_CHECKING:  # so that an edit of the norms reruns no solve
-    from fddlm.analysis.norms import Truth
+    from fddlm.analysis.errors.norms import Truth
 
 
 def chart_of(example: Example, settings: Mapping[str, int]) -> Chart:

@@ -6,8 +6,8 @@ import pytest
 from fddlm import Grid, InputError, Problem, StabilityWarning, evolve, shapes
 from fddlm.analysis.transient import sampling
 from fddlm.analysis.transient.schedule import Schedule
-from fddlm.methods.nitsche.stepping import Stepper
-from fddlm.problem.times import Timeline
+from fddlm.methods.nitsche.transient.stepping import Stepper
+from fddlm.problem.time_dependence import Timeline
 from fddlm.problem_file.entries import Entry
 
 GRID, BLOCK = Grid((0, 0), (1, 1), 4), shapes.rectangle((0.4, 0.4), (0.6, 0.6), 0.25)

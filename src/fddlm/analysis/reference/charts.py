@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 from fddlm.base.arrays import Floats, Integers, Mask
-from fddlm.mesh.curves import StarCurve
+from fddlm.mesh.curved.curves import StarCurve
 from fddlm.mesh.grid import Grid
 
 _GRADING = 0.25  # the ratio of neighbouring cells towards a singular corner

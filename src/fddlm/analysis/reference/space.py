@@ -12,8 +12,8 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import gradient_products, weighted_metrics
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
-from fddlm.solvers.factor import Factorization
-from fddlm.solvers.system import difference_product
+from fddlm.solvers.direct.factorization import Factorization
+from fddlm.solvers.saddle_point.system import difference_product
 
 
 def lobatto_nodes(degree: int) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 
 from fddlm.analysis.transient.course import Course
 from fddlm.analysis.transient.schedule import Schedule
-from fddlm.methods.nitsche.stepping import State, Stepper, stages
-from fddlm.problem.times import Interval
+from fddlm.methods.nitsche.transient.stepping import State, Stepper, stages
+from fddlm.problem.time_dependence import Interval
 
 _TOLERANCE = 3e-5  # of the spread of u, from one time to the next
 # Where the next result is far off, most of an error dies down before it. The tolerance then grows
@@ -129,7 +129,9 @@ class Control:
 
     def _error(self, start: State, coarse: State, fine: State, faded: float) -> float:
         """Estimate the error of the `fine` steps, as a part of the spread of u."""
-        old, rough, new = (s.result.x[self._stepper.layout.telling] for s in (start, coarse, fine))
+        old, rough, new = (
+            s.result.x[self._stepper.layout.physical_dofs] for s in (start, coarse, fine)
+        )
         self._spread = max(self._spread, np.ptp(old), abs(new - old).max())
         scale = max(
             np.ptp(new), abs(new.mean() - old.mean()), faded * self._spread, 1e-4 * abs(new).max()

@@ -6,7 +6,13 @@ import numpy as np
 
 from fddlm.analysis.transient.sampling import NOISE, Sampler, Singularity
 from fddlm.base.arrays import Floats
-from fddlm.problem.times import Analysable, Landmarks, TimedDatum, resolution, uneven_times
+from fddlm.problem.time_dependence import (
+    Analysable,
+    Landmarks,
+    TimedDatum,
+    resolution,
+    uneven_times,
+)
 
 _PANELS = 2800  # of four gaps, for a Python function: no gap then exceeds 1e-4 of the run
 _MOST_PANELS = 100_000  # when a shorter pulse has turned up: some seconds

@@ -14,7 +14,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Mask
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
-from fddlm.problem.times import VALUES_AT_ONCE, TimedDatum, resolution
+from fddlm.problem.time_dependence import VALUES_AT_ONCE, TimedDatum, resolution
 
 _ROUGH = 1e-2  # third differences over a panel's range: a sine then gets 30 samples to a period
 # Changes that count as rounding: of the values at hand, which may be of single precision, and of

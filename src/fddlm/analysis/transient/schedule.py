@@ -9,7 +9,7 @@ import numpy as np
 
 from fddlm.analysis.transient.course import Course
 from fddlm.base.arrays import Floats
-from fddlm.problem.times import Interval, TimedDatum, resolution
+from fddlm.problem.time_dependence import Interval, TimedDatum, resolution
 
 _MOST_STEPS = 32  # that the data may need in an interval, before it is halved
 # In units of the resolution: two switches that are one; a switch and a time of the results that are

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
-from fddlm.mesh.arcs import Arcs, quadratic_entities
 from fddlm.mesh.cells import CELL_TYPES
+from fddlm.mesh.curved.arcs import Arcs, quadratic_entities
 from fddlm.mesh.files.contents import Block, damaged
 from fddlm.mesh.mesh import Mesh
 

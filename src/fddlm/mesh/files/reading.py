@@ -17,7 +17,7 @@ from fddlm.mesh.files.formats import read_contents
 from fddlm.mesh.files.midsides import is_quadratic, with_arcs
 from fddlm.mesh.mesh import Mesh, checked_mesh
 from fddlm.mesh.provenance import STEPS, rounding_of, within_cells
-from fddlm.mesh.refine import split_into_quads
+from fddlm.mesh.refinement.refine import split_into_quads
 from fddlm.mesh.topology import number_rows
 
 

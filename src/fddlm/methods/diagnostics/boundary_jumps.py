@@ -9,9 +9,9 @@ import itertools
 import numpy as np
 
 from fddlm.base.arrays import Floats, format_point
-from fddlm.fem.locate import cell_sizes
+from fddlm.fem.mapping.locate import cell_sizes
 from fddlm.methods.background import Background
-from fddlm.overlap.convex import facet_corners
+from fddlm.overlap.cut.convex_cells import facet_corners
 from fddlm.results.flux import coefficients_at
 from fddlm.results.solution import Solution
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from fddlm.base.arrays import format_point
-from fddlm.fem.locate import largest_cell_size
+from fddlm.fem.mapping.locate import largest_cell_size
 from fddlm.fem.samples import Samples
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.methods.background import Background
@@ -15,8 +15,8 @@ from fddlm.methods.diagnostics.boundary_jumps import boundary_jump_warning
 from fddlm.methods.diagnostics.contacts import Contact, Contacts
 from fddlm.methods.diagnostics.data_checks import rough_data_warning
 from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
-from fddlm.methods.doubts import Unresolved
-from fddlm.problem.curved_meshes import sliver_thicknesses
+from fddlm.methods.solution_warnings import ResolutionMessage
+from fddlm.problem.placement.curved_meshes import sliver_thicknesses
 from fddlm.results.fields import ComposedField, places, sample_at
 from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
@@ -40,7 +40,7 @@ def with_warnings(outer: Background, solution: Solution) -> Solution:
         boundary_warning(outer, solution),
         geometry_warning(outer, [solution]),
     )
-    found: tuple[str, ...] = tuple(Unresolved(text) for text in texts if text)
+    found: tuple[str, ...] = tuple(ResolutionMessage(text) for text in texts if text)
     if text := _about_the_balance(outer, solution):
         found += (text,)
     info = dataclasses.replace(solution.info, warnings=solution.info.warnings + found)

@@ -17,20 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.fem.geometry import CellPoints, FacetPoints
-from fddlm.fem.locate import cell_sizes, largest_cell_size, locate
+from fddlm.fem.mapping.locate import cell_sizes, largest_cell_size, locate
+from fddlm.fem.mapping.points import CellPoints, FacetPoints
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.box_tree import BoxTree
-from fddlm.mesh.curves import round_radius
-from fddlm.mesh.true_bounds import true_bounds
+from fddlm.mesh.curved.curves import round_radius
+from fddlm.mesh.curved.true_bounds import true_bounds
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.gaps import REACH, Boundary, Gap, narrowest_gap
-from fddlm.overlap.convex import facet_corners
-from fddlm.overlap.polygons import area_vectors, lengths
+from fddlm.overlap.cut.convex_cells import facet_corners
+from fddlm.overlap.cut.polygons import area_vectors, lengths
 from fddlm.overlap.regions import OUTER
-from fddlm.problem.deviations import curve_deviations
-from fddlm.problem.placement import Inclusions
-from fddlm.problem.regions import ByRegion
+from fddlm.problem.inclusion_data import ByRegion
+from fddlm.problem.placement.deviations import curve_deviations
+from fddlm.problem.placement.inclusions import Inclusions
 from fddlm.problem.statement import by_inclusion
 
 # These were set on the random problems of docs/verification.md, with seeds from 100,000 on.

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats, Integers, Mask
-from fddlm.fem.geometry import FacetPoints
-from fddlm.fem.locate import cell_sizes, locate
-from fddlm.mesh.curved import straight
+from fddlm.fem.mapping.locate import cell_sizes, locate
+from fddlm.fem.mapping.points import FacetPoints
+from fddlm.mesh.curved.curved_mesh import straight
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.problem.placement import Inclusions
+from fddlm.problem.placement.inclusions import Inclusions
 
 _SHARP = np.radians(15)  # between a facet's normal and the mean one at its vertex
 _SHARP_CURVE = np.radians(43)  # the same over a cell's length: a radius below 2/3 of a cell

@@ -9,18 +9,18 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers, format_point
 from fddlm.fem.assembly import gauss_count
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import FacetPoints
-from fddlm.fem.locate import cell_sizes, locate
+from fddlm.fem.mapping.locate import cell_sizes, locate
+from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.tensors import mean_part
-from fddlm.mesh.curved import straight
+from fddlm.mesh.curved.curved_mesh import straight
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.rough_data import MOST_POINTS, Cells, Kind, Misfits, misfits
-from fddlm.overlap.convex import cell_corners, facet_corners
+from fddlm.overlap.cut.convex_cells import cell_corners, facet_corners
 from fddlm.overlap.regions import OUTER
-from fddlm.problem.placement import Inclusions
+from fddlm.problem.placement.inclusions import Inclusions
 from fddlm.problem.statement import by_inclusion
 
 _TOLERATED = 3e-3  # of a datum's integral: about the error of a second-order solve with corners

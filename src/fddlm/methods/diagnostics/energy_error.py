@@ -11,7 +11,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Mask
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.methods.diagnostics.corners import Corners, cells_beside, find_corners
-from fddlm.methods.nitsche.estimator import Estimator
+from fddlm.methods.nitsche.estimator.residual import Estimator
 from fddlm.results.solution import Solution
 
 # Each is about the 95th to 99th percentile of the true error over the estimate, on the random

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.mesh.curves import Curve
+from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.distance import Surface
-from fddlm.overlap.polygons import area_vectors, lengths
+from fddlm.overlap.cut.polygons import area_vectors, lengths
 
 REACH = 0.3  # of a cell: a wider gap has quadrature points and unknowns of its own
 _FINEST = 0.1  # of a cell: the size of the last simplices

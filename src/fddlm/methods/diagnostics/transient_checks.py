@@ -9,8 +9,8 @@ from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.checks import boundary_warning, geometry_warning
 from fddlm.methods.diagnostics.data_checks import rough_data_warning, rough_state_warning
 from fddlm.methods.diagnostics.rough_data import Kind
-from fddlm.methods.doubts import Unresolved
-from fddlm.problem.placement import Inclusions
+from fddlm.methods.solution_warnings import ResolutionMessage
+from fddlm.problem.placement.inclusions import Inclusions
 from fddlm.results.solution import Solution
 
 _SPACED_TIMES = 25  # each costs about 10 ms
@@ -30,7 +30,7 @@ class TransientChecks:
     @property
     def warnings(self) -> tuple[str, ...]:
         texts = self._state, self._data, self._boundary, self._geometry
-        return tuple(Unresolved(text) for text in texts if text)
+        return tuple(ResolutionMessage(text) for text in texts if text)
 
     def check_state(
         self, outer: Background, outside: Datum, inside: Sequence[Datum], kind: Kind

@@ -17,9 +17,9 @@ from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.products import products
-from fddlm.overlap.coupling import coupling_matrix
+from fddlm.overlap.intersection.coupling import coupling_matrix
 from fddlm.problem.domain import require_arguments
-from fddlm.problem.placement import as_meshes
+from fddlm.problem.placement.inclusions import as_meshes
 from fddlm.problem.schemes import paper_scheme
 from fddlm.problem.statement import Problem
 

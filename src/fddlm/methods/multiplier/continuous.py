@@ -22,15 +22,15 @@ from fddlm.fem.spaces import Constraints, Space
 from fddlm.methods.background import Background
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.immersed_terms import immersed_terms
-from fddlm.methods.multiplier.outcome import packed
+from fddlm.methods.multiplier.outcome import as_solution
 from fddlm.methods.multiplier.products import Products, products
-from fddlm.problem.placement import domain_name
+from fddlm.problem.placement.inclusions import domain_name
 from fddlm.results.solution import Solution
-from fddlm.solvers.direct import WholeDirect
-from fddlm.solvers.factor import Factorization, column_points
-from fddlm.solvers.refinement import Refined, refine
-from fddlm.solvers.sparse import congruent
-from fddlm.solvers.system import BlockVector, SaddleSystem
+from fddlm.solvers.direct.factorization import Factorization, column_points
+from fddlm.solvers.iterative_refinement import Refined, refine
+from fddlm.solvers.saddle_point.direct import WholeDirect
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem
+from fddlm.solvers.sparse import galerkin_product
 
 Coupling = Callable[[Space, Space, bool], Products]
 
@@ -48,7 +48,7 @@ class ContinuousMethod:
         with watch.phase("assembly"):
             V2, terms = setting.V2, immersed_terms(setting)
             A1, F2 = outer.A1, load_vector(V2, setting.load_difference)
-            fixed2 = Constraints.prescribing(setting.dirichlet_values, V2.ties)
+            fixed2 = Constraints.prescribing(setting.dirichlet_values, V2.constraint_matrix)
         with watch.phase("coupling"):
             tests, in_h1 = fixed2.basis.T.tocsr(), outer.scheme.multiplier == "H1"
             C1, C2 = (tests @ C for C in self._couple(outer.V, V2, in_h1))
@@ -62,7 +62,7 @@ class ContinuousMethod:
         u2 = setting.inner_field(x.second)
         means = terms.cell_integrals @ _density(V2, fixed2.basis, C2.T @ x.multiplier)
         means /= terms.cell_integrals.sum(axis=1)
-        return packed(
+        return as_solution(
             setting, terms, system, result, watch, u=u, u2=u2, multiplier=means, inner_load=F2.sum()
         )
 
@@ -79,5 +79,7 @@ def _solved(system: SaddleSystem, rhs: BlockVector, start: BlockVector, in_h1: b
 def _density(V2: Space, basis: csr_array, functional: Floats) -> Floats:
     """The function whose L2 products are `functional`. With H1 coupling that function, and not
     the unknown itself, is the lambda of the other elements."""
-    mass = Factorization(congruent(mass_matrix(V2), basis), column_points(basis, V2.node_points()))
+    mass = Factorization(
+        galerkin_product(mass_matrix(V2), basis), column_points(basis, V2.node_points())
+    )
     return basis @ mass.solve(basis.T @ functional)

@@ -6,19 +6,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Mask
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.mesh.distance import Surface
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.topology import Facets, facet_vertices
-from fddlm.methods.doubts import Unresolved
-from fddlm.methods.multiplier.resolution import unresolved
-from fddlm.methods.setting import Setting
-from fddlm.solvers.system import SaddleSystem
+from fddlm.methods.immersed_domain import ImmersedDomain
+from fddlm.methods.multiplier.stability.resolution import unresolved
+from fddlm.methods.solution_warnings import ResolutionMessage
+from fddlm.solvers.saddle_point.system import SaddleSystem
 
 
-class Discretization(Setting):
+class Discretization(ImmersedDomain):
     @cached_property
     def beta_inside(self) -> Samples:
         return self.sampled(self.background.beta.on)
@@ -88,4 +88,4 @@ class Discretization(Setting):
         outer = self.background
         ratios = (self.beta2_samples.values / self.beta_inside.values).mean(axis=1)
         thinness = unresolved(outer.mesh, self.inclusions, ratios, outer.scheme)
-        return tuple(filter(None, (instability, thinness and Unresolved(thinness))))
+        return tuple(filter(None, (instability, thinness and ResolutionMessage(thinness))))

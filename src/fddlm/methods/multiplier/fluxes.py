@@ -3,7 +3,7 @@
 from fddlm.fem.fields import Field
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.reactions import reaction_fluxes
-from fddlm.solvers.system import BlockVector
+from fddlm.solvers.saddle_point.system import BlockVector
 
 
 def side_fluxes(

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array, csr_array, diags_array
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
-from fddlm.fem.geometry import CellPoints
-from fddlm.fem.locate import locate
+from fddlm.fem.mapping.locate import locate
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.spaces import Space
 from fddlm.mesh.grid import Grid

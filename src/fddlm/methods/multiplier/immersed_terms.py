@@ -21,7 +21,7 @@ from fddlm.fem.assembly import (
     on_threads,
     summed_loads,
 )
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.scatter import scatter_matrix
 from fddlm.methods.multiplier.discretization import Discretization

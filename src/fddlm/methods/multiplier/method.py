@@ -14,18 +14,18 @@ from fddlm.fem.spaces import Constraints
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import Mesh
 from fddlm.methods.background import Background
+from fddlm.methods.multiplier.auxiliary_operator import AuxiliaryOperator
 from fddlm.methods.multiplier.discretization import Discretization
-from fddlm.methods.multiplier.estimator import Estimator
+from fddlm.methods.multiplier.estimator.residual import Estimator
 from fddlm.methods.multiplier.immersed_terms import ImmersedTerms, immersed_terms
 from fddlm.methods.multiplier.neutral import with_neutral_parts
-from fddlm.methods.multiplier.outcome import packed
+from fddlm.methods.multiplier.outcome import as_solution
 from fddlm.methods.multiplier.strategy import Task, solve_task
-from fddlm.methods.multiplier.surrogate import Surrogate
-from fddlm.overlap.coupling import couple
-from fddlm.problem.placement import domain_name
+from fddlm.overlap.intersection.coupling import couple
+from fddlm.problem.placement.inclusions import domain_name
 from fddlm.results.solution import Solution
-from fddlm.solvers.iterative import CondensedCG
-from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
+from fddlm.solvers.saddle_point.iterative import CondensedCG
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem, quadratic_form
 
 
 class MultiplierMethod:
@@ -33,7 +33,7 @@ class MultiplierMethod:
 
     def __init__(self, outer: Background, solver: str, coupling: Callable = couple) -> None:
         self._couple = coupling
-        self._outer, self._solver, self._surrogate = outer, solver, Surrogate(outer)
+        self._outer, self._solver, self._auxiliary = outer, solver, AuxiliaryOperator(outer)
         self._last: Floats | None = None
 
     def solve(self, immersed: object) -> Solution:
@@ -42,7 +42,7 @@ class MultiplierMethod:
             setting = Discretization(outer, immersed)
         with watch.phase("assembly"), single_threaded_blas():
             terms, A1 = immersed_terms(setting), outer.A1
-            fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.ties)
+            fixed2 = Constraints.prescribing(setting.dirichlet_values, setting.V2.constraint_matrix)
         with watch.phase("coupling"), single_threaded_blas():
             C1, stiffening = self._couple(outer.V, setting.immersed, terms.contrast.mean(axis=0))
         with watch.phase("solve"):
@@ -57,7 +57,7 @@ class MultiplierMethod:
         self._last = u.values.copy()
         means = result.x.multiplier - terms.mean_load
         load = (terms.mean_load * setting.immersed.cell_measures).sum()
-        solution = packed(
+        solution = as_solution(
             setting, terms, system, result, watch, u=u, u2=u2, multiplier=means, inner_load=load
         )
         if outer.mesh.cell_type is not QUAD:
@@ -82,11 +82,11 @@ class MultiplierMethod:
         def iterative(limit: int) -> CondensedCG:
             starts = () if guess is None else (guess, offset)
             size = np.sqrt(max([0, *(quadratic_form(outer.stiffness, x) for x in starts)]))
-            return CondensedCG(system, partial(self._surrogate.multigrid, stiffening), limit, size)
+            return CondensedCG(system, partial(self._auxiliary.multigrid, stiffening), limit, size)
 
         return Task(
             immersed=immersed,
-            graded=outer.V.ties is not None,
+            graded=outer.V.constraint_matrix is not None,
             system=system,
             rhs=BlockVector(outer.F1 + system.C1.T @ terms.mean_load, terms.remaining_load, zero),
             start=start,

@@ -9,7 +9,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.fields import Field
 from fddlm.fem.spaces import Constraints
-from fddlm.solvers.system import SaddleSystem
+from fddlm.solvers.saddle_point.system import SaddleSystem
 
 _NEUTRAL = 1e-8  # of |beta2 - beta| / beta: below it, the change does not show in the equations
 

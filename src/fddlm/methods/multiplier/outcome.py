@@ -6,15 +6,15 @@ from fddlm.fem.fields import Field
 from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.methods.multiplier.fluxes import side_fluxes
 from fddlm.methods.multiplier.immersed_terms import ImmersedTerms
-from fddlm.methods.multiplier.stability import doubt_about, stability_number
+from fddlm.methods.multiplier.stability.soft_inclusions import doubt_about, stability_number
 from fddlm.results.fields import InclusionField
 from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
-from fddlm.solvers.refinement import Refined
-from fddlm.solvers.system import BlockVector, SaddleSystem, quadratic_form
+from fddlm.solvers.iterative_refinement import Refined
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem, quadratic_form
 
 
-def packed(
+def as_solution(
     setting: Discretization,
     terms: ImmersedTerms,
     system: SaddleSystem,

@@ -7,13 +7,13 @@ from scipy.sparse import coo_array, csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks
-from fddlm.fem.geometry import CellPoints
-from fddlm.fem.inverse_map import distortions, map_coefficients, reference_coordinates
+from fddlm.fem.mapping.inverse_map import distortions, map_coefficients, reference_coordinates
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.spaces import Space
 from fddlm.mesh.mesh import Mesh, as_mesh
-from fddlm.overlap.coupling import chunk_size, coupling_matrix
-from fddlm.overlap.quadrature import overlap_points
-from fddlm.overlap.simplices import candidate_pairs, intersect
+from fddlm.overlap.intersection.coupling import chunk_size, coupling_matrix
+from fddlm.overlap.intersection.quadrature import overlap_points
+from fddlm.overlap.intersection.unstructured import candidate_pairs, intersect
 
 
 class Products(NamedTuple):

@@ -11,9 +11,9 @@ from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.memory import available_bytes
 from fddlm.base.progress import log
 from fddlm.mesh.mesh import Mesh
-from fddlm.solvers.direct import WholeDirect, direct_solver, is_condensed
-from fddlm.solvers.refinement import Corrector, Refined, refine
-from fddlm.solvers.system import BlockVector, SaddleSystem
+from fddlm.solvers.iterative_refinement import Corrector, Refined, refine
+from fddlm.solvers.saddle_point.direct import WholeDirect, direct_solver, is_condensed
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem
 
 # The iteration's time over the factorization's is about a (unknowns / 1e5)^b stretch^c at a
 # contrast of 10, and grows like the root of the contrast. `python -m benchmarks --only choice`

@@ -10,20 +10,20 @@ from scipy.sparse import csr_array, eye_array
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.assembly import cell_loads, cell_masses, gauss_count, value_products
 from fddlm.fem.data import Datum
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import Samples, stacked
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
 from fddlm.fem.spaces import Constraints
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
+from fddlm.methods.immersed_domain import ImmersedDomain
 from fddlm.methods.nitsche.space import CutSpace
-from fddlm.methods.setting import Setting
-from fddlm.overlap.cut import Cut
-from fddlm.overlap.fits import Fits
-from fddlm.overlap.piece_rules import piece_count, piece_weights
-from fddlm.overlap.regions import MESHED, OUTER
-from fddlm.problem.regions import ByRegion
+from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.data_fitting import DataFitting
+from fddlm.overlap.cut.moment_fitting import moment_rule_size, moment_weights
+from fddlm.overlap.regions import FITTED, OUTER
+from fddlm.problem.inclusion_data import ByRegion
 from fddlm.solvers.sparse import diagonal_blocks
 
 Terms = Iterable[tuple[Integers, Floats]]  # rows of unknowns, with a matrix or a vector for each
@@ -37,34 +37,34 @@ class Sampled(NamedTuple):
     inner: Samples
 
 
-def rows_of(table: Floats, cells: Integers) -> Floats:
+def by_cell(table: Floats, cells: Integers) -> Floats:
     """A single row stands for all cells."""
     return table if len(table) in (1, len(cells)) else np.take(table, cells, axis=0)
 
 
-class Layout:
+class DofLayout:
     """The unknowns are those of the `space` on the background, and then those of u2."""
 
-    def __init__(self, setting: Setting, originals: Integers | None = None) -> None:
+    def __init__(self, immersed_domain: ImmersedDomain, originals: Integers | None = None) -> None:
         """In a periodic cell, `originals` has the inclusion that each is an image of."""
-        outer, regions = setting.background, setting.inclusions.regions
-        self.setting, self.V, self.V2 = setting, outer.V, setting.V2
-        cut = self.cut = Cut(outer.mesh, setting.immersed, regions, originals)
+        outer, regions = immersed_domain.background, immersed_domain.inclusions.regions
+        self.immersed_domain, self.V, self.V2 = immersed_domain, outer.V, immersed_domain.V2
+        cut = self.cut = CutMesh(outer.mesh, immersed_domain.immersed, regions, originals)
         self.space = CutSpace(self.V, cut)
         self.size = self.space.size + self.V2.size
         self.whole = np.flatnonzero(cut.whole)
         self.whole_dofs = np.take(self.V.cell_dofs, self.whole, axis=0)
-        self.meshed = np.flatnonzero(regions.meshed_cells)
-        self.piece_dofs = self.space.dofs[: cut.count]
+        self.fitted_cells = np.flatnonzero(regions.fitted_cells)
+        self.piece_dofs = self.space.dofs[: cut.piece_count]
         self.inner_dofs = self.V2.cell_dofs + np.int32(self.space.size)
         self.whole_sides = {s: on.select(cut.whole[on.cells]) for s, on in outer.sides.items()}
-        self.piece_weights = piece_weights(cut, self.V.element)
-        nodes, rule = gauss_rule(cut.mesh.cell_type, piece_count(self.V.element))
-        self.piece_points = CellPoints(cut.mesh, cut.cells[: cut.count], nodes[None], rule)
+        self.moment_weights = moment_weights(cut, self.V.element)
+        nodes, rule = gauss_rule(cut.mesh.cell_type, moment_rule_size(self.V.element))
+        self.piece_points = CellPoints(cut.mesh, cut.cells[: cut.piece_count], nodes[None], rule)
 
     @cached_property
-    def _fits(self) -> Fits:
-        return Fits(self.cut, piece_count(self.V.element))
+    def _fits(self) -> DataFitting:
+        return DataFitting(self.cut, moment_rule_size(self.V.element))
 
     def sample(
         self,
@@ -98,8 +98,8 @@ class Layout:
     def _sample_inner(self, data: ByRegion) -> Samples:
         regions = self.cut.regions
         owners = np.repeat(np.arange(len(regions.roles)), np.diff(regions.starts))
-        owners[regions.role(owners) != MESHED] = OUTER  # cells that are not in use
-        return self.setting.sampled(lambda at: data.on(owners[at.cells], at))
+        owners[regions.role(owners) != FITTED] = OUTER  # cells that are not in use
+        return self.immersed_domain.sampled(lambda at: data.on(owners[at.cells], at))
 
     def matrix(self, terms: Terms, start: csr_array | None = None) -> csr_array:
         """Their sum with `start`. Each term copies the sum so far, so the largest come last."""
@@ -118,39 +118,42 @@ class Layout:
         """Of those that are in use, the smallest first."""
         return [
             (self.piece_dofs, pieces),
-            (self.inner_dofs[self.meshed], rows_of(inner, self.meshed)),
-            (self.whole_dofs, rows_of(cells, self.whole)),
+            (self.inner_dofs[self.fitted_cells], by_cell(inner, self.fitted_cells)),
+            (self.whole_dofs, by_cell(cells, self.whole)),
         ]
 
     def load(self, density: Sampled, cells: Floats | None = None) -> Floats:
         """(density, v). `cells` has it on the background's cells, if that is known."""
         values = self.V.element.values(self.piece_points.reference[0])
-        pieces = self.piece_weights * density.pieces.values @ values
+        pieces = self.moment_weights * density.pieces.values @ values
         cells = cell_loads(self.V, density.cells.on) if cells is None else cells
-        inner = cell_loads(self.V2, density.inner.on, self.setting.kept_points)
+        inner = cell_loads(self.V2, density.inner.on, self.immersed_domain.kept_points)
         return self.vector(self.terms(cells, pieces, inner))
 
     def mass(self, density: Sampled) -> csr_array:
         """(density u, v)."""
         size = self.piece_dofs.shape[1]
         table = value_products(self.V.element.values(self.piece_points.reference[0]))
-        pieces = (self.piece_weights * density.pieces.values @ table).reshape(-1, size, size)
+        pieces = (self.moment_weights * density.pieces.values @ table).reshape(-1, size, size)
         cells, inner = cell_masses(self.V, density.cells.on), cell_masses(self.V2, density.inner.on)
         return self.matrix(self.terms(cells, pieces, inner))
 
     @cached_property
     def active(self) -> Mask:
         active = np.append(self.space.active, np.zeros(self.V2.size, dtype=bool))
-        active[self.inner_dofs[self.meshed]] = True
+        active[self.inner_dofs[self.fitted_cells]] = True
         return active
 
     @cached_property
-    def ties(self) -> csr_array | None:
+    def constraint_matrix(self) -> csr_array | None:
         spaces = self.space, self.V2
-        if all(space.ties is None for space in spaces):
+        if all(space.constraint_matrix is None for space in spaces):
             return None
         return diagonal_blocks(
-            *(csr_array(eye_array(s.size) if s.ties is None else s.ties) for s in spaces)
+            *(
+                csr_array(eye_array(s.size) if s.constraint_matrix is None else s.constraint_matrix)
+                for s in spaces
+            )
         )
 
     def strong_sides(self, outer: Background) -> dict[str, Facets]:
@@ -161,7 +164,7 @@ class Layout:
         values = np.full(self.size, np.nan)
         values[: self.V.size] = outer.dirichlet_values(self.V, self.strong_sides(outer))
         values[~self.active] = 0
-        return Constraints.prescribing(values, self.ties)
+        return Constraints.prescribing(values, self.constraint_matrix)
 
     def node_points(self, unknowns: Integers) -> Floats:
         """Of unknowns in ascending order."""
@@ -174,7 +177,7 @@ class Layout:
         )
 
     @cached_property
-    def telling(self) -> Mask:
+    def physical_dofs(self) -> Mask:
         """The unknowns in use but the pieces' own, which can be huge in a narrow gap."""
         sizes = self.V.size, len(self.space.nodes), self.V2.size
         plain = self.active & np.repeat([True, False, True], sizes)

@@ -5,22 +5,22 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
 from fddlm.fem.assembly import gauss_count, load_at
-from fddlm.fem.geometry import FacetPoints
+from fddlm.fem.mapping.points import FacetPoints
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.seams import Seams
-from fddlm.methods.nitsche.traces import Seam
+from fddlm.methods.nitsche.facet_quadrature import FacetQuadratures
+from fddlm.methods.nitsche.traces import FacetQuadrature
 from fddlm.methods.robin import RobinTerms
 from fddlm.overlap.regions import VOID
-from fddlm.problem.regions import ByRegion
+from fddlm.problem.inclusion_data import ByRegion
 from fddlm.problem.statement import by_inclusion
 
 
 class Loads:
     """Of the problem that `outer` states, which has the assembly's coefficients.
 
-    `total` is that of all sources, and `seams` are the assembly's with their data.
+    `total` is that of all sources, and `quadratures` are the assembly's with their data.
     """
 
     def __init__(self, assembly: Assembly, outer: Background) -> None:
@@ -36,17 +36,19 @@ class Loads:
         sources = ByRegion(by_inclusion(outer.problem, "interface_source", len(roles)))
         by_side = outer.dirichlet | outer.neumann | outer.ambient
 
-        def loaded(seam: Seam) -> Seam:
-            if not seam.side:
-                return assembly.surfaces.with_source(seam, sources)
+        def loaded(quadrature: FacetQuadrature) -> FacetQuadrature:
+            if not quadrature.side:
+                return assembly.interface_data.with_source(quadrature, sources)
             return (
-                seam._replace(data=by_side[seam.side](seam.points))
-                if seam.side in by_side
-                else seam
+                quadrature._replace(data=by_side[quadrature.side](quadrature.points))
+                if quadrature.side in by_side
+                else quadrature
             )
 
         self.outer, self.f = outer, layout.sample(outer.f, f2, outer.f_samples)
-        self.seams = Seams(*([loaded(seam) for seam in own] for own in assembly.seams))
+        self.quadratures = FacetQuadratures(
+            *([loaded(quadrature) for quadrature in own] for own in assembly.quadratures)
+        )
         self.robin = RobinTerms(
             V, layout.whole_sides, outer.transfer, outer.ambient, assembly.beta.cells
         )
@@ -56,17 +58,25 @@ class Loads:
         self.fixed = layout.constraints(outer)
 
         rhs = layout.load(self.f, outer.cell_loads if self.f.cells is outer.f_samples else None)
-        interfaces, walls, inflows = (
-            [s for s in own if np.any(s.data) or np.any(s.moment)] for own in self.seams
+        interfaces, weak_boundaries, neumann_boundaries = (
+            [s for s in own if np.any(s.data) or np.any(s.moment)] for own in self.quadratures
         )
-        rhs += layout.vector(form.source_loads(seam, constants) for seam in interfaces)
-        rhs += layout.vector(form.inflow_loads(seam) for seam in inflows if not seam.side)
-        self.total, self.inflows = float(rhs.sum()), dict[str, float]()
+        rhs += layout.vector(form.source_loads(quadrature, constants) for quadrature in interfaces)
+        rhs += layout.vector(
+            form.neumann_loads(quadrature)
+            for quadrature in neumann_boundaries
+            if not quadrature.side
+        )
+        self.total, self.neumann_fluxes = float(rhs.sum()), dict[str, float]()
         for side in outer.neumann:
-            load: Floats = layout.vector(form.inflow_loads(s) for s in inflows if s.side == side)
+            load: Floats = layout.vector(
+                form.neumann_loads(s) for s in neumann_boundaries if s.side == side
+            )
             if side in self.side_values:
                 at = FacetPoints(V.mesh, layout.whole_sides[side], gauss_count(V))
                 load[: V.size] += load_at(V, at, self.side_values[side])
-            self.inflows[side], rhs = float(load.sum()), rhs + load
+            self.neumann_fluxes[side], rhs = float(load.sum()), rhs + load
         rhs[: V.size] += self.robin.load()
-        self.rhs = rhs + layout.vector(form.wall_loads(seam, constants) for seam in walls)
+        self.rhs = rhs + layout.vector(
+            form.weak_boundary_loads(quadrature, constants) for quadrature in weak_boundaries
+        )

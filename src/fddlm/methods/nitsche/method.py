@@ -3,13 +3,13 @@
 from fddlm.base.progress import Stopwatch
 from fddlm.base.threads import single_threaded_blas
 from fddlm.methods.background import Background
-from fddlm.methods.nitsche.anchors import require_anchored
+from fddlm.methods.immersed_domain import ImmersedDomain
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.layout import Layout
+from fddlm.methods.nitsche.connectivity import require_anchored
+from fddlm.methods.nitsche.layout import DofLayout
 from fddlm.methods.nitsche.loads import Loads
-from fddlm.methods.nitsche.outcome import packed
-from fddlm.methods.nitsche.strategy import Prepared
-from fddlm.methods.setting import Setting
+from fddlm.methods.nitsche.outcome import as_solution
+from fddlm.methods.nitsche.strategy import LinearSolver
 from fddlm.results.solution import Solution
 
 
@@ -22,15 +22,15 @@ class NitscheMethod:
     def solve(self, immersed: object) -> Solution:
         outer, watch = self._outer, Stopwatch()
         with watch.phase("checks"):
-            setting = Setting(outer, immersed)
+            immersed_domain = ImmersedDomain(outer, immersed)
         with watch.phase("coupling"), single_threaded_blas():
-            layout = Layout(setting)
+            layout = DofLayout(immersed_domain)
         with watch.phase("assembly"), single_threaded_blas():
             assembly = Assembly(layout, outer)
             loads = Loads(assembly, outer)
             require_anchored(assembly, loads.fixed)
         with watch.phase("solve"):
-            prepared = Prepared(
+            prepared = LinearSolver(
                 assembly,
                 assembly.matrix,
                 assembly.row_sums,
@@ -38,4 +38,4 @@ class NitscheMethod:
                 self._solver,
             )
             result = prepared.solve(loads.rhs, loads.fixed.offset)
-        return packed(assembly, loads, result, watch.seconds)
+        return as_solution(assembly, loads, result, watch.seconds)

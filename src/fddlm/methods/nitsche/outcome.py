@@ -7,17 +7,17 @@ from fddlm.base.threads import single_threaded_blas
 from fddlm.fem.fields import Field
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.balances import energy, multiplier_means, side_fluxes
-from fddlm.methods.nitsche.estimator import Estimator, Storage
+from fddlm.methods.nitsche.estimator.residual import Estimator, Storage
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.overlap.regions import NOT_WHOLE
-from fddlm.problem.placement import domain_name
-from fddlm.results.fields import ComposedField, Pieces
+from fddlm.problem.placement.inclusions import domain_name
+from fddlm.results.fields import ComposedField, PieceValues
 from fddlm.results.record import Materials, SolveInfo
 from fddlm.results.solution import Solution
-from fddlm.solvers.refinement import Refined
+from fddlm.solvers.iterative_refinement import Refined
 
 
-def packed(
+def as_solution(
     assembly: Assembly,
     loads: Loads,
     result: Refined[Floats],
@@ -25,15 +25,15 @@ def packed(
     storage: Storage | None = None,
 ) -> Solution:
     layout, outer, x = assembly.layout, assembly.outer, result.x
-    cut, inclusions = layout.cut, layout.setting.inclusions
+    cut, inclusions = layout.cut, layout.immersed_domain.inclusions
     outside = Field(layout.V, x[: layout.V.size], domain_name(outer.given))
     u = ComposedField(
         outside=outside,
         cell_regions=np.where(cut.whole, cut.cell_regions, NOT_WHOLE).astype(np.int32),
-        pieces=Pieces(
+        pieces=PieceValues(
             assembly.pieces.cells, cut.piece_regions, cut.centroids, x[layout.piece_dofs]
         ),
-        inside=layout.setting.inner_field(x[layout.space.size :]),
+        inside=layout.immersed_domain.inner_field(x[layout.space.size :]),
         unknowns=int(layout.active.sum()),
         cut=cut,
     )

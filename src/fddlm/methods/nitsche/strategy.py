@@ -8,10 +8,10 @@ from fddlm.base.exceptions import InputError, SolverError
 from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
-from fddlm.methods.nitsche.anchors import loose_parts
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, Levelled
-from fddlm.solvers.refinement import Corrector, Refined, refine
+from fddlm.methods.nitsche.connectivity import loose_parts
+from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, Deflated
+from fddlm.solvers.iterative_refinement import Corrector, Refined, refine
 
 # Unknowns, by dimension, up to which a factor is the quicker: for one right-hand side, where
 # `python -m benchmarks --only choice` finds the two level; and for many, up to about 1.5 GB.
@@ -31,7 +31,7 @@ def _clusters(members: Integers, points: Floats, most: float) -> list[Integers]:
     return [c for half in np.array_split(members[order], 2) for c in _clusters(half, points, most)]
 
 
-class Prepared:
+class LinearSolver:
     """A matrix with its factor or its hierarchy, for any number of right-hand sides."""
 
     def __init__(
@@ -48,7 +48,7 @@ class Prepared:
             matrix,
             row_sums,
             fixed.basis,
-            layout.telling,
+            layout.physical_dofs,
             lambda own: layout.node_points(free[own]),
             loose_parts(assembly, fixed),
         )
@@ -56,7 +56,7 @@ class Prepared:
         self._corrector: Corrector | None = None
         self._has_stalled = False
         dim = layout.cut.mesh.dim
-        is_crowded = dim == 2 and layout.cut.count > _CROWDED * len(layout.whole)
+        is_crowded = dim == 2 and layout.cut.piece_count > _CROWDED * len(layout.whole)
         is_large = len(free) > _MOST_FACTORED[repeated or is_crowded][dim]
         self._iterates = solver == "iterative" or (solver == "auto" and is_large)
 
@@ -66,11 +66,11 @@ class Prepared:
             outer = np.concatenate([layout.whole_dofs, layout.piece_dofs])
             tables = (
                 (layout.V.element, outer),
-                (layout.V2.element, layout.inner_dofs[layout.meshed]),
+                (layout.V2.element, layout.inner_dofs[layout.fitted_cells]),
             )
             prolongations.append(degree_prolongation(linear_part(tables, layout.size), fixed))
         most = _BAND[layout.cut.mesh.dim] / layout.V.element.degree**layout.cut.mesh.dim
-        groups = _clusters(np.arange(layout.cut.count), layout.cut.centroids, most)
+        groups = _clusters(np.arange(layout.cut.piece_count), layout.cut.centroids, most)
         bands = [np.unique(fixed.basis[np.unique(layout.piece_dofs[g])].indices) for g in groups]
         limit = _PATIENCE if self._solver == "auto" else _MOST_STEPS
         return DefiniteCG(self._system, prolongations, bands, limit)
@@ -90,7 +90,7 @@ class Prepared:
         try:
             if self._corrector is None:
                 plain = self._plain_solver()
-                self._corrector = Levelled(self._system, plain) if self._system.floating else plain
+                self._corrector = Deflated(self._system, plain) if self._system.floating else plain
             self._corrector.iterations = 0
             return refine(self._system, self._corrector, rhs, start, _ACCEPTED)
         except SolverError as error:

@@ -7,14 +7,14 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled_or
-from fddlm.fem.geometry import CellPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
 from fddlm.fem.tensors import times
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class CellSet:
     """Cells of one space, or pieces of them, as rows: their unknowns and their coefficient."""
 
     space: Space
@@ -66,7 +66,7 @@ def _monomials_along(reference: Floats, directions: Floats, exponents: Integers)
 class Trace(NamedTuple):
     """Points with the axes (part, point). Each part lies in one row of the body."""
 
-    body: Body
+    cell_set: CellSet
     rows: Integers
     reference: Floats
     directions: Floats  # beta n, in reference coordinates
@@ -74,11 +74,11 @@ class Trace(NamedTuple):
 
     @property
     def dofs(self) -> Integers:
-        return self.body.dofs[self.rows]
+        return self.cell_set.dofs[self.rows]
 
     def basis(self) -> Floats:
         """v and beta dv/dn, for each basis function along the last axis."""
-        element, (count, points, dim) = self.body.space.element, self.reference.shape
+        element, (count, points, dim) = self.cell_set.space.element, self.reference.shape
         reference, directions = (
             np.reshape(a, (-1, dim)) for a in (self.reference, self.directions)
         )
@@ -94,7 +94,7 @@ class Trace(NamedTuple):
         return values + nodal[:, :1], fluxes
 
 
-class Seam(NamedTuple):
+class FacetQuadrature(NamedTuple):
     """A surface with the body behind it, and with one in front unless it is a boundary."""
 
     weights: Floats

@@ -8,7 +8,7 @@ from fddlm.base.arrays import Floats
 from fddlm.base.atomic import PathLike
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.overlap.clipping import clip_to_grid
+from fddlm.overlap.intersection.grid_2d import clip_to_grid
 from fddlm.study.examples import EXAMPLES
 from fddlm.study.figures.style import BLUE, ORANGE, TEXT_WIDTH, VERMILION, figure_at
 

@@ -1,0 +1,60 @@
+"""The inclusions on a background, resolved into a space and data."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from fddlm.base.arrays import Floats
+from fddlm.fem.assembly import Batches, Integrand, gauss_count
+from fddlm.fem.mapping.points import CellPoints, gauss_points
+from fddlm.fem.samples import Samples
+from fddlm.fem.spaces import Space
+from fddlm.methods.background import Background
+from fddlm.problem.inclusion_data import InclusionData
+from fddlm.problem.memory_estimate import require_room
+from fddlm.problem.placement.inclusions import as_meshes, place
+from fddlm.problem.statement import by_inclusion
+from fddlm.results.fields import InclusionField
+from fddlm.results.record import Materials
+
+_MOST_KEPT_POINTS = 500_000  # about 40 MB in the plane
+
+
+class ImmersedDomain:
+    def __init__(self, background: Background, immersed: object) -> None:
+        problem, scheme, meshes = background.problem, background.scheme, as_meshes(immersed)
+        self.background = background
+        voids = [datum.constant == 0 for datum in by_inclusion(problem, "beta2", len(meshes))]
+        self.inclusions = place(background.given, meshes, scheme, voids)
+        self.immersed = self.inclusions.mesh
+        self.beta2, self.f2 = (
+            InclusionData(problem, n, self.inclusions.starts) for n in ("beta2", "f2")
+        )
+        require_room([background.mesh, self.immersed], scheme)
+        self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
+
+    @cached_property
+    def kept_points(self) -> Batches:
+        """Those of V2, with all that they compute; or none, if that would take much memory."""
+        count, mesh = gauss_count(self.V2), self.immersed
+        is_small = mesh.cell_count * count**mesh.dim <= _MOST_KEPT_POINTS
+        return list(gauss_points(mesh, count)) if is_small else ()
+
+    def gauss_points(self) -> Iterable[CellPoints]:
+        return self.kept_points or gauss_points(self.immersed, gauss_count(self.V2))
+
+    def sampled(self, datum: Integrand) -> Samples:
+        return Samples.at(datum, self.immersed, self.gauss_points())
+
+    @cached_property
+    def beta2_samples(self) -> Samples:
+        return self.sampled(self.beta2.on)
+
+    @cached_property
+    def f2_samples(self) -> Samples:
+        return self.sampled(self.f2.on)
+
+    def materials(self) -> Materials:
+        return Materials(self.background.beta_samples, self.beta2_samples)
+
+    def inner_field(self, values: Floats) -> InclusionField:
+        return InclusionField(self.V2, values, self.inclusions)

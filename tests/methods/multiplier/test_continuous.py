@@ -1,0 +1,183 @@
+"""The paper's relatives: a continuous multiplier, and coupling by Gauss rules."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sparse
+from scipy.interpolate import make_interp_spline
+
+import fddlm
+from fddlm import Grid, Problem, shapes, solve
+from fddlm.fem.fields import gradients_on, values_on
+from fddlm.fem.mapping.points import gauss_points
+from fddlm.methods.multiplier.gauss_coupling import couple_by_rule, products_by_rule, solve_by_rule
+from fddlm.study.examples import EXAMPLES
+
+CONTINUOUS = ["Q1-Q1-Q1", "Q1-Q1-Q1-H1"]
+CASES = {"1": (1, 10), "2": (1, 1e4), "3": (10, 1)}
+BOX = Grid((-1, -1), (1, 1), 16)
+
+
+@pytest.fixture(scope="module")
+def disk():
+    return shapes.disk((0.05, 0), 0.5, 0.13)
+
+
+@pytest.mark.filterwarnings("ignore::fddlm.StabilityWarning")
+def test_values_of_an_independent_implementation(relatives_row):
+    row, example = relatives_row, EXAMPLES[relatives_row["example"]]
+    arguments = Problem(*CASES[row["case"]], 1, 1), example.grid(16), example.mesh(1 / 3)
+    by_rule = row["coupling"] == "gauss2"
+    solution = solve_by_rule(*arguments, 2) if by_rule else solve(*arguments, row["element"])
+    expected = float(row["integral_u"]), float(row["integral_u2"])
+    np.testing.assert_allclose((solution.u.integral(), solution.u2.integral()), expected, rtol=1e-7)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_blocks_and_multiplier_against_superlu(element, disk):
+    problem = Problem(lambda x, y: 2 + x, 9, lambda x, y: x * y, 3, {"left": lambda x, y: y})
+    b, solution = fddlm.assemble(problem, BOX, disk, element), solve(problem, BOX, disk, element)
+    size, u2, product = len(b.F2), solution.u2, 0
+    for at in gauss_points(disk, 12):  # on whole cells, where C2 is summed from their pieces
+        slopes = (gradients_on(u2, at) ** 2).sum(axis=-1) * element.endswith("H1")
+        product += np.sum(at.weights * (values_on(u2, at) ** 2 + slopes))
+    assert u2.values @ b.C2 @ u2.values == pytest.approx(product, rel=1e-9)
+    rows = [[b.A1, None, b.C1.T], [None, b.A2, -b.C2.T], [b.C1, -b.C2, None]]
+    matrix = sparse.block_array(rows).tocsr()
+    x = np.concatenate([b.fixed, b.fixed2, np.full(size, np.nan)])
+    free, x = np.isnan(x), np.nan_to_num(x)
+    rhs = np.concatenate([b.F1, b.F2, np.zeros(size)]) - matrix @ x
+    x[free] = sparse.linalg.spsolve(matrix[free][:, free], rhs[free])
+    np.testing.assert_allclose(np.r_[solution.u.values, solution.u2.values], x[:-size], atol=1e-9)
+    assert solution.unknowns == len(x)
+    # With v2 = 1, the second equation gives the integral of lambda.
+    assert disk.cell_measures @ solution.multiplier == pytest.approx(-b.F2.sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_rates_and_the_multiplier_on_the_circle(element):
+    """Inside, lambda = f - (beta / beta2) f2 = 0.9."""
+
+    def u(x, y):
+        return (4 - x**2 - y**2) / 4
+
+    def u2(x, y):
+        return (31 - x**2 - y**2) / 40
+
+    problem, errors = Problem(1, 10, 1, 1, u), []
+    for n in (16, 64):
+        mesh = shapes.ellipse((0, 0), (1, 1), 2 * 2.8 / n)  # the study's mesh of the circle
+        solution = solve(problem, Grid((-1.4, -1.4), (1.4, 1.4), n), mesh, element)
+        errors.append(fddlm.errors(solution, u, u2))
+    assert errors[0].u_l2 / errors[1].u_l2 > 4**0.85
+    assert errors[0].u_h1 / errors[1].u_h1 > 4**0.4
+    inner = np.linalg.norm(mesh.points[mesh.cells].mean(axis=1), axis=1) < 0.5
+    assert np.median(solution.multiplier[inner]) == pytest.approx(0.9, rel=0.05)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_equal_coefficients_give_the_plain_problem(element, disk):
+    plain = solve(Problem(3, 3, 1, 1), BOX, disk, "Q1-Q1B-P0")
+    solution = solve(Problem(3, 3, 1, 1), BOX, disk, element)
+    np.testing.assert_allclose(solution.u.values, plain.u.values, atol=1e-8)
+
+
+def test_small_units_tend_to_the_seminorm_or_are_refused(disk):
+    """The H1 product's mass term fades with the unit of length, until rounding loses it."""
+
+    def values(length):
+        grid, mesh = Grid([-length] * 2, [length] * 2, 16), disk.deformed(disk.points * length)
+        return solve(Problem(1, 10, length**-2, length**-2), grid, mesh, "Q1-Q1-Q1-H1").u.values
+
+    np.testing.assert_allclose(values(1e-2), values(2e-2), atol=1e-6)
+    with pytest.raises(fddlm.SolverError, match="unit of length"):
+        values(1e-9)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_what_they_lack_is_refused(element, disk):
+    with pytest.raises(fddlm.InputError, match="no iterative solver"):
+        solve(Problem(1, 10), BOX, disk, element, "iterative")
+    with pytest.raises(fddlm.InputError, match="constant on cells"):
+        fddlm.inf_sup(disk, element)
+    with pytest.raises(fddlm.InputError, match="has no estimate"):
+        _ = solve(Problem(1, 10), BOX, disk, element).estimate
+
+
+def test_gauss_rules_tend_to_the_intersection(disk):
+    solution = solve(Problem(1, 10), BOX, disk, "Q1-Q1B-P0")
+    exact, ones = fddlm.assemble(Problem(1, 10), BOX, disk).C1, np.ones(disk.cell_count)
+    gaps = [
+        abs(couple_by_rule(count, solution.u.space, disk, ones)[0] - exact).max() / exact.max()
+        for count in (1, 4, 32)
+    ]
+    assert gaps[0] > 0.1 > gaps[1] > 1e-3 > gaps[2]
+
+
+@pytest.mark.parametrize(
+    ("element", "expected"),
+    [
+        ("Q1-Q1-Q1", [0.006, 0.011, 0.024, 0.009, 0.005]),
+        ("Q1-Q1-Q1-H1", [0.045, 0.063, 0.087, 0.080, 0.039]),
+    ],
+)
+def test_the_quadrature_error_of_an_independent_implementation(element, expected):
+    """The H1 seminorm of what 2 x 2 points change in u, on the square in Case 1 with h2 = h.
+    The values are good to one unit in their third decimal."""
+    square, found = EXAMPLES["square"], []
+    for cells in (16, 32, 64, 128, 256):
+        arguments = Problem(1, 10, 1, 1), square.grid(cells), square.mesh(6 / cells)
+        change = (
+            solve_by_rule(*arguments, 2, element).u.values - solve(*arguments, element).u.values
+        )
+        laplacian = fddlm.assemble(*arguments).A1
+        found.append(np.sqrt(change @ laplacian @ change))
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_rule_against_kronecker_products(element, count):
+    """On the square both meshes are tensor products, so all matrices follow from those in 1D."""
+    square = EXAMPLES["square"]
+    grid, mesh = square.grid(64), square.mesh(6 / 64)
+    outer = np.linspace(0, 6, 65)
+    inner = np.linspace(np.e, 1 + np.pi, round(mesh.cell_count**0.5) + 1)
+
+    def mass_and_stiffness(tests, trials):
+        nodes, weights = np.polynomial.legendre.leggauss(count)
+        step = tests[1] - tests[0]
+        points = (tests[:-1, None] + step * (nodes + 1) / 2).ravel()
+        weights = np.tile(weights * step / 2, len(tests) - 1)[:, None]
+        a, b = (make_interp_spline(x, np.eye(len(x)), k=1) for x in (tests, trials))
+        M, K = (sparse.csr_array(a(points, n).T @ (weights * b(points, n))) for n in (0, 1))
+        return sparse.kron(M, M), sparse.kron(K, M) + sparse.kron(M, K)
+
+    M1, K1 = mass_and_stiffness(outer, outer)
+    M2, K2 = mass_and_stiffness(inner, inner)
+    M21, K21 = mass_and_stiffness(inner, outer)
+    C1, C2 = (M21 + K21, M2 + K2) if element.endswith("H1") else (M21, M2)
+    matrix = sparse.block_array([[K1, None, C1.T], [None, 9 * K2, -C2.T], [C1, -C2, None]]).tocsr()
+    rhs = np.pad(M1.sum(axis=1), (0, 2 * len(inner) ** 2))
+    free = np.r_[np.pad(np.ones((63, 63), bool), 1).ravel(), np.ones(2 * len(inner) ** 2, bool)]
+    x = np.zeros(len(rhs))
+    x[free] = sparse.linalg.spsolve(matrix[free][:, free], rhs[free])
+    solution = solve_by_rule(Problem(1, 10, 1, 1), grid, mesh, count, element)
+    np.testing.assert_allclose(solution.u.values, x[: 65**2], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_two_points_are_exact_on_matching_meshes_and_one_is_refused(element):
+    arguments = Problem(1, 10, 1, 1), BOX, shapes.rectangle((-0.5, -0.25), (0.25, 0.5), BOX.h)
+    by_rule, exact = solve_by_rule(*arguments, 2, element), solve(*arguments, element)
+    np.testing.assert_allclose(by_rule.u.values, exact.u.values, rtol=0, atol=1e-10)
+    with pytest.raises(fddlm.InputError, match="one Gauss point"):
+        solve_by_rule(*arguments, 1, element)
+
+
+@pytest.mark.parametrize("element", CONTINUOUS)
+def test_a_linear_function_meets_the_constraint_by_a_rule_on_distorted_cells(element, disk):
+    solution = solve(Problem(1, 10), BOX, disk, element)
+    spaces = solution.u.space, solution.u2.space
+    C1, C2 = products_by_rule(2, *spaces, element.endswith("H1"))
+    u, u2 = (1 + space.node_points() @ [2, -3] for space in spaces)
+    np.testing.assert_allclose(C1 @ u, C2 @ u2, rtol=0, atol=1e-13)
