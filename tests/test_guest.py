@@ -18,8 +18,8 @@ import pytest
 
 from fddlm import read_mesh, shapes
 from fddlm.base.worker import Worker
-from fddlm.mesh.shapes.coarse_cells import coarse_cells
-from fddlm.mesh.shapes.gmsh_model import gmsh_model
+from fddlm.mesh.gmsh_interface.coarse_cells import coarse_cells
+from fddlm.mesh.gmsh_interface.gmsh_model import gmsh_model
 from fddlm.problem_file.formulas.formula import Formula
 
 

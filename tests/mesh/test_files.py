@@ -4,7 +4,7 @@ import pytest
 
 import fddlm
 from fddlm import InputError, MeshNotice, read_mesh
-from fddlm.mesh.shapes.gmsh_model import gmsh_model
+from fddlm.mesh.gmsh_interface.gmsh_model import gmsh_model
 
 
 def integral(mesh):

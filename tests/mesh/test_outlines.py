@@ -5,8 +5,8 @@ import pytest
 import shapely
 
 from fddlm import InputError, Mesh, shapes
+from fddlm.mesh.gmsh_interface import coarse_cells
 from fddlm.mesh.outline import covered_region
-from fddlm.mesh.shapes import coarse_cells
 
 SQUARE = [(0, 0), (4, 0), (4, 4), (0, 4)]
 

@@ -6,9 +6,9 @@ import pytest
 
 import fddlm
 from fddlm import Grid, InputError, Mesh, MeshNotice, Problem, StabilityWarning, shapes, solve
+from fddlm.mesh.gmsh_interface.gmsh_model import gmsh_model
 from fddlm.mesh.mesh import as_mesh, side_by_side
 from fddlm.mesh.refinement.refine import as_simplices, refined
-from fddlm.mesh.shapes.gmsh_model import gmsh_model
 
 CUBE = Grid((0, 0, 0), (1, 1, 1), 5)
 BRICK = shapes.box((0.2, 0.2, 0.2), (0.6, 0.6, 0.6), 0.2)

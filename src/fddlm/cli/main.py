@@ -9,7 +9,7 @@ from typing import NoReturn
 from fddlm.base.exceptions import InputError, SolverError
 from fddlm.cli import commands
 from fddlm.cli.terminal import escaped_output, progress, say
-from fddlm.mesh.shapes.gmsh_model import GmshUnavailable
+from fddlm.mesh.gmsh_interface.gmsh_model import GmshUnavailable
 from fddlm.problem_file.overrides import read_options
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130

@@ -8,9 +8,9 @@ import shapely
 
 from fddlm.base.arrays import Floats
 from fddlm.mesh.checks import without_unused
+from fddlm.mesh.gmsh_interface.gmsh_model import GmshUnavailable
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh, trusted_mesh
-from fddlm.mesh.shapes.gmsh_model import GmshUnavailable
 from fddlm.mesh.shapes.quad_mesher import Rings, mesh_graded, mesh_region
 
 # An edge shorter than this many h cannot be halved into cells of size h, and gmsh spreads its

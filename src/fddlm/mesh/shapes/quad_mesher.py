@@ -16,9 +16,9 @@ from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.checks import scaled_jacobians, without_unused
 from fddlm.mesh.curved.curves import StarCurve
+from fddlm.mesh.gmsh_interface.coarse_cells import DELAUNAY, FRONTAL, FRONTAL_QUADS, coarse_cells
 from fddlm.mesh.mesh import Mesh, trusted_mesh
 from fddlm.mesh.refinement.refine import refined, split_into_quads
-from fddlm.mesh.shapes.coarse_cells import DELAUNAY, FRONTAL, FRONTAL_QUADS, coarse_cells
 from fddlm.mesh.shapes.smoothing import smoothed
 
 # For a cell size: the outer ring of boundary points, then one ring for each hole.

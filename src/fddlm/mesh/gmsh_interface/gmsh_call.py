@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fddlm.mesh.shapes.gmsh_model import gmsh_model
+from fddlm.mesh.gmsh_interface.gmsh_model import gmsh_model
 
 
 def mesh_loops(

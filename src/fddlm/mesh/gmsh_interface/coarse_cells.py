@@ -7,7 +7,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 from fddlm.base.worker import Worker, WorkerLost
-from fddlm.mesh.shapes import gmsh_call
+from fddlm.mesh.gmsh_interface import gmsh_call
 
 FRONTAL, FRONTAL_QUADS, DELAUNAY = 6, 8, 5  # gmsh's numbers for its algorithms
 _GMSH = Worker(without=("numpy",))
