@@ -23,6 +23,17 @@ class InputError(ValueError):
     """
 
 
+class InclusionError(InputError):
+    """Bad input that concerns certain inclusions, whose indices are in `inclusions`.
+
+    A problem file uses the indices to add the lines at which those inclusions are given.
+    """
+
+    def __init__(self, message: str, inclusions: Iterable[int] = ()) -> None:
+        super().__init__(message)
+        self.inclusions = tuple(int(index) for index in inclusions)
+
+
 class SolverError(RuntimeError):
     """A solve that failed, or whose result did not pass its checks.
 
