@@ -1,7 +1,19 @@
-"""All that depends on the background alone, computed once however the inclusions move."""
+"""The outer problem on the background mesh: all that does not depend on the inclusions.
+
+A `Solver` keeps one `Background` while its inclusions move, and a transient keeps one while its
+data change. So its matrices and loads are computed on first use, and kept in three groups:
+
+- `_BetaTerms` is dropped when beta is another function, or gives other values.
+- `_SourceTerms` is dropped when f does.
+- `_BoundaryTerms` is cheap, and is dropped whenever any datum may have changed.
+
+`refresh` and `restated` are the two places that drop them. To keep a new quantity, add it to the
+group that it depends on.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,124 +32,205 @@ from fddlm.fem.data import Datum
 from fddlm.fem.mapping.points import CellPoints, FacetPoints, gauss_points
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints, Space
+from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets
 from fddlm.methods.robin import RobinTerms
 from fddlm.problem.domain import Domain
+from fddlm.problem.schemes import Scheme
 from fddlm.problem.statement import Problem
 
-# What is computed from the samples of each datum, and from the boundary data.
-_RESULTS = {
-    "beta_samples": ("stiffness", "cell_matrices"),
-    "f_samples": ("volume_load", "cell_loads"),
-}
-_OF_THE_SIDES = ("side_loads", "constraints", "robin", "A1")
+
+@dataclass(eq=False)
+class _BetaTerms:
+    """The values of beta at the Gauss points, and what is computed from them."""
+
+    V: Space
+    samples: Samples
+
+    @cached_property
+    def stiffness(self) -> csr_array:
+        return stiffness_matrix(self.V, self.samples.on)
+
+    @cached_property
+    def cell_matrices(self) -> Floats:
+        return cell_stiffness(self.V, self.samples.on)
+
+
+@dataclass(eq=False)
+class _SourceTerms:
+    """The values of f at the Gauss points, and what is computed from them."""
+
+    V: Space
+    samples: Samples
+
+    @cached_property
+    def load(self) -> Floats:
+        return load_vector(self.V, self.samples.on)
+
+    @cached_property
+    def cell_loads(self) -> Floats:
+        return cell_loads(self.V, self.samples.on)
+
+
+@dataclass(eq=False)
+class _BoundaryTerms:
+    """What is computed from the boundary data. A field is None until it is first needed."""
+
+    robin: RobinTerms | None = None
+    neumann_loads: dict[str, Floats] | None = None
+    constraints: Constraints | None = None
+    A1: csr_array | None = None
 
 
 class Background(Domain):
-    _kept_points: Sequence[CellPoints] = ()  # once the data have been asked twice
+    """The space V on the background mesh, and the outer problem's terms in it."""
+
+    def __init__(
+        self, problem: Problem, given: AnyMesh, scheme: Scheme, steady: bool = True
+    ) -> None:
+        super().__init__(problem, given, scheme, steady)
+        self._beta: _BetaTerms | None = None
+        self._source: _SourceTerms | None = None
+        self._boundary = _BoundaryTerms()
+        self._gauss_points: Sequence[CellPoints] = ()  # kept once the data are sampled again
 
     @cached_property
     def V(self) -> Space:
         return Space(self.mesh, self.scheme.background_element(self.mesh.cell_type))
 
-    @cached_property
-    def beta_samples(self) -> Samples:
-        return self._sampled(self.beta)
-
-    @cached_property
-    def f_samples(self) -> Samples:
-        return self._sampled(self.f)
-
-    def _sampled(self, datum: Datum, known: Samples | None = None) -> Samples:
-        """Where the inclusions are cut out, a datum need not be valid within them."""
-        evaluate = datum.where_valid if self.scheme.cuts else datum.on
-        batches = self._kept_points or gauss_points(self.mesh, gauss_count(self.V))
-        return Samples.at(evaluate, self.mesh, batches, known)
-
     def refresh(self) -> None:
-        """Ask the user's functions again, and forget what came of other values."""
-        for name, datum in (("beta_samples", self.beta), ("f_samples", self.f)):
-            if old := self.__dict__.pop(name, None):
-                self._kept_points = self._kept_points or list(
-                    gauss_points(self.mesh, gauss_count(self.V))
-                )
-                results = {
-                    key: self.__dict__.pop(key) for key in _RESULTS[name] if key in self.__dict__
-                }
-                self.__dict__[name] = self._sampled(datum, old)
-                if self.__dict__[name] is old:
-                    self.__dict__.update(results)
-        self._forget(*_OF_THE_SIDES)
+        """Evaluate the user's functions again, and drop what was computed from other values."""
+        if self._beta is not None:
+            samples = self._sample_again(self.beta, self._beta.samples)
+            if samples is not self._beta.samples:
+                self._beta = _BetaTerms(self.V, samples)
+        if self._source is not None:
+            samples = self._sample_again(self.f, self._source.samples)
+            if samples is not self._source.samples:
+                self._source = _SourceTerms(self.V, samples)
+        self._boundary = _BoundaryTerms()
 
     def restated(self, problem: Problem) -> "Background":
-        """A copy for a problem with other data. It keeps what came of the same functions."""
-        other = copy.copy(self)
-        other.state(problem)
-        other._forget(*_OF_THE_SIDES)
-        for name in ("beta", "f"):
-            if getattr(problem, name) is not getattr(self.problem, name):
-                other._forget(f"{name}_samples", *_RESULTS[f"{name}_samples"])
-        return other
+        """Return a copy for a problem with other data, which shares the terms of unchanged ones."""
+        restated = copy.copy(self)
+        restated.state(problem)
+        if problem.beta is not self.problem.beta:
+            restated._beta = None
+        if problem.f is not self.problem.f:
+            restated._source = None
+        restated._boundary = _BoundaryTerms()
+        return restated
 
-    def _forget(self, *names: str) -> None:
-        for name in names:
-            self.__dict__.pop(name, None)
+    def _sample(self, datum: Datum, known: Samples | None = None) -> Samples:
+        """Sample a datum at the Gauss points. Return `known` itself if the values are the same."""
+        # Where the inclusions are cut out, a datum need not be valid within them.
+        evaluate = datum.where_valid if self.scheme.cuts else datum.on
+        batches = self._gauss_points or gauss_points(self.mesh, gauss_count(self.V))
+        return Samples.at(evaluate, self.mesh, batches, known)
 
-    @cached_property
-    def robin(self) -> RobinTerms:
-        return RobinTerms(self.V, self.sides, self.transfer, self.ambient)
+    def _sample_again(self, datum: Datum, known: Samples) -> Samples:
+        if not self._gauss_points:
+            self._gauss_points = list(gauss_points(self.mesh, gauss_count(self.V)))
+        return self._sample(datum, known)
 
-    @cached_property
+    # The terms of beta
+
+    def _beta_terms(self) -> _BetaTerms:
+        if self._beta is None:
+            self._beta = _BetaTerms(self.V, self._sample(self.beta))
+        return self._beta
+
+    @property
+    def beta_samples(self) -> Samples:
+        return self._beta_terms().samples
+
+    @property
     def stiffness(self) -> csr_array:
-        return stiffness_matrix(self.V, self.beta_samples.on)
+        """The matrix of (beta grad u, grad v) on the whole background."""
+        return self._beta_terms().stiffness
 
-    @cached_property
-    def A1(self) -> csr_array:
-        return self.robin.added_to(self.stiffness)
-
-    @cached_property
+    @property
     def cell_matrices(self) -> Floats:
-        return cell_stiffness(self.V, self.beta_samples.on)
+        """The same by cell. A single matrix stands for all cells, if they are equal."""
+        return self._beta_terms().cell_matrices
 
-    @cached_property
+    # The terms of f
+
+    def _source_terms(self) -> _SourceTerms:
+        if self._source is None:
+            self._source = _SourceTerms(self.V, self._sample(self.f))
+        return self._source
+
+    @property
+    def f_samples(self) -> Samples:
+        return self._source_terms().samples
+
+    @property
     def volume_load(self) -> Floats:
-        return load_vector(self.V, self.f_samples.on)
+        """The vector of (f, v) on the whole background."""
+        return self._source_terms().load
 
-    @cached_property
+    @property
     def cell_loads(self) -> Floats:
-        return cell_loads(self.V, self.f_samples.on)
+        """The same by cell. A single row stands for all cells, if they are equal."""
+        return self._source_terms().cell_loads
+
+    # The terms of the boundary data
+
+    @property
+    def robin(self) -> RobinTerms:
+        if self._boundary.robin is None:
+            self._boundary.robin = RobinTerms(self.V, self.sides, self.transfer, self.ambient)
+        return self._boundary.robin
+
+    @property
+    def side_loads(self) -> dict[str, Floats]:
+        """By Neumann side, the load vector of its flux."""
+        if self._boundary.neumann_loads is None:
+            loads = {}
+            for side, flux in self.neumann.items():
+                at = FacetPoints(self.mesh, self.sides[side], gauss_count(self.V))
+                loads[side] = load_at(self.V, at, flux.on(at))
+            self._boundary.neumann_loads = loads
+        return self._boundary.neumann_loads
+
+    @property
+    def constraints(self) -> Constraints:
+        """The Dirichlet values and the hanging nodes of V."""
+        if self._boundary.constraints is None:
+            values = self.dirichlet_values(self.V, self.dirichlet_facets)
+            self._boundary.constraints = Constraints.prescribing(values, self.V.constraint_matrix)
+        return self._boundary.constraints
+
+    @property
+    def A1(self) -> csr_array:
+        """The paper's block A1: the stiffness matrix with the Robin terms."""
+        if self._boundary.A1 is None:
+            self._boundary.A1 = self.robin.added_to(self.stiffness)
+        return self._boundary.A1
+
+    @property
+    def F1(self) -> Floats:
+        """The paper's block F1: the loads of f, and of the Robin and the Neumann sides."""
+        return sum(self.side_loads.values(), self.volume_load + self.robin.load())
 
     def side_values(self, sides: Mapping[str, Facets]) -> dict[str, Floats]:
-        """The data of those sides that have any, at the Gauss points of these facets."""
+        """Evaluate the Dirichlet and Neumann data at the Gauss points of these facets, by side."""
         return {
             side: datum.on(FacetPoints(self.mesh, sides[side], gauss_count(self.V)))
             for side, datum in (self.dirichlet | self.neumann).items()
             if side in sides
         }
 
-    @cached_property
-    def side_loads(self) -> dict[str, Floats]:
-        """By side, the load of the flux data."""
-        loads = {}
-        for side, datum in self.neumann.items():
-            at = FacetPoints(self.mesh, self.sides[side], gauss_count(self.V))
-            loads[side] = load_at(self.V, at, datum.on(at))
-        return loads
-
-    @property
-    def F1(self) -> Floats:
-        return sum(self.side_loads.values(), self.volume_load + self.robin.load())
-
     def dirichlet_values(self, space: Space, sides: dict[str, Facets]) -> Floats:
-        """NaN at free nodes; at a corner, the mean of the sides that meet."""
-        total, count = np.zeros(space.size), np.zeros(space.size)
+        """Return the Dirichlet value of each node of `space` on these facets, and NaN elsewhere.
+
+        A node at which several sides meet gets the mean of their values.
+        """
+        total = np.zeros(space.size)
+        count = np.zeros(space.size)
         for side, facets in sides.items():
             dofs, points = space.facet_nodes(facets)
             total[dofs] += self.dirichlet[side](points)
             count[dofs] += 1
         return total / np.where(count > 0, count, np.nan)
-
-    @cached_property
-    def constraints(self) -> Constraints:
-        values = self.dirichlet_values(self.V, self.dirichlet_facets)
-        return Constraints.prescribing(values, self.V.constraint_matrix)

@@ -13,7 +13,7 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.multiplier.stability.mesh_ratio import RatioKeeper
 from fddlm.methods.nitsche.space import CutSpace
-from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.cutting import cut_out
 from fddlm.overlap.regions import FITTED
 from fddlm.problem.placement.inclusions import combine_inclusions
 from fddlm.problem.schemes import Scheme, scheme_named
@@ -52,7 +52,7 @@ def unknowns_on(meshes: Sequence[Mesh], solution: Solution, enough: float) -> in
         return most
     placed = combine_inclusions(inclusions, scheme, meshes[0].dim)
     regions = replace(solution.u2.inclusions.regions, starts=placed.starts)
-    outer = CutSpace(V, CutMesh(V.mesh, placed.mesh, regions)).active.sum()
+    outer = CutSpace(V, cut_out(V.mesh, placed.mesh, regions)).active.sum()
     return int(outer + inner[regions.roles == FITTED].sum())
 
 

@@ -1,4 +1,8 @@
-"""beta du/dn = h (ambient - u) on whole facets: the terms <h u, v> and <h ambient, v>."""
+"""The Robin condition beta du/dn = h (ambient - u), on facets that are not cut.
+
+It adds <h u, v> to the matrix and <h ambient, v> to the load. On cut facets the same condition is
+imposed by the terms of `nitsche/form.py`.
+"""
 
 from collections.abc import Mapping
 
@@ -17,12 +21,15 @@ from fddlm.fem.spaces import Space
 from fddlm.fem.tensors import mean_part
 from fddlm.mesh.topology import Facets
 
-# h times a cell's size over beta. The flux is h (ambient - u), so rounding spoils it in proportion
-# to this, while the cap changes u by its inverse: the two are level at about 1e8.
-_MOST_BIOT = 1e8
+# The cap on a cell's Biot number, h times its size over beta. The flux is h (ambient - u), so
+# rounding spoils it in proportion to that number, while the cap changes u by its inverse. The two
+# errors are equal at about 1e8.
+_GREATEST_BIOT = 1e8
 
 
 class RobinTerms:
+    """The terms of all Robin sides, with their data evaluated at the facets' Gauss points."""
+
     def __init__(
         self,
         space: Space,
@@ -31,43 +38,51 @@ class RobinTerms:
         ambient: Mapping[str, Datum],
         beta: Samples | None = None,
     ) -> None:
-        """With the cells' `beta`, an h so large that it stands for a fixed value is capped."""
-        self._space, count = space, gauss_count(space)
+        """Evaluate the heat transfer coefficient h and the ambient value, which are given by side.
+
+        With the cells' `beta`, an h so large that it stands for a fixed value is capped.
+        """
+        self._space = space
         self._points = {
-            s: FacetPoints(space.mesh, sides[s], count) for s in transfer if len(sides[s].cells)
+            side: FacetPoints(space.mesh, sides[side], gauss_count(space))
+            for side in transfer
+            if len(sides[side].cells)
         }
         self._transfer = {side: transfer[side].on(at) for side, at in self._points.items()}
         if beta is not None:
             for side, h in self._transfer.items():
                 cells = sides[side].cells
-                scale = mean_part(beta.rows(cells)).mean(axis=1) / cell_sizes(space.mesh, cells)
-                self._transfer[side] = np.fmin(h, _MOST_BIOT * scale[:, None])
+                mean_beta = mean_part(beta.rows(cells)).mean(axis=1)
+                conductance = mean_beta / cell_sizes(space.mesh, cells)
+                self._transfer[side] = np.fmin(h, _GREATEST_BIOT * conductance[:, None])
         self._ambient = {side: ambient[side].on(at) for side, at in self._points.items()}
 
     def added_to(self, matrix: csr_array) -> csr_array:
-        """`matrix` may have more unknowns than the space."""
+        """Return `matrix` plus that of <h u, v>. It may have more unknowns than the space."""
         for side, at in self._points.items():
-            local = masses_at(self._space, at, self._transfer[side])
-            matrix = matrix + scatter_matrix(
-                self._space.cell_dofs[at.cells], local, matrix.shape[0]
-            )
+            facet_matrices = masses_at(self._space, at, self._transfer[side])
+            dofs = self._space.cell_dofs[at.cells]
+            matrix = matrix + scatter_matrix(dofs, facet_matrices, matrix.shape[0])
         return matrix
 
     def load(self, unit: bool = False) -> Floats:
-        """With a `unit` ambient value, it is the matrix times a constant 1."""
+        """Return <h ambient, v>. With a `unit` ambient value, that is the matrix's row sums."""
         total = np.zeros(self._space.size)
         for side, at in self._points.items():
-            total += load_at(
-                self._space, at, self._transfer[side] * (1 if unit else self._ambient[side])
-            )
+            ambient = 1 if unit else self._ambient[side]
+            total += load_at(self._space, at, self._transfer[side] * ambient)
         return total
 
     def densities(self, u: Field) -> dict[str, Floats]:
-        """By side, beta du/dn at the Gauss points."""
+        """Return beta du/dn at the Gauss points, by side."""
         return {
-            s: self._transfer[s] * (self._ambient[s] - values_on(u, at))
-            for s, at in self._points.items()
+            side: self._transfer[side] * (self._ambient[side] - values_on(u, at))
+            for side, at in self._points.items()
         }
 
     def fluxes(self, u: Field) -> dict[str, float]:
-        return {s: float((self._points[s].weights * q).sum()) for s, q in self.densities(u).items()}
+        """Return the integral of beta du/dn, by side."""
+        return {
+            side: float((self._points[side].weights * density).sum())
+            for side, density in self.densities(u).items()
+        }

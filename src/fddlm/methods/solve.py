@@ -1,7 +1,10 @@
-"""From a problem and its meshes to a solution."""
+"""The entry points `solve` and `Solver`: from a problem and its meshes to a solution.
+
+A solve picks the element, prepares the `Background` or reuses it, runs the element's method, and
+adds the warnings of `diagnostics/`. A new method is a class with `solve`, listed in `_METHODS`.
+"""
 
 from collections.abc import Callable, Sequence
-from itertools import chain
 from typing import Protocol
 
 from fddlm.base.exceptions import unknown_name
@@ -21,10 +24,12 @@ from fddlm.results.solution import Solution
 
 
 class Method(Protocol):
+    """A method on one background, which solves for any placement of the inclusions."""
+
     def solve(self, immersed: object) -> Solution: ...
 
 
-# By the scheme's multiplier.
+# The method for each kind of multiplier. Nitsche's has none.
 _METHODS: dict[str | None, Callable[[Background, str], Method]] = {
     "P0": MultiplierMethod,
     "L2": ContinuousMethod,
@@ -47,9 +52,10 @@ def solve(
     problem, background, immersed
         A `Problem`; a `Grid` or a `Mesh`; and a `Mesh` or a list of them, which may be empty.
     element
-        "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or their "P" kin on simplices; or one of the
-        paper's, such as "Q1-Q1B-P0" (docs/interface.md). By default it is the paper's first-order
-        one for the cells that are given, or Nitsche's where that cannot serve, as for beta2 < beta.
+        "Q2-Q2-Nitsche" for accuracy, "Q1-Q1-Nitsche", or the same with "P" on simplices; or one of
+        the paper's, such as "Q1-Q1B-P0" (docs/interface.md). By default it is the paper's
+        first-order one for the cells that are given, or Nitsche's where that cannot serve, as for
+        beta2 < beta.
     solver
         "auto", "direct" or "iterative".
 
@@ -70,7 +76,7 @@ def solve(
 def solve_quietly(
     problem: Problem, background: AnyMesh, immersed: object, element: str | None, solver: str
 ) -> Solution:
-    """As `solve`, with the solution's doubts not yet `with_warnings_issued`."""
+    """Solve as `solve` does, but leave the warnings in `info.warnings` without issuing them."""
     return Solver(problem, background, element, solver)._quietly(immersed)
 
 
@@ -107,20 +113,24 @@ class Solver:
         self._problem, self._background = problem, background
         self._element, self._solver = element, solver
         self._methods: dict[Scheme, tuple[Background, Method]] = {}
-        self._stated = _stated(problem)
+        self._outer_data = _outer_data(problem)
         if element is not None:
-            self._method(scheme_named(element))  # its checks
+            self._method(scheme_named(element))  # so that bad input is refused at once
 
     def _method(self, scheme: Scheme) -> tuple[Background, Method]:
-        if (stated := _stated(self._problem)) != self._stated:
-            self._methods, self._stated = {}, stated
+        """Return the background and the method for an element, which are made on first use."""
+        outer_data = _outer_data(self._problem)
+        if outer_data != self._outer_data:
+            self._methods = {}
+            self._outer_data = outer_data
         if scheme not in self._methods:
             outer = Background(self._problem, self._background, scheme)
-            self._methods[scheme] = outer, _METHODS[scheme.multiplier](outer, self._solver)
+            method = _METHODS[scheme.multiplier](outer, self._solver)
+            self._methods[scheme] = outer, method
         return self._methods[scheme]
 
     def solve(self, immersed: Mesh | Sequence[Mesh]) -> Solution:
-        """The solution with the inclusions where `immersed` has them."""
+        """Solve with the inclusions where `immersed` has them."""
         return with_warnings_issued(self._quietly(immersed))
 
     def _quietly(self, immersed: object) -> Solution:
@@ -130,8 +140,9 @@ class Solver:
         return with_warnings(outer, method.solve(immersed))
 
 
-def _stated(problem: Problem) -> list[object]:
-    """What a background is made from. A caller may change a dict or an array in place."""
-    by_side = boundary_data(problem, [*named_sides(problem), ""])
-    data = chain((outer_datum(problem, n) for n in ("beta", "f")), *map(dict.values, by_side))
+def _outer_data(problem: Problem) -> list[object]:
+    """List what a background is made from, to notice a dict or an array changed in place."""
+    data = [outer_datum(problem, "beta"), outer_datum(problem, "f")]
+    for by_side in boundary_data(problem, [*named_sides(problem), ""]):  # "" is any other side
+        data += by_side.values()
     return [(d.name, d.function, d.constant, repr(getattr(d, "tensor", None))) for d in data]

@@ -24,7 +24,7 @@ def piece_simplices(u: ComposedField) -> tuple[str, Floats, Integers, Floats, In
     corners[mirrored] = corners[mirrored][:, simplex.mirrored]
     nodes = lagrange(simplex, 1).values(lagrange(simplex, degree).nodes) @ corners
     points, owners = nodes.reshape(-1, dim), np.repeat(pieces, nodes.shape[1])
-    keys = np.column_stack([owners, np.rint(points / (10 * cut.shift)).astype(np.int64)])
+    keys = np.column_stack([owners, np.rint(points / (10 * cut.surface.shift)).astype(np.int64)])
     records = keys.view(f"V{8 * (dim + 1)}")[:, 0]
     _, firsts, numbers = np.unique(records, return_index=True, return_inverse=True)
     points, owners = _onto_curves(cut, points[firsts]), owners[firsts]
@@ -42,8 +42,8 @@ def _onto_curves(cut: CutMesh, points: Floats) -> Floats:
     skin = cut.surface
     if (skin.kinds == FLAT).all() or len(points) == 0:
         return points
-    own, facets = skin.tree.pairs(points - cut.snap, points + cut.snap)
-    on = abs(skin.heights(facets, points[own, None])[:, 0]) <= cut.shift
+    own, facets = skin.tree.pairs(points - cut.surface.snap, points + cut.surface.snap)
+    on = abs(skin.heights(facets, points[own, None])[:, 0]) <= cut.surface.shift
     own, facets = own[on], facets[on]
     apart = np.linalg.norm(skin.corners[facets].mean(axis=1) - points[own], axis=1)
     order = np.argsort(-apart)

@@ -15,6 +15,7 @@ from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.spaces import Space
 from fddlm.mesh.curved.curved_mesh import CurvedMesh
 from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.cutting import cut_out
 from fddlm.overlap.cut.moment_fitting import moment_rule_size, moment_weights
 from fddlm.overlap.cut.polygons import area_vectors, lengths
 from fddlm.overlap.regions import FITTED, NOT_WHOLE, OUTER, VOID
@@ -148,7 +149,7 @@ class ComposedField(Field):
     def cut(self) -> CutMesh:
         if self._cut is None:  # it was loaded
             inclusions = self.inside.inclusions
-            self._cut = CutMesh(self.space.mesh, inclusions.mesh, inclusions.regions)
+            self._cut = cut_out(self.space.mesh, inclusions.mesh, inclusions.regions)
         return self._cut
 
     @cached_property

@@ -1,4 +1,9 @@
-"""Parts that voids or insulating surfaces cut off from all that fixes the level of u."""
+"""Which unknowns exchange heat with which, as connected components of a graph.
+
+Voids and infinite resistances can cut a part of the domain off from every Dirichlet and Robin side.
+The steady problem is then singular, and `require_anchored` refuses it. A finite but huge resistance
+leaves it nearly singular, and `weakly_coupled_parts` finds those parts for the solver's deflation.
+"""
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -12,71 +17,81 @@ from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.traces import FacetQuadrature
 from fddlm.overlap.regions import VOID
 
-_WEAK = 1e4  # sigma R
+# sigma R is about the resistance over that of one cell. Past this value a coupling counts as weak.
+# It is a choice: deflation costs little, and is harmless where it is not yet needed.
+_WEAK_COUPLING = 1e4
 
 
 def _is_weak(assembly: Assembly, quadrature: FacetQuadrature) -> Mask:
-    return form.weights(quadrature, assembly.constants).excess > _WEAK
+    return form.parameters(quadrature, assembly.constants).boost > _WEAK_COUPLING
 
 
-def loose_parts(assembly: Assembly, fixed: Constraints) -> Integers | None:
-    """By free unknown, its part between great resistances; or None if there are no such."""
-    quadratures = (
-        s
-        for s in assembly.quadratures.interfaces + assembly.quadratures.weak_boundaries
-        if np.any(s.resistance)
-    )
-    if not any(_is_weak(assembly, quadrature).any() for quadrature in quadratures):
+def weakly_coupled_parts(assembly: Assembly, fixed: Constraints) -> Integers | None:
+    """Return for each free unknown its part between huge resistances, or None if there are none."""
+    quadratures = assembly.quadratures.interfaces + assembly.quadratures.weak_boundaries
+    with_resistance = (batch for batch in quadratures if np.any(batch.resistance))
+    if not any(_is_weak(assembly, batch).any() for batch in with_resistance):
         return None
+    # The basis has a column for each free unknown. This gives it one for every unknown.
     basis, free = fixed.basis, np.flatnonzero(fixed.free)
-    constraint_matrix = csr_array(
-        (basis.data, free[basis.indices], basis.indptr), (basis.shape[0],) * 2
-    )
-    return connected_unknowns(assembly, constraint_matrix, freely=True)[free]
+    size = basis.shape[0]
+    constraint_matrix = csr_array((basis.data, free[basis.indices], basis.indptr), (size, size))
+    return connected_unknowns(assembly, constraint_matrix, strongly=True)[free]
 
 
 def can_fall_apart(assembly: Assembly) -> bool:
-    insulated = any(
-        np.isinf(quadrature.resistance).any() for quadrature in assembly.quadratures.interfaces
+    """Tell whether there is a void or an infinite resistance."""
+    is_insulated = any(
+        np.isinf(batch.resistance).any() for batch in assembly.quadratures.interfaces
     )
-    return insulated or bool((assembly.layout.cut.regions.roles == VOID).any())
+    return is_insulated or bool((assembly.layout.cut.regions.roles == VOID).any())
 
 
 def connected_unknowns(
-    assembly: Assembly, constraint_matrix: csr_array | None, freely: bool = False
+    assembly: Assembly, constraint_matrix: csr_array | None, strongly: bool = False
 ) -> Integers:
-    """For each unknown, the part that exchanges heat with it at all, or `freely`."""
+    """Return the connected component of each unknown.
+
+    Unknowns are connected through a cell, a constraint, or an interface of finite resistance. With
+    `strongly`, an interface of huge resistance does not connect them.
+    """
     layout = assembly.layout
-    tables = [layout.whole_dofs, layout.piece_dofs, layout.inner_dofs[layout.fitted_cells]]
+    groups = [layout.whole_dofs, layout.piece_dofs, layout.inner_dofs[layout.fitted_cells]]
     for quadrature in assembly.quadratures.interfaces:
-        passing = ~_is_weak(assembly, quadrature) if freely else np.isfinite(quadrature.resistance)
-        conducting = np.broadcast_to(passing, quadrature.weights.shape).any(axis=1)
-        tables.append(quadrature.dofs[conducting][:, [0, -1]])
-    pairs = [(np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel()) for dofs in tables]
-    links = np.concatenate(
-        pairs if constraint_matrix is None else [*pairs, constraint_matrix.nonzero()], axis=1
-    )
-    graph = coo_array((np.ones(links.shape[1], dtype=bool), tuple(links)), (layout.size,) * 2)
-    return connected_components(graph, directed=False)[1]
+        if strongly:
+            conducts = ~_is_weak(assembly, quadrature)
+        else:
+            conducts = np.isfinite(quadrature.resistance)
+        part_conducts = np.broadcast_to(conducts, quadrature.weights.shape).any(axis=1)
+        groups.append(quadrature.dofs[part_conducts][:, [0, -1]])  # one unknown of either side
+    # The first unknown of each row of a group is joined to all others in that row.
+    edge_lists = [(np.repeat(dofs[:, 0], dofs.shape[1]), dofs.ravel()) for dofs in groups]
+    if constraint_matrix is not None:
+        edge_lists.append(constraint_matrix.nonzero())
+    edges = np.concatenate(edge_lists, axis=1)
+    graph = coo_array((np.ones(edges.shape[1], dtype=bool), tuple(edges)), (layout.size,) * 2)
+    _, components = connected_components(graph, directed=False)
+    return np.asarray(components)
 
 
 def require_anchored(assembly: Assembly, fixed: Constraints) -> None:
+    """Refuse a problem with a part that no Dirichlet or Robin side fixes the level of u in."""
     if not can_fall_apart(assembly):
         return
     layout = assembly.layout
-    parts = connected_unknowns(assembly, layout.constraint_matrix)
-    is_tied = (
-        np.zeros(layout.size, dtype=bool)
-        if layout.constraint_matrix is None
-        else layout.constraint_matrix.diagonal() != 1
+    components = connected_unknowns(assembly, layout.constraint_matrix)
+    is_prescribed = ~fixed.free
+    if layout.constraint_matrix is not None:
+        is_prescribed &= layout.constraint_matrix.diagonal() == 1  # and not just hanging
+    has_boundary_term = assembly.row_sums != 0
+    anchors = layout.active & (is_prescribed | has_boundary_term)
+    isolated = np.flatnonzero(layout.active & ~np.isin(components, components[anchors]))
+    if len(isolated) == 0:
+        return
+    first_part = isolated[components[isolated] == components[isolated[0]]]
+    place = format_point(layout.node_points(first_part).mean(axis=0))
+    raise InputError(
+        f"voids or an infinite resistance cut the part around {place} off from every Dirichlet "
+        "and Robin side, so u is known there only up to a constant: make the resistance "
+        "finite, or make that part a void too"
     )
-    anchors = layout.active & ((~fixed.free & ~is_tied) | (assembly.row_sums != 0))
-    if len(adrift := np.flatnonzero(layout.active & ~np.isin(parts, parts[anchors]))):
-        place = format_point(
-            layout.node_points(adrift[parts[adrift] == parts[adrift[0]]]).mean(axis=0)
-        )
-        raise InputError(
-            f"voids or an infinite resistance cut the part around {place} off from every Dirichlet "
-            "and Robin side, so u is known there only up to a constant: make the resistance "
-            "finite, or make that part a void too"
-        )

@@ -1,4 +1,10 @@
-"""The surfaces of a cut background: the interface, the contacts and the walls."""
+"""Quadrature on all the surfaces of a cut background that the weak form has terms on.
+
+These are the interface, and the background's boundary wherever it does not belong to a whole cell:
+there a piece or an inclusion lies against it. `facet_quadratures` covers both with Gauss points,
+finds the cell or piece on each side, and sorts the batches by the terms that they get. Whole cells
+need nothing here, as they take their boundary conditions in the usual way.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,160 +20,219 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature, Trace
-from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.cut_mesh import NONE, BoundaryPatches, CutMesh, Interface
 from fddlm.overlap.cut.moment_fitting import flat_rule, piece_reference, surface_rule_size
-from fddlm.overlap.cut.patches import Interface, Patches
 from fddlm.overlap.cut.polygons import Polygons
-from fddlm.overlap.cut.surface import FLAT, SurfaceTriangulation
+from fddlm.overlap.cut.surface import FLAT, SurfacePoints, SurfaceTriangulation
 from fddlm.overlap.regions import FITTED
 
-_POINTS_PER_SEAM = 8000  # so that the tables of one stay in the cache
+_POINTS_PER_BATCH = 8000  # so that the tables of one batch stay in the processor's cache
+_NEWTON_STEPS = 3  # from a point that is off by a sagitta, which is enough to reach rounding
+_ROUNDING_OF_AREAS = 1e-6  # the share by which patches may exceed their simplex through the shift
+_LEAST_COVERED = 0.99  # a facet with less of its area on the background leaves the background
 
 
 class FacetQuadratures(NamedTuple):
-    interfaces: list[FacetQuadrature]  # between two bodies
+    """All batches, by the terms of the form that they get."""
+
+    interfaces: list[FacetQuadrature]  # with unknowns on both sides
     weak_boundaries: list[FacetQuadrature]  # on Dirichlet and Robin sides
-    neumann_boundaries: list[FacetQuadrature]  # on the other sides, and round voids
-
-
-class _Finder:
-    def __init__(self, cut: CutMesh, pieces: CellSet, inner: CellSet) -> None:
-        self._cut, self._pieces, self._inner = cut, pieces, inner
-        self._count = surface_rule_size(cut, inner.space.element)
-
-    def quadratures(
-        self, polygons: Polygons, make: Callable[[Integers, Floats], FacetQuadrature]
-    ) -> list[FacetQuadrature]:
-        owners, corners = polygons.simplices()
-        size = max(1, _POINTS_PER_SEAM // self._count ** (self._cut.mesh.dim - 1))
-        return in_chunks(lambda a, b: make(owners[a:b], corners[a:b]), len(owners), size)
-
-    def _in_pieces(self, rows: Integers, points: Floats, normals: Floats) -> Trace:
-        return self._pieces.trace(rows, piece_reference(self._cut, rows, points), normals)
-
-    def on_skin(self, parts: Interface, own: Integers, corners: Floats) -> FacetQuadrature:
-        """All `parts` have the same kinds of side."""
-        cut, skin, (facets, beyond, behind, front, partners) = (
-            self._cut,
-            self._cut.surface,
-            (a[own] for a in parts[1:]),
-        )
-        on, traces = skin.gauss_points(facets, corners, self._count), []
-        if cut.is_fitted[facets[0]]:
-            traces.append(self._inner.trace(skin.cells[facets], on.reference, on.normals))
-        elif behind[0] >= 0:
-            traces.append(self._in_pieces(behind, on.points, on.normals))
-        if front[0] >= 0:
-            traces.append(self._in_pieces(front, on.points, on.normals if traces else -on.normals))
-        elif partners[0] >= 0:
-            cells = skin.cells[partners]
-            reference = skin.reference_at(partners, skin.projected(partners, on.points))
-            if (
-                skin.kinds != FLAT
-            ).any() or cut.margins.max() > 2 * cut.shift:  # they may not match
-                reference = corrected(skin.mesh, cells, reference, on.points + cut.origin, 3)
-            traces.append(self._inner.trace(cells, reference, on.normals))
-        regions = cut.owners[facets], beyond
-        points, normals = on.points + cut.origin, skin.normals[facets, None]
-        return FacetQuadrature(
-            on.weights, points, tuple(traces), regions, skin.source[facets], normals
-        )
-
-    def piece_wall(
-        self,
-        wall: SurfaceTriangulation,
-        shares: Floats,
-        patches: Patches,
-        own: Integers,
-        corners: Floats,
-    ) -> FacetQuadrature:
-        facets = patches.front[own]
-        points, weights = flat_rule(wall.projected(facets, corners), self._count)
-        trace = self._in_pieces(patches.behind[own], points, wall.normals[facets, None])
-        return FacetQuadrature(weights * shares[facets, None], points + self._cut.origin, (trace,))
-
-    def inner_wall(
-        self,
-        wall: SurfaceTriangulation,
-        shares: Floats,
-        patches: Patches,
-        own: Integers,
-        corners: Floats,
-    ) -> FacetQuadrature:
-        skin, facets = self._cut.surface, patches.behind[own]
-        on = skin.gauss_points(facets, corners, self._count)
-        trace = self._inner.trace(skin.cells[facets], on.reference, on.normals)
-        weights = on.weights * shares[patches.front[own], None]
-        return FacetQuadrature(weights, on.points + self._cut.origin, (trace,))
+    neumann_boundaries: list[FacetQuadrature]  # on the other sides, and on the surfaces of voids
 
 
 def facet_quadratures(
     outer: Background, cut: CutMesh, pieces: CellSet, inner: CellSet
 ) -> FacetQuadratures:
-    finder, result, found = _Finder(cut, pieces, inner), FacetQuadratures([], [], []), cut.interface
-    sides = cut.is_fitted[found.facets], found.behind >= 0, found.front >= 0, found.partners >= 0
-    kinds = np.array([1, 2, 4, 8]) @ np.array(sides)
-    for kind in np.unique(kinds):
-        parts = found.take(kinds == kind)
-        for quadrature in finder.quadratures(parts.polygons, partial(finder.on_skin, parts)):
-            (
-                result.interfaces if len(quadrature.traces) == 2 else result.neumann_boundaries
-            ).append(quadrature)
-    wall, names = _wall(outer, cut)
-    of_pieces, of_inclusions = cut.against(wall)
-    _require_within(outer, cut, wall, of_inclusions)
-    shares = _single_cover(wall, of_pieces, of_inclusions)
+    """Build the quadratures of a cut, whose `pieces` and immersed cells (`inner`) are given."""
+    builder = _Builder(cut, pieces, inner)
+    result = FacetQuadratures([], [], [])
+    for quadrature in builder.on_interface():
+        if len(quadrature.traces) == 2:
+            result.interfaces.append(quadrature)
+        else:
+            result.neumann_boundaries.append(quadrature)
+
+    boundary = _cut_boundary(outer, cut)
+    _require_within(outer, cut, boundary)
     for index, side in enumerate(outer.sides):
-        target = (
-            result.weak_boundaries
-            if side in outer.dirichlet | outer.transfer
-            else result.neumann_boundaries
-        )
-        for patches, make in ((of_pieces, finder.piece_wall), (of_inclusions, finder.inner_wall)):
-            own = patches.take(names[patches.front] == index)
-            target += [
-                s._replace(side=side)
-                for s in finder.quadratures(own.polygons, partial(make, wall, shares, own))
-            ]
+        on_side = [batch._replace(side=side) for batch in builder.on_side(boundary, index)]
+        if side in outer.dirichlet or side in outer.transfer:
+            result.weak_boundaries.extend(on_side)
+        else:
+            result.neumann_boundaries.extend(on_side)
     return result
 
 
-def _single_cover(wall: SurfaceTriangulation, *covers: Patches) -> Floats:
-    """Give the factor that makes the patches on each boundary simplex add up to no more than it.
+class _CutBoundary(NamedTuple):
+    """The boundary facets of the cells that are not whole, and what lies against them."""
+
+    surface: SurfaceTriangulation
+    sides: Integers  # by simplex, the index of its side
+    of_pieces: BoundaryPatches
+    of_inclusions: BoundaryPatches
+    weight_factors: Floats  # by simplex; see `_single_cover`
+
+
+def _cut_boundary(outer: Background, cut: CutMesh) -> _CutBoundary:
+    by_side = [facets.select(~cut.whole[facets.cells]) for facets in outer.sides.values()]
+    facets = Facets(
+        np.concatenate([side.cells for side in by_side]),
+        np.concatenate([side.local for side in by_side]),
+    )
+    facet_sides = np.repeat(np.arange(len(by_side)), [len(side.cells) for side in by_side])
+    surface = SurfaceTriangulation(outer.mesh, facets, cut.origin, of_background=True)
+    of_pieces = cut.pieces_on(surface)
+    of_inclusions = cut.inclusions_on(surface)
+    factors = _single_cover(surface, of_pieces, of_inclusions)
+    return _CutBoundary(surface, facet_sides[surface.facets], of_pieces, of_inclusions, factors)
+
+
+def _single_cover(surface: SurfaceTriangulation, *covers: BoundaryPatches) -> Floats:
+    """Return the factor that makes the patches on each boundary simplex add up to no more than it.
 
     Where a curve grazes a side within the meshes' tolerance, both it and the piece beside it lie
     against that side, and a flux there would be counted twice.
     """
-    covered = sum(sums_by(own.front, own.polygons.areas(), len(wall.areas)) for own in covers)
-    return np.where(
-        covered > (1 + 1e-6) * wall.areas, wall.areas / np.maximum(covered, wall.areas), 1
-    )
+    areas = surface.areas
+    covered = sum(sums_by(cover.simplices, cover.polygons.areas(), len(areas)) for cover in covers)
+    is_covered_twice = covered > (1 + _ROUNDING_OF_AREAS) * areas
+    return np.where(is_covered_twice, areas / np.maximum(covered, areas), 1)
 
 
-def _wall(outer: Background, cut: CutMesh) -> tuple[SurfaceTriangulation, Integers]:
-    """The boundary of the cells that are not whole, and the side of each of its simplices."""
-    parts = [facets.select(~cut.whole[facets.cells]) for facets in outer.sides.values()]
-    facets = Facets(*map(np.concatenate, zip(*parts, strict=True)))
-    wall = SurfaceTriangulation(outer.mesh, facets, cut.origin, wall=True)
-    return wall, np.repeat(np.arange(len(parts)), [len(part.cells) for part in parts])[wall.source]
+def _require_within(outer: Background, cut: CutMesh, boundary: _CutBoundary) -> None:
+    """Refuse a fitted inclusion that leaves the background between its vertices.
 
-
-def _require_within(
-    outer: Background, cut: CutMesh, wall: SurfaceTriangulation, walled: Patches
-) -> None:
-    """All its vertices can be inside while an inclusion reaches out, or over a hole."""
+    That can happen where the background is not convex, or has a hole.
+    """
     if isinstance(outer.given, Grid):
         return
-    skin = cut.surface
-    found = cut.covered + sums_by(walled.behind, walled.polygons.areas(), len(skin.areas))
-    beyond = wall.corners.mean(axis=1) + 2 * cut.reach * wall.normals
-    for places, outside in (
-        (skin.corners.mean(axis=1), (found < 0.99 * skin.areas) & cut.is_fitted),
-        (beyond, cut.regions.role(cut.ray_caster.holders(beyond)) == FITTED),
-    ):
-        if outside.any():
-            raise InputError(
-                "an inclusion leaves the background near "
-                f"{format_point(places[outside.argmax()] + cut.origin)}: move the inclusion, or "
-                "enlarge the background"
-            )
+    surface, patches = cut.surface, boundary.of_inclusions
+    on_boundary = sums_by(patches.sources, patches.polygons.areas(), len(surface.areas))
+    is_uncovered = cut.covered_areas + on_boundary < _LEAST_COVERED * surface.areas
+    facets_outside = surface.corners.mean(axis=1)[is_uncovered & surface.is_fitted]
+
+    # A hole of the background may lie wholly within the inclusion, away from its facets.
+    past_boundary = boundary.surface.corners.mean(axis=1)
+    past_boundary += 2 * surface.reach * boundary.surface.normals
+    is_in_fitted = cut.regions.role(surface.ray_caster.innermost(past_boundary)) == FITTED
+
+    places = np.concatenate([facets_outside, past_boundary[is_in_fitted]])
+    if len(places):
+        raise InputError(
+            f"an inclusion leaves the background near {format_point(places[0] + cut.origin)}: "
+            "move the inclusion, or enlarge the background"
+        )
+
+
+class _Builder:
+    """Puts Gauss points on polygons, and finds their traces."""
+
+    def __init__(self, cut: CutMesh, pieces: CellSet, inner: CellSet) -> None:
+        self._cut = cut
+        self._pieces = pieces
+        self._inner = inner
+        self._rule_size = surface_rule_size(cut, inner.space.element)
+
+    def on_interface(self) -> list[FacetQuadrature]:
+        """Return the batches on the inclusions' surfaces."""
+        interface = self._cut.interface
+        # Within a batch, each side must be of one kind. So the parts are grouped by four bits.
+        bits = [
+            self._cut.surface.is_fitted[interface.simplices],
+            interface.inner_pieces != NONE,
+            interface.outer_pieces != NONE,
+            interface.outer_simplices != NONE,
+        ]
+        kinds = np.array([1, 2, 4, 8]) @ np.array(bits)
+        batches = []
+        for kind in np.unique(kinds):
+            parts = interface.take(kinds == kind)
+            batches += self._in_batches(parts.polygons, partial(self._interface_batch, parts))
+        return batches
+
+    def on_side(self, boundary: _CutBoundary, side: int) -> list[FacetQuadrature]:
+        """Return the batches on the side with this index."""
+        batches = []
+        for patches, build in (
+            (boundary.of_pieces, self._piece_boundary_batch),
+            (boundary.of_inclusions, self._inclusion_boundary_batch),
+        ):
+            on_side = patches.take(boundary.sides[patches.simplices] == side)
+            batches += self._in_batches(on_side.polygons, partial(build, boundary, on_side))
+        return batches
+
+    def _in_batches(
+        self, polygons: Polygons, build: Callable[[Integers, Floats], FacetQuadrature]
+    ) -> list[FacetQuadrature]:
+        """Split polygons into simplices, and call `build(polygon of each, corners)` on batches."""
+        indices, corners = polygons.simplices()
+        points_per_part = self._rule_size ** (self._cut.mesh.dim - 1)
+        return in_chunks(
+            lambda first, stop: build(indices[first:stop], corners[first:stop]),
+            len(indices),
+            max(1, _POINTS_PER_BATCH // points_per_part),
+        )
+
+    def _interface_batch(
+        self, parts: Interface, indices: Integers, corners: Floats
+    ) -> FacetQuadrature:
+        surface = self._cut.surface
+        simplices = parts.simplices[indices]
+        inner_pieces = parts.inner_pieces[indices]
+        outer_pieces = parts.outer_pieces[indices]
+        outer_simplices = parts.outer_simplices[indices]
+        at = surface.gauss_points(simplices, corners, self._rule_size)
+
+        traces = []
+        if surface.is_fitted[simplices[0]]:
+            traces.append(self._inner.trace(surface.cells[simplices], at.reference, at.normals))
+        elif inner_pieces[0] != NONE:
+            traces.append(self._piece_trace(inner_pieces, at.points, at.normals))
+        if outer_pieces[0] != NONE:
+            # Around a void the piece is the only side, and the normal must point out of it.
+            normals = at.normals if traces else -at.normals
+            traces.append(self._piece_trace(outer_pieces, at.points, normals))
+        elif outer_simplices[0] != NONE:
+            traces.append(self._contact_trace(outer_simplices, at))
+        return FacetQuadrature(
+            weights=at.weights,
+            points=at.points + self._cut.origin,
+            traces=tuple(traces),
+            regions=(surface.owners[simplices], parts.outer_regions[indices]),
+            facets=surface.facets[simplices],
+            normals=surface.normals[simplices, None],
+        )
+
+    def _piece_trace(self, pieces: Integers, points: Floats, normals: Floats) -> Trace:
+        return self._pieces.trace(pieces, piece_reference(self._cut, pieces, points), normals)
+
+    def _contact_trace(self, simplices: Integers, at: SurfacePoints) -> Trace:
+        """Return the trace of a fitted inclusion that touches, in the cells of its `simplices`."""
+        surface = self._cut.surface
+        cells = surface.cells[simplices]
+        reference = surface.reference_at(simplices, surface.projected(simplices, at.points))
+        is_curved = (surface.kinds != FLAT).any() or surface.margins.max() > 2 * surface.shift
+        if is_curved:  # then the two surfaces need not match, and the projection is only a guess
+            points = at.points + self._cut.origin
+            reference = corrected(surface.mesh, cells, reference, points, _NEWTON_STEPS)
+        return self._inner.trace(cells, reference, at.normals)
+
+    def _piece_boundary_batch(
+        self, boundary: _CutBoundary, patches: BoundaryPatches, indices: Integers, corners: Floats
+    ) -> FacetQuadrature:
+        simplices = patches.simplices[indices]
+        points, weights = flat_rule(boundary.surface.projected(simplices, corners), self._rule_size)
+        normals = boundary.surface.normals[simplices, None]
+        trace = self._piece_trace(patches.sources[indices], points, normals)
+        weights = weights * boundary.weight_factors[simplices, None]
+        return FacetQuadrature(weights, points + self._cut.origin, (trace,))
+
+    def _inclusion_boundary_batch(
+        self, boundary: _CutBoundary, patches: BoundaryPatches, indices: Integers, corners: Floats
+    ) -> FacetQuadrature:
+        surface = self._cut.surface
+        simplices = patches.sources[indices]
+        at = surface.gauss_points(simplices, corners, self._rule_size)
+        trace = self._inner.trace(surface.cells[simplices], at.reference, at.normals)
+        weights = at.weights * boundary.weight_factors[patches.simplices[indices], None]
+        return FacetQuadrature(weights, at.points + self._cut.origin, (trace,))

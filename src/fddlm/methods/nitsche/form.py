@@ -1,16 +1,26 @@
-"""Nitsche's weak form (docs/method.md).
+"""The weak form of Nitsche's method, and its terms on the interface and the boundary.
 
-On a seam, n points from the side behind to that in front, [v] = v_behind - v_front, q(v) =
-beta dv/dn, and {q} = w q_behind + (1 - w) q_front. With a resistance R,
-theta = 1 / (1 + sigma R). For all v:
+It is the form of Hansbo, Hansbo and Larson (2003) for overlapping meshes, with the terms of
+Juntunen and Stenberg (2009) for a contact resistance R. On a facet, n points from the inner to the
+outer side, and
+
+    [v] = v_inner - v_outer                    the jump
+    q(v) = beta dv/dn                          the flux on one side
+    {q} = w q_inner + (1 - w) q_outer          the weighted mean flux
+    theta = 1 / (1 + sigma R)
+
+Find u such that for all v:
 
     (beta grad u, grad v) + ghost(u, v)                                        in cells and pieces
-    + theta (<sigma [u], [v]> - <{q(u)}, [v]> - <{q(v)}, [u]> - <R {q(u)}, {q(v)}>)  on seams
-    = (f, v) + <flux data, v> + <g, (1 - a) v_behind + a v_front> - theta <s, [v] + R {q(v)}>
+    + theta (<sigma [u], [v]> - <{q(u)}, [v]> - <{q(v)}, [u]> - <R {q(u)}, {q(v)}>)      on facets
+    = (f, v) + <Neumann data, v> + <g, (1 - a) v_inner + a v_outer> - theta <s, [v] + R {q(v)}>
 
-where s = (w - a) g, and the source g lies at the share a of R, which is 1/2 for a single surface.
-At a wall w is 1, v_front is 0 and u_front is the data; R is 0 on a Dirichlet side and 1 / h on a
-Robin side.
+The interface source g lies at the share a of R, which is 1/2 for a single surface, and
+s = (w - a) g. On a weakly imposed boundary w is 1, v_outer is 0 and u_outer is the data. There R is
+0 on a Dirichlet side and 1 / h on a Robin side.
+
+`parameters` sets w and sigma. The other functions each give one term, on one `FacetQuadrature`:
+the unknowns of its parts, and a matrix or a vector for each. `assembly.py` and `loads.py` sum them.
 """
 
 from collections.abc import Mapping
@@ -21,116 +31,155 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers
 from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature, add_products
 
-_PENALTY = 4.0  # any factor above 1 makes the matrix definite
+# Any factor above 1 makes the matrix positive definite, by the trace inequality and Young's. With 4
+# the form keeps half of the energy and half of the penalty.
+_PENALTY_FACTOR = 4.0
+_GREATEST_BOOST = 1e100  # keeps sigma finite for an infinite resistance
 
-Constants = Mapping[CellSet, Floats]  # the trace constant of each row
+Constants = Mapping[CellSet, Floats]  # the trace constant C of each row (`trace_constants.py`)
 
 
-class Weights(NamedTuple):
-    shares: tuple[Floats, ...]  # w, and 1 - w
+class Parameters(NamedTuple):
+    """The form's parameters at each quadrature point."""
+
+    flux_weights: tuple[Floats, ...]  # w and 1 - w; on a boundary, w alone
     sigma: Floats
     theta: Floats
-    theta_R: Floats
-    excess: Floats  # the factor by which a large R has raised sigma
+    theta_R: Floats  # theta times R, which is finite also for an infinite R
+    boost: Floats  # the factor by which a large R has raised sigma
 
 
-def weights(quadrature: FacetQuadrature, constants: Constants) -> Weights:
-    """The side with the lesser k = C beta gives the flux, and sets sigma.
+def parameters(quadrature: FacetQuadrature, constants: Constants) -> Parameters:
+    """Compute the weights and the penalty, from k = C beta on each side.
+
+    The weights are w = k_outer / (k_inner + k_outer), and sigma = 4 w k_inner. So the side with the
+    lesser k gives the flux and sets the penalty, which makes the method robust for any contrast
+    and any cut (Annavarapu, Hautefeuille and Dolbow 2012).
 
     Past sigma R = 1, sigma grows with R. All terms then fall as 1 / R, and so does their rounding.
     """
     k = [
-        constants[t.cell_set][t.rows, None] * t.beta + np.finfo(float).tiny
-        for t in quadrature.traces
+        constants[trace.cell_set][trace.rows, None] * trace.beta + np.finfo(float).tiny
+        for trace in quadrature.traces
     ]
-    shares = (np.ones_like(k[0]),) if len(k) == 1 else (k[1] / (k[0] + k[1]), k[0] / (k[0] + k[1]))
-    sigma, R = _PENALTY * k[0] * shares[0], np.asarray(quadrature.resistance)
+    flux_weights: tuple[Floats, ...]
+    if len(k) == 1:
+        flux_weights = (np.ones_like(k[0]),)
+    else:
+        k_inner, k_outer = k
+        flux_weights = k_outer / (k_inner + k_outer), k_inner / (k_inner + k_outer)
+    sigma = _PENALTY_FACTOR * k[0] * flux_weights[0]
+    R = np.asarray(quadrature.resistance)
     with np.errstate(divide="ignore", over="ignore"):  # R may be 0 or infinite
-        excess = np.clip(sigma * R, 1, 1e100)
-        sigma = sigma * excess
-        return Weights(shares, sigma, 1 / (1 + sigma * R), 1 / (1 / R + sigma), excess)
+        boost = np.clip(sigma * R, 1, _GREATEST_BOOST)
+        sigma = sigma * boost
+        theta = 1 / (1 + sigma * R)
+        theta_R = 1 / (1 / R + sigma)
+    return Parameters(flux_weights, sigma, theta, theta_R, boost)
 
 
-def _basis(quadrature: FacetQuadrature, shares: tuple[Floats, ...]) -> tuple[Floats, Floats]:
-    """[v] and {q(v)}, with the functions of both sides along the last axis."""
-    sides = list(zip((trace.basis() for trace in quadrature.traces), (1, -1), shares, strict=False))
-    jumps = np.concatenate([sign * v for (v, _), sign, _ in sides], axis=2)
-    return jumps, np.concatenate([w[..., None] * q for (_, q), _, w in sides], axis=2)
+def _jumps_and_mean_fluxes(quadrature: FacetQuadrature, p: Parameters) -> tuple[Floats, Floats]:
+    """Return [v] and {q(v)}, with the axes (part, point, basis function of either side)."""
+    jumps, mean_fluxes = [], []
+    for trace, sign, weight in zip(quadrature.traces, (1, -1), p.flux_weights, strict=False):
+        values, fluxes = trace.basis()
+        jumps.append(sign * values)
+        mean_fluxes.append(weight[..., None] * fluxes)
+    return np.concatenate(jumps, axis=2), np.concatenate(mean_fluxes, axis=2)
 
 
 def facet_matrices(quadrature: FacetQuadrature, constants: Constants) -> tuple[Integers, Floats]:
-    """The unknowns and the matrix of each pair of rows."""
-    shares, sigma, theta, theta_R, _ = weights(quadrature, constants)
-    jumps, fluxes = _basis(quadrature, shares)
-    pairs = quadrature.traces[0].rows.astype(np.int64) << 32 | quadrature.traces[-1].rows
-    _, firsts, groups = np.unique(pairs, return_index=True, return_inverse=True)
-    halves = np.zeros((len(firsts), *[jumps.shape[2]] * 2))
-    tests = (quadrature.weights * theta)[..., None] * (sigma[..., None] / 2 * jumps - fluxes)
-    add_products(groups, jumps, tests, halves)
-    if theta_R.any():
-        add_products(
-            groups, fluxes, (-quadrature.weights * theta_R / 2)[..., None] * fluxes, halves
-        )
-    return quadrature.dofs[firsts], halves + halves.swapaxes(1, 2)
+    """Return the form's terms on facets, summed for each pair of an inner and an outer row."""
+    p = parameters(quadrature, constants)
+    jumps, mean_fluxes = _jumps_and_mean_fluxes(quadrature, p)
+    inner_rows, outer_rows = quadrature.traces[0].rows, quadrature.traces[-1].rows
+    pair_keys = inner_rows.astype(np.int64) << 32 | outer_rows
+    _, first_parts, pairs = np.unique(pair_keys, return_index=True, return_inverse=True)
+
+    # The matrix is symmetric, so it is computed as H + H' with one product for H.
+    size = jumps.shape[2]
+    H = np.zeros((len(first_parts), size, size))
+    weights = (quadrature.weights * p.theta)[..., None]
+    add_products(pairs, jumps, weights * (p.sigma[..., None] / 2 * jumps - mean_fluxes), H)
+    if p.theta_R.any():
+        weights = (-quadrature.weights * p.theta_R / 2)[..., None]
+        add_products(pairs, mean_fluxes, weights * mean_fluxes, H)
+    return quadrature.dofs[first_parts], H + H.swapaxes(1, 2)
 
 
-def _integrals(
-    quadrature: FacetQuadrature, *terms: tuple[Floats | float, Floats]
-) -> tuple[Integers, Floats]:
-    return quadrature.dofs, sum(
-        np.einsum("pq,pqk->pk", quadrature.weights * c, v) for c, v in terms
-    )
+def _integral(quadrature: FacetQuadrature, density: Floats | float, tests: Floats) -> Floats:
+    """Return <density, test> for each part and each test function."""
+    return np.asarray(np.einsum("pq,pqk->pk", quadrature.weights * density, tests))
 
 
 def weak_boundary_loads(
     quadrature: FacetQuadrature, constants: Constants
 ) -> tuple[Integers, Floats]:
-    shares, sigma, theta, *_ = weights(quadrature, constants)
-    values, fluxes = _basis(quadrature, shares)
-    return _integrals(
-        quadrature, (theta * sigma * quadrature.data, values), (-theta * quadrature.data, fluxes)
-    )
+    """Return theta <data, sigma v - q(v)>, which is what u_outer = data puts on the right."""
+    p = parameters(quadrature, constants)
+    values, fluxes = _jumps_and_mean_fluxes(quadrature, p)
+    loads = _integral(quadrature, p.theta * p.sigma * quadrature.data, values)
+    loads += _integral(quadrature, -p.theta * quadrature.data, fluxes)
+    return quadrature.dofs, loads
 
 
 def neumann_loads(quadrature: FacetQuadrature) -> tuple[Integers, Floats]:
-    return _integrals(quadrature, (quadrature.data, quadrature.traces[0].basis()[0]))
+    """Return <data, v>, on a Neumann side or on the surface of a void."""
+    values, _ = quadrature.traces[0].basis()
+    return quadrature.dofs, _integral(quadrature, quadrature.data, values)
 
 
-def _source_offset(quadrature: FacetQuadrature, shares: tuple[Floats, ...]) -> Floats:
-    """Give s = (w - a) g."""
-    return (shares[0] - 0.5) * quadrature.data - quadrature.moment
+def _source_offset(quadrature: FacetQuadrature, p: Parameters) -> Floats:
+    """Return s = (w - a) g. The quadrature's `moment` is (a - 1/2) g."""
+    return (p.flux_weights[0] - 0.5) * quadrature.data - quadrature.moment
 
 
 def source_loads(quadrature: FacetQuadrature, constants: Constants) -> tuple[Integers, Floats]:
-    shares, _, theta, theta_R, _ = weights(quadrature, constants)
-    jumps, fluxes = _basis(quadrature, shares)
-    g, s = quadrature.data, _source_offset(quadrature, shares)
+    """Return the terms of the interface source g."""
+    p = parameters(quadrature, constants)
+    jumps, mean_fluxes = _jumps_and_mean_fluxes(quadrature, p)
+    s = _source_offset(quadrature, p)
+    # (1 - a) v_inner + a v_outer is the plain mean of the two, less (a - 1/2) [v].
     means = jumps * np.repeat([0.5, -0.5], jumps.shape[2] // 2)
-    return _integrals(
-        quadrature, (g, means), (-theta * s - quadrature.moment, jumps), (-theta_R * s, fluxes)
-    )
+    loads = _integral(quadrature, quadrature.data, means)
+    loads += _integral(quadrature, -p.theta * s - quadrature.moment, jumps)
+    loads += _integral(quadrature, -p.theta_R * s, mean_fluxes)
+    return quadrature.dofs, loads
 
 
 class FacetValues(NamedTuple):
-    """Of a solution, at the points of a seam."""
+    """What a solution gives at the points of a facet quadrature.
 
-    flux: Floats  # the mean of the two sides' q, as the form conserves it
-    misfit: Floats  # about ([u] + R flux) / (1 + R beta / h), which the exact solution makes zero
-    kink: Floats  # q_behind - q_front - g, likewise
-    imbalance: Floats  # {q} less the flux that a resistance lets through, likewise; 0 without one
-    energy: Floats  # the seam's terms, less what the resistance takes up
+    The three residuals are zero for the exact solution.
+    """
+
+    flux: Floats  # the numerical flux: the mean of the two sides' q, as the form conserves it
+    jump_residual: Floats  # about ([u] + R flux) / (1 + R beta / h)
+    flux_jump_residual: Floats  # q_inner - q_outer - g
+    resistance_residual: Floats  # {q} less the flux that a resistance lets through; 0 without one
+    energy: Floats  # the density of the facet terms, less what the resistance takes up
 
 
 def facet_values(quadrature: FacetQuadrature, constants: Constants, x: Floats) -> FacetValues:
-    shares, sigma, theta, theta_R, excess = weights(quadrature, constants)
-    u, q = quadrature.traces[0].of(x)
-    if len(shares) == 1:
-        jump, mean, kink = u - quadrature.data, q, 0 * q
+    """Evaluate the numerical flux and the residuals for the unknowns `x`."""
+    p = parameters(quadrature, constants)
+    u_inner, q_inner = quadrature.traces[0].of(x)
+    if len(quadrature.traces) == 1:
+        jump = u_inner - quadrature.data
+        mean_flux = q_inner
+        flux_jump_residual = 0 * q_inner
     else:
-        u_front, q_front = quadrature.traces[1].of(x)
-        jump, kink = u - u_front, q - q_front - quadrature.data
-        mean = shares[0] * q + shares[1] * q_front - _source_offset(quadrature, shares)
-    misfit = theta * jump + theta_R * mean
-    flux = theta * (mean - sigma * jump)
-    imbalance = (1 - theta) * (mean - flux)
-    return FacetValues(flux, excess * misfit, kink, imbalance, (sigma * misfit - 2 * mean) * misfit)
+        u_outer, q_outer = quadrature.traces[1].of(x)
+        w_inner, w_outer = p.flux_weights
+        jump = u_inner - u_outer
+        mean_flux = w_inner * q_inner + w_outer * q_outer - _source_offset(quadrature, p)
+        flux_jump_residual = q_inner - q_outer - quadrature.data
+    residual = p.theta * jump + p.theta_R * mean_flux  # of the condition [u] + R {q} = 0
+    flux = p.theta * (mean_flux - p.sigma * jump)
+    return FacetValues(
+        flux=flux,
+        jump_residual=p.boost * residual,
+        flux_jump_residual=flux_jump_residual,
+        resistance_residual=(1 - p.theta) * (mean_flux - flux),
+        energy=(p.sigma * residual - 2 * mean_flux) * residual,
+    )

@@ -1,193 +1,235 @@
-"""The ghost penalty, and the trace constants that make the matrix positive definite.
+"""The ghost penalty (Burman 2010), which keeps the method stable however small a piece is.
 
-Each row K gets the least C with <beta (dv/dn)^2> <= C E(v), the integral being over its seams and
-E its share of the energy. A small piece has next to no energy, so the ghost penalty lends it some:
-it ties the piece's function to the polynomial of a large neighbour, its root. In a narrow gap there
-is no root. C is then large, and the form takes the flux from the other side.
+A piece is a connected part of a cut cell. A small one has next to no energy, so nothing would hold
+its unknowns, and the penalty on its interface would have to be huge. The ghost penalty therefore
+ties the function on each small piece K to that on a large neighbour, its *root* R:
+
+    ghost(v, v) = sum over K of  gamma (beta grad d_K, grad d_K)  on K's whole cell
+    d_K = v_K - P v_R
+
+P v_R is the polynomial of the element's degree that fits v_R best, extended to K's cell. The term
+vanishes for such polynomials, so it keeps the order of accuracy. This is the form with roots of
+Badia, Neiva and Verdugo (2022). A small piece in a narrow gap has no large neighbour, and gets no
+penalty; `trace_constants.py` keeps that case solvable.
+
+`stabilize` chooses the roots, builds the matrices, and finds each piece's trace constant C: the
+least number with which its energy bounds its flux on the interface. For that, the energy of a root
+is shared out, so that none is counted twice:
+
+- A piece that is a root keeps half of its energy for its own interface, and lends the other half.
+- A whole cell has no interface, and lends all of it.
+- The small pieces of one root get equal shares. Each counts its own energy, plus the least that
+  its ghost penalty and its share can be for any v_R.
+
+Arrays "by row" have the pieces first and then the whole cells next to them, as `CutMesh.cells` has.
 """
 
-from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import in_chunks
-from fddlm.fem.elements import lagrange, monomials
+from fddlm.fem.elements import Element, lagrange, monomials
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.cells import TETRA, TRIANGLE
 from fddlm.methods.nitsche.space import CutSpace, incidence
-from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature, add_products
+from fddlm.methods.nitsche.trace_constants import (
+    ROWS_PER_TASK,
+    TraceConstants,
+    mean_diagonals,
+    piece_trace_constants,
+)
 from fddlm.overlap.cut.convex_cells import cell_corners
 from fddlm.overlap.cut.cut_mesh import CutMesh
 from fddlm.overlap.cut.polygons import lengths
 
-# The share of its cell from which a piece can be a root. Under a half, so that a cell which is cut
-# through its middle has one whatever the rounding.
-_LARGE = 0.47
-_GHOST = 0.05  # of a cell's stiffness. The trace constants adapt, so any value is stable
-# A function that a sliver cannot tell from zero gets this much of a whole cell's energy, or this
-# much of the penalty beside it, which keeps it clear of the rounding of both.
-_FLOOR, _PENALTY_FLOOR = 1e-11, 2e-14
-# What is not linear gets this many times as much: a gap's resistance does not depend on it.
-_CURVATURE_FLOOR = 500
+# The share of its cell from which a piece is large. It is under a half, so that a cell which is cut
+# through its middle has a large piece whatever the rounding.
+_LARGE_FRACTION = 0.47
+# The trace constants adapt to gamma, so any positive value is stable. A larger one pulls harder
+# towards the root's polynomial, and a smaller one raises the interface penalty. It is a choice, and
+# not tuned.
+_GAMMA = 0.05
+_SHARE_KEPT_BY_A_ROOT = 0.5
+# Candidates for a root that are equal by symmetry are told apart by a perturbation of this size, so
+# that rounding does not choose between them.
+_TIE_BREAKER = 1e-3
 
 
 class GhostPenalty(NamedTuple):
-    pieces: Integers
-    dofs: Integers  # of a piece, and then of its root
+    """The penalty's local matrices."""
+
+    pieces: Integers  # the small pieces that have a root
+    dofs: Integers  # for each, its own unknowns and then its root's
     matrices: Floats
 
     def energies(self, x: Floats) -> Floats:
-        """Give ghost(u, u) on each piece, for the unknowns `x`."""
+        """Return ghost(u, u) on each of its pieces, for the unknowns `x`."""
         nodal = x[self.dofs]
         nodal = nodal - nodal[:, :1]  # the penalty does not see a constant, but its rounding would
         return abs(np.einsum("pi,pij,pj->p", nodal, self.matrices, nodal))
 
 
-def flux_products(
-    cell_set: CellSet, quadratures: Iterable[FacetQuadrature]
-) -> tuple[Integers, Floats]:
-    """The body's rows that have a seam, and for each the matrix of <beta du/dn, dv/dn>."""
-    own = [
-        (quadrature.weights, trace)
-        for quadrature in quadratures
-        for trace in quadrature.traces
-        if trace.cell_set is cell_set
-    ]
-    rows = np.unique(np.concatenate([np.zeros(0, int), *(trace.rows for _, trace in own)]))
+class PieceMatrices(NamedTuple):
+    """What `stabilize` needs to know of the pieces."""
 
-    def products(first: int, stop: int) -> tuple[Integers, Floats]:
-        weights, trace = own[first]
-        distinct, groups = np.unique(trace.rows, return_inverse=True)
-        fluxes = trace.basis()[1] * np.sqrt(weights / trace.beta)[..., None]
-        sums = np.zeros((len(distinct), *[fluxes.shape[2]] * 2))
-        add_products(groups, fluxes, fluxes, sums)
-        return distinct, sums
-
-    total = np.zeros((len(rows), *[cell_set.dofs.shape[1]] * 2))
-    for distinct, sums in in_chunks(products, len(own), 1):
-        total[np.searchsorted(rows, distinct)] += sums
-    return rows, total
+    stiffness: Floats  # by row
+    volume_fractions: Floats  # by row, of its cell
+    uncut_stiffness: Floats  # by piece, that of its whole cell
+    fluxes: Floats  # by piece, the matrix of <beta du/dn, dv/dn> on its interface
+    limits: Floats  # by piece, the trace constant past which the other side sets the penalty
 
 
-def _by_rows(work: Callable[[slice], tuple[Floats, ...]], count: int) -> list[Floats]:
-    parts = in_chunks(lambda first, stop: work(slice(first, stop)), count, 1000)
-    return [np.concatenate(arrays) for arrays in zip(*parts or [work(slice(0, 0))], strict=True)]
-
-
-def trace_constants(
-    fluxes: Floats, energies: Floats, scales: Floats, floors: Floats | float = _FLOOR
-) -> tuple[Floats, Floats]:
-    """The largest quotient of the two forms in each row, and what must be added to the energy to
-    lift it to its floor. `scales` is the size of a whole cell's entries."""
-    least = floors * scales
-
-    def solve(own: slice) -> tuple[Floats, Floats]:
-        # Neither form sees a constant.
-        levels, modes = np.linalg.eigh(energies[own] + scales[own, None, None] / energies.shape[1])
-        raised = np.maximum(abs(levels), least[own, None])
-        whitened = modes / np.sqrt(raised)[:, None]
-        quotients = np.linalg.eigvalsh(whitened.swapaxes(1, 2) @ fluxes[own] @ whitened)
-        return quotients[:, -1], (modes * (raised - levels)[:, None]) @ modes.swapaxes(1, 2)
-
-    constants, repairs = _by_rows(solve, len(fluxes))
-    return constants, repairs
-
-
-def _roots(cut: CutMesh, space: CutSpace, fractions: Floats) -> tuple[Integers, Integers]:
-    """Small pieces, each with the best of the large rows that share an unknown with it."""
-    small, large = np.flatnonzero(fractions < _LARGE), np.flatnonzero(fractions >= _LARGE)
-    held = incidence(space.dofs, space.size)
-    own, others = (held[small] @ held[large].T).nonzero()
-    own, others = small[own], large[others]
-    middles = cell_corners(cut.mesh, cut.cells[cut.piece_count :], cut.origin).mean(axis=1)
-    centres = np.concatenate([cut.centroids, middles])
-    costs = lengths(centres[own] - centres[others]) / fractions[others] ** (1 / cut.mesh.dim)
-    order = np.lexsort((costs * (1 + 1e-3 * np.sin(cut.cells[others])), own))  # no ties
-    rooted, firsts = np.unique(own[order], return_index=True)
-    return rooted, others[order[firsts]]
-
-
-def _extensions(
-    cut: CutMesh, cell_set: CellSet, rooted: Integers, roots: Integers, degree: int
-) -> Floats:
-    """From a root's values to those of its best polynomial at the nodes of the piece's cell."""
-    mesh, element = cut.mesh, cell_set.space.element
-    own, other = (
-        CellPoints(mesh, cut.cells[rows], element.nodes[None]) for rows in (rooted, roots)
-    )
-    centre = CellPoints(mesh, other.cells, mesh.cell_type.vertices.mean(axis=0)[None, None])
-    frames = centre.inverse_jacobians[:, 0].swapaxes(1, 2)
-    apart = (mesh.origins(own.cells) - mesh.origins(other.cells))[:, None]
-    powers = lagrange(TRIANGLE if mesh.dim == 2 else TETRA, degree).exponents
-    there, here = (
-        monomials((x - centre.displacements) @ frames, powers)
-        for x in (other.displacements, own.displacements + apart)
-    )
-    return here @ np.linalg.solve(there.swapaxes(1, 2) @ there, there.swapaxes(1, 2))
+class Stabilization(NamedTuple):
+    stiffness: Floats  # by piece, raised to the floors of `trace_constants.py`
+    constants: Floats  # by piece
+    ghost: GhostPenalty
 
 
 def stabilize(
-    cut: CutMesh,
-    space: CutSpace,
-    cell_set: CellSet,
-    stiffness: Floats,
-    uncut: Floats,
-    fractions: Floats,
-    fluxes: Floats,
-    limits: Floats,
-) -> tuple[Floats, GhostPenalty]:
-    """The trace constant of each piece, and the penalty.
+    cut: CutMesh, space: CutSpace, element: Element, given: PieceMatrices
+) -> Stabilization:
+    """Build the ghost penalty, and compute the trace constant of each piece.
 
-    `stiffness` and `fractions` are by row of `cut.cells`, and the first is repaired in place.
-    `uncut` has the stiffness of each piece's whole cell, and `fluxes` its `flux_products`.
-    `limits` is the constant past which the other side of its seams sets the penalty.
+    To save memory, `given.stiffness` is changed in place.
     """
-    rooted, roots = _roots(cut, space, fractions)
-    scales, constants = np.einsum("cii->c", uncut) / uncut.shape[1], np.empty(cut.piece_count)
-    sizes = (cut.volumes / fractions[: cut.piece_count]) ** (1 / cut.mesh.dim)
-    borrowers = np.bincount(roots, minlength=len(fractions))
-    kept = np.where(np.arange(len(fractions)) < cut.piece_count, np.where(borrowers, 0.5, 1), 0)
+    count = cut.piece_count
+    stiffness = given.stiffness
+    scales = mean_diagonals(given.uncut_stiffness)
+    cell_sizes = (cut.volumes / given.volume_fractions[:count]) ** (1 / cut.mesh.dim)
 
-    def settle(rows: Integers, energies: Floats) -> None:
-        constants[rows], repairs = trace_constants(fluxes[rows], energies, scales[rows])
-        floors = _PENALTY_FLOOR * np.minimum(constants[rows], limits[rows]) * sizes[rows]
-        floors = np.minimum(floors, np.sqrt(_PENALTY_FLOOR))
-        if (again := floors > _FLOOR).any():
-            own = rows[again]
-            bends = np.eye(energies.shape[1]) - _extensions(cut, cell_set, own, own, 1)
-            bends *= (_CURVATURE_FLOOR * floors[again] * scales[own])[:, None, None]
-            lower, added = trace_constants(
-                fluxes[own], energies[again] + bends, scales[own], floors[again]
-            )
-            # At a wall the penalty must come down. Elsewhere the flux stays with the other side.
-            constants[own] = np.where(
-                np.isinf(limits[own]), lower, np.maximum(lower, constants[own])
-            )
-            repairs[again] = added + bends
-        stiffness[rows] += repairs
-
-    free = np.setdiff1d(np.arange(cut.piece_count), rooted)
-    settle(free, stiffness[free])
-    constants[free] /= kept[free]
-
-    def penalty(own: slice) -> tuple[Floats, Floats]:
-        piece, root = rooted[own], roots[own]
-        E, K = (
-            _extensions(cut, cell_set, piece, root, cell_set.space.element.degree),
-            _GHOST * uncut[piece],
+    def trace_constants_of(pieces: Integers, energies: Floats) -> TraceConstants:
+        return piece_trace_constants(
+            given.fluxes[pieces],
+            energies,
+            scales[pieces],
+            cell_sizes[pieces],
+            given.limits[pieces],
+            nonlinear_part=lambda indices: _nonlinear_part(cut, element, pieces[indices]),
         )
-        KE = K @ E
-        EKE = E.swapaxes(1, 2) @ KE
-        lent = ((1 - kept[root]) / borrowers[root])[:, None, None] * stiffness[root]
-        held = lent + EKE + scales[piece, None, None] / K.shape[1]
-        energies = stiffness[piece] + K - KE @ np.linalg.solve(held, KE.swapaxes(1, 2))
-        return np.block([[K, -KE], [-KE.swapaxes(1, 2), EKE]]), energies
 
-    matrices, energies = _by_rows(penalty, len(rooted))
-    settle(rooted, energies)
-    constants = np.maximum(constants, 1 / sizes)  # or a speck would hang by less than rounding
-    return constants, GhostPenalty(
-        rooted, np.hstack([space.dofs[rooted], space.dofs[roots]]), matrices
+    small, roots = _choose_roots(cut, space, given.volume_fractions)
+    kept_shares, lent_shares = _energy_shares(roots, count, len(stiffness))
+    constants = np.empty(count)
+
+    # Pieces without a root have only what they keep of their own energy.
+    unrooted = np.setdiff1d(np.arange(count), small)
+    result = trace_constants_of(unrooted, stiffness[unrooted])
+    stiffness[unrooted] += result.corrections
+    constants[unrooted] = result.constants / kept_shares[unrooted]
+
+    # The others borrow from their roots, through the penalty.
+    matrices, energies = _penalty_matrices(cut, element, given, scales, small, roots, lent_shares)
+    result = trace_constants_of(small, energies)
+    stiffness[small] += result.corrections
+    constants[small] = result.constants
+
+    # A piece with a tiny interface has a tiny C, and its penalty would be lost in rounding.
+    constants = np.maximum(constants, 1 / cell_sizes)
+    dofs = np.hstack([space.dofs[small], space.dofs[roots]])
+    return Stabilization(stiffness[:count], constants, GhostPenalty(small, dofs, matrices))
+
+
+def _choose_roots(cut: CutMesh, space: CutSpace, fractions: Floats) -> tuple[Integers, Integers]:
+    """Return the small pieces that have a root, and the row of each one's root.
+
+    The candidates are the large rows that share an unknown with the piece. The best is that with
+    the least distance over its size, as extrapolation from it magnifies errors least.
+    """
+    small = np.flatnonzero(fractions < _LARGE_FRACTION)
+    large = np.flatnonzero(fractions >= _LARGE_FRACTION)
+    row_dofs = incidence(space.dofs, space.size)
+    small_indices, large_indices = (row_dofs[small] @ row_dofs[large].T).nonzero()
+    pieces, candidates = small[small_indices], large[large_indices]
+
+    whole_cells = cut.cells[cut.piece_count :]
+    whole_centres = cell_corners(cut.mesh, whole_cells, cut.origin).mean(axis=1)
+    centres = np.concatenate([cut.centroids, whole_centres])
+    distances = lengths(centres[pieces] - centres[candidates])
+    costs = distances / fractions[candidates] ** (1 / cut.mesh.dim)
+    costs *= 1 + _TIE_BREAKER * np.sin(cut.cells[candidates])
+    by_piece_and_cost = np.lexsort((costs, pieces))
+    rooted, firsts = np.unique(pieces[by_piece_and_cost], return_index=True)
+    return rooted, candidates[by_piece_and_cost[firsts]]
+
+
+def _energy_shares(roots: Integers, piece_count: int, row_count: int) -> tuple[Floats, Floats]:
+    """Return the share of its energy that each row keeps, and that which each small piece gets."""
+    borrowers = np.bincount(roots, minlength=row_count)
+    kept = np.where(borrowers > 0, _SHARE_KEPT_BY_A_ROOT, 1.0)
+    kept[piece_count:] = 0  # whole cells
+    return kept, (1 - kept[roots]) / borrowers[roots]
+
+
+def _penalty_matrices(
+    cut: CutMesh,
+    element: Element,
+    given: PieceMatrices,
+    scales: Floats,
+    small: Integers,
+    roots: Integers,
+    lent_shares: Floats,
+) -> tuple[Floats, Floats]:
+    """Return for each small piece the penalty's matrix, and the energy that the piece can count on.
+
+    With G = gamma times the stiffness of the piece's whole cell, the penalty on (v_K, v_R) is
+
+        |  G     -G P  |
+        | -P'G   P'G P |
+
+    The root's lent energy is added to the last block, and v_R is eliminated. The Schur complement
+    that remains is the least energy for any v_R.
+    """
+
+    def of_chunk(first: int, stop: int) -> tuple[Floats, Floats]:
+        piece, root = small[first:stop], roots[first:stop]
+        P = _polynomial_extension(cut, element, element.degree, root, piece)
+        G = _GAMMA * given.uncut_stiffness[piece]
+        GP = G @ P
+        PGP = P.swapaxes(1, 2) @ GP
+        penalty = np.block([[G, -GP], [-GP.swapaxes(1, 2), PGP]])
+
+        lent = lent_shares[first:stop, None, None] * given.stiffness[root]
+        # The rank-one term makes the block regular. It acts on constants, which G P does not see.
+        root_block = lent + PGP + scales[piece, None, None] / G.shape[1]
+        eliminated = GP @ np.linalg.solve(root_block, GP.swapaxes(1, 2))
+        return penalty, given.stiffness[piece] + G - eliminated
+
+    penalties, energies = zip(
+        *(in_chunks(of_chunk, len(small), ROWS_PER_TASK) or [of_chunk(0, 0)]), strict=True
     )
+    return np.concatenate(penalties), np.concatenate(energies)
+
+
+def _polynomial_extension(
+    cut: CutMesh, element: Element, degree: int, sources: Integers, targets: Integers
+) -> Floats:
+    """Return the matrices P from nodal values on the source rows' cells to those on the targets'.
+
+    P fits a polynomial of this total degree in x to the source's values, by least squares, and
+    evaluates it at the target's nodes.
+    """
+    mesh = cut.mesh
+    source_nodes = CellPoints(mesh, cut.cells[sources], element.nodes[None])
+    target_nodes = CellPoints(mesh, cut.cells[targets], element.nodes[None])
+    reference_centre = mesh.cell_type.vertices.mean(axis=0)
+    centre = CellPoints(mesh, source_nodes.cells, reference_centre[None, None])
+    to_local_axes = centre.inverse_jacobians[:, 0].swapaxes(1, 2)
+    powers = lagrange(TRIANGLE if mesh.dim == 2 else TETRA, degree).exponents
+
+    def vandermonde(displacements: Floats) -> Floats:
+        # The source cell's own axes keep the fit well conditioned on a stretched cell.
+        return monomials((displacements - centre.displacements) @ to_local_axes, powers)
+
+    cell_offsets = mesh.origins(target_nodes.cells) - mesh.origins(source_nodes.cells)
+    at_source = vandermonde(source_nodes.displacements)
+    at_target = vandermonde(target_nodes.displacements + cell_offsets[:, None])
+    transposed = at_source.swapaxes(1, 2)
+    return at_target @ np.linalg.solve(transposed @ at_source, transposed)
+
+
+def _nonlinear_part(cut: CutMesh, element: Element, pieces: Integers) -> Floats:
+    """Return the projections that remove from nodal values their best linear fit."""
+    linear_fit = _polynomial_extension(cut, element, 1, pieces, pieces)
+    return np.eye(len(element.nodes)) - linear_fit

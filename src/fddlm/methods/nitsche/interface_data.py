@@ -16,20 +16,22 @@ _HUGE = 1e200  # stands for an infinite resistance, where shares of a sum are ta
 
 
 class InterfaceData:
-    """Inclusions with one number in `bodies` are parts of one body, with no surface between."""
+    """Evaluates the inclusions' resistances and sources on facet quadratures."""
 
     def __init__(self, regions: Regions, bodies: Integers, resistances: ByRegion) -> None:
-        self._regions, self._resistances = regions, resistances
+        """Take inclusions with one number in `bodies` as one body, with no surface between them."""
+        self._regions = regions
+        self._resistances = resistances
         self._bodies = np.append(bodies, OUTER)
 
     def resistance(self, quadrature: FacetQuadrature) -> Floats | float:
-        """Give the total resistance at each quadrature point."""
+        """Return the total resistance R at each quadrature point."""
         if self._resistances.is_zero:
             return 0.0
         return self._by_surface(self._resistances, quadrature).sum(axis=0)
 
     def with_source(self, quadrature: FacetQuadrature, sources: ByRegion) -> FacetQuadrature:
-        """Set the total source g at each quadrature point, and its moment about the middle."""
+        """Set the total source g at each quadrature point, and its moment about the middle of R."""
         if sources.is_zero:
             return quadrature
         strengths = self._by_surface(sources, quadrature)
@@ -43,19 +45,25 @@ class InterfaceData:
         return quadrature._replace(moment=(strengths * (shares - 0.5)).sum(axis=0))
 
     def _by_surface(self, data: ByRegion, quadrature: FacetQuadrature) -> Floats:
-        """Evaluate a datum with the axes (surface, part, point), from behind to the front."""
-        surfaces = self._crossed(quadrature)
+        """Evaluate a datum with the axes (surface, part, point), from the inner side outwards."""
+        surfaces = self._surfaces_crossed(quadrature)
         values = np.zeros((len(surfaces), *quadrature.weights.shape))
-        for own, inclusions in zip(values, surfaces, strict=True):
-            is_real = inclusions != OUTER
-            own[is_real] = data(inclusions[is_real], quadrature.points[is_real])
+        for on_surface, inclusions in zip(values, surfaces, strict=True):
+            exists = inclusions != OUTER
+            on_surface[exists] = data(inclusions[exists], quadrature.points[exists])
         return values
 
-    def _crossed(self, quadrature: FacetQuadrature) -> Integers:
-        """List the inclusions that one leaves and then enters in crossing each part."""
+    def _surfaces_crossed(self, quadrature: FacetQuadrature) -> Integers:
+        """List the inclusions that one leaves and then enters in crossing each part outwards.
+
+        The axes are (surface, part), and `OUTER` pads the list.
+        """
         assert quadrature.regions is not None
-        behind, front = (self._regions.ancestors(regions) for regions in quadrature.regions)
-        is_same = self._bodies[behind][:, :, None] == self._bodies[front][:, None, :]
-        left = np.where(is_same.any(axis=2), OUTER, behind)
-        entered = np.where(is_same.any(axis=1), OUTER, front)
+        inner_regions, outer_regions = quadrature.regions
+        around_inner = self._regions.ancestors(inner_regions)
+        around_outer = self._regions.ancestors(outer_regions)
+        # A body that holds both sides is neither left nor entered.
+        is_same = self._bodies[around_inner][:, :, None] == self._bodies[around_outer][:, None, :]
+        left = np.where(is_same.any(axis=2), OUTER, around_inner)
+        entered = np.where(is_same.any(axis=1), OUTER, around_outer)
         return np.hstack([left, entered[:, ::-1]]).T

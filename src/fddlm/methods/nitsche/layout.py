@@ -1,4 +1,17 @@
-"""Where the unknowns are: in whole cells, in pieces and in the inclusions' cells."""
+"""The layout of the unknowns, and the volume integrals over all of them.
+
+The domain is covered by three kinds of cell, and a volume term is a sum over all three:
+
+| Kind                                      | Indices        | Unknowns     | Quadrature    |
+|-------------------------------------------|----------------|--------------|---------------|
+| whole cells of the background             | `whole`        | `whole_dofs` | Gauss         |
+| pieces of its cut cells                   | 0, 1, ...      | `piece_dofs` | moment-fitted |
+| immersed cells of the fitted inclusions   | `fitted_cells` | `inner_dofs` | Gauss         |
+
+The vector of unknowns has three blocks: one unknown for each node of the background's space `V`,
+then those that cutting adds (`space.py`), then those of u2 in `V2`. Some are not `active`, such as
+the nodes of `V` under a fitted inclusion; they are fixed at zero.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -19,52 +32,113 @@ from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
 from fddlm.methods.immersed_domain import ImmersedDomain
 from fddlm.methods.nitsche.space import CutSpace
-from fddlm.overlap.cut.cut_mesh import CutMesh
+from fddlm.overlap.cut.cutting import cut_out
 from fddlm.overlap.cut.data_fitting import DataFitting
 from fddlm.overlap.cut.moment_fitting import moment_rule_size, moment_weights
 from fddlm.overlap.regions import FITTED, OUTER
 from fddlm.problem.inclusion_data import ByRegion
 from fddlm.solvers.sparse import diagonal_blocks
 
-Terms = Iterable[tuple[Integers, Floats]]  # rows of unknowns, with a matrix or a vector for each
+# Local terms: the unknowns of some cells, and a matrix or a vector for each of those cells.
+Terms = Iterable[tuple[Integers, Floats]]
 
 
 class Sampled(NamedTuple):
-    """A datum by cell of the background, by piece and by immersed cell."""
+    """A datum at the quadrature points of the three kinds of cell."""
 
-    cells: Samples
+    cells: Samples  # by cell of the background
     pieces: Samples
-    inner: Samples
+    inner: Samples  # by immersed cell
 
 
-def by_cell(table: Floats, cells: Integers) -> Floats:
-    """A single row stands for all cells."""
+def _select(table: Floats, cells: Integers) -> Floats:
+    """Take some rows of a table by cell, in which a single row may stand for all cells."""
     return table if len(table) in (1, len(cells)) else np.take(table, cells, axis=0)
 
 
 class DofLayout:
-    """The unknowns are those of the `space` on the background, and then those of u2."""
+    """The cut background and the inclusions, with their unknowns in one numbering."""
 
     def __init__(self, immersed_domain: ImmersedDomain, originals: Integers | None = None) -> None:
-        """In a periodic cell, `originals` has the inclusion that each is an image of."""
-        outer, regions = immersed_domain.background, immersed_domain.inclusions.regions
-        self.immersed_domain, self.V, self.V2 = immersed_domain, outer.V, immersed_domain.V2
-        cut = self.cut = CutMesh(outer.mesh, immersed_domain.immersed, regions, originals)
+        """Cut the background. In a periodic cell, inclusion i is an image of `originals[i]`."""
+        outer = immersed_domain.background
+        regions = immersed_domain.inclusions.regions
+        cut = cut_out(outer.mesh, immersed_domain.immersed, regions, originals)
+        self.immersed_domain = immersed_domain
+        self.cut = cut
+        self.V = outer.V
+        self.V2 = immersed_domain.V2
         self.space = CutSpace(self.V, cut)
         self.size = self.space.size + self.V2.size
+
         self.whole = np.flatnonzero(cut.whole)
         self.whole_dofs = np.take(self.V.cell_dofs, self.whole, axis=0)
-        self.fitted_cells = np.flatnonzero(regions.fitted_cells)
-        self.piece_dofs = self.space.dofs[: cut.piece_count]
-        self.inner_dofs = self.V2.cell_dofs + np.int32(self.space.size)
-        self.whole_sides = {s: on.select(cut.whole[on.cells]) for s, on in outer.sides.items()}
-        self.moment_weights = moment_weights(cut, self.V.element)
+        self.whole_sides = {
+            side: facets.select(cut.whole[facets.cells]) for side, facets in outer.sides.items()
+        }
+
         nodes, rule = gauss_rule(cut.mesh.cell_type, moment_rule_size(self.V.element))
+        self.piece_dofs = self.space.dofs[: cut.piece_count]
         self.piece_points = CellPoints(cut.mesh, cut.cells[: cut.piece_count], nodes[None], rule)
+        self.moment_weights = moment_weights(cut, self.V.element)
+
+        self.fitted_cells = np.flatnonzero(regions.fitted_cells)
+        self.inner_dofs = self.V2.cell_dofs + np.int32(self.space.size)  # of all immersed cells
+
+    # The unknowns
 
     @cached_property
-    def _fits(self) -> DataFitting:
-        return DataFitting(self.cut, moment_rule_size(self.V.element))
+    def active(self) -> Mask:
+        """Which unknowns are in use."""
+        active = np.append(self.space.active, np.zeros(self.V2.size, dtype=bool))
+        active[self.inner_dofs[self.fitted_cells]] = True
+        return active
+
+    @cached_property
+    def physical_dofs(self) -> Mask:
+        """The active unknowns whose values are of the size of u, for use in norms.
+
+        That leaves out those that cutting adds. They extrapolate from a piece to its cell's nodes,
+        and can be huge in a narrow gap.
+        """
+        is_physical = self.active.copy()
+        is_physical[self.V.size : self.space.size] = False
+        return is_physical if is_physical.any() else self.active
+
+    @cached_property
+    def constraint_matrix(self) -> csr_array | None:
+        """The hanging-node constraints of both meshes, or None if they have none."""
+        spaces = self.space, self.V2
+        if all(space.constraint_matrix is None for space in spaces):
+            return None
+        blocks = [
+            eye_array(space.size) if space.constraint_matrix is None else space.constraint_matrix
+            for space in spaces
+        ]
+        return diagonal_blocks(*map(csr_array, blocks))
+
+    def strong_sides(self, outer: Background) -> dict[str, Facets]:
+        """Return the Dirichlet facets of whole cells, whose nodes take the data, by side."""
+        facets = {side: self.whole_sides[side] for side in outer.dirichlet}
+        return {side: on_side for side, on_side in facets.items() if len(on_side.cells)}
+
+    def constraints(self, outer: Background) -> Constraints:
+        """Fix the Dirichlet nodes and the inactive unknowns, and constrain the hanging ones."""
+        values = np.full(self.size, np.nan)
+        values[: self.V.size] = outer.dirichlet_values(self.V, self.strong_sides(outer))
+        values[~self.active] = 0
+        return Constraints.prescribing(values, self.constraint_matrix)
+
+    def node_points(self, unknowns: Integers) -> Floats:
+        """Return the positions of the nodes of some unknowns, which must be in ascending order."""
+        block_starts = np.searchsorted(unknowns, [self.V.size, self.space.size])
+        of_V, added, of_V2 = np.split(unknowns, block_starts)
+        points = self.V.points_of(np.append(of_V, self.space.nodes[added - self.V.size]))
+        if len(of_V2) == 0:
+            return points
+        return np.vstack([points, self.V2.points_of(of_V2 - self.space.size)])
+
+    # Sampling the data
 
     def sample(
         self,
@@ -73,112 +147,103 @@ class DofLayout:
         known: Samples | None = None,
         positive: bool = False,
     ) -> Sampled:
-        """Each datum is asked within its own region alone. `known` has the outer one on all cells,
-        with NaN where it is not valid."""
-        cut, mesh, data = self.cut, self.cut.mesh, ByRegion([*inner, outer])
-        count, regions = gauss_count(self.V), cut.cell_regions[self.whole]
-        nodes = gauss_rule(mesh.cell_type, count)[0][None]
-        cells = known or Samples.of(outer.where_valid, mesh, count)
-        if outer.function is not None and np.isnan(cells.values.sum()):
-            invalid = np.isnan(cells.values).any(axis=tuple(range(1, cells.values.ndim)))
-            if len(wrong := self.whole[np.take(invalid, self.whole) & (regions == OUTER)][:1]):
-                outer.on(CellPoints(mesh, wrong, nodes))  # which says what is wrong
-        if len(hosted := self.whole[regions != OUTER]):
-            own = data.on(regions[regions != OUTER], CellPoints(mesh, hosted, nodes))
-            every = np.broadcast_to(cells.values, (mesh.cell_count, *cells.values.shape[1:]))
-            values, own = np.split(stacked([every, own], mesh.dim), [len(every)])
-            values[hosted] = own
-            cells = Samples(mesh.cell_type, values)
-        if data.varies_in(cut.piece_regions):
-            pieces = self._fits(data, positive)
-        else:
-            pieces = Samples(mesh.cell_type, data.on(cut.piece_regions, self.piece_points))
-        return Sampled(cells, pieces, self._sample_inner(ByRegion([*inner, Datum(1, "")])))
+        """Sample a datum that is `outer` outside the inclusions and `inner[i]` in inclusion i.
 
-    def _sample_inner(self, data: ByRegion) -> Samples:
+        Each is needed within its own region alone. `known` has the outer one on all background
+        cells, if it has been sampled already, with NaN where it is not valid. A `positive` datum is
+        a coefficient, whose fit on a piece must not swing.
+        """
+        data = ByRegion([*inner, outer])
+        return Sampled(
+            cells=self._sample_cells(data, outer, known),
+            pieces=self._sample_pieces(data, positive),
+            inner=self._sample_immersed(inner),
+        )
+
+    def _sample_cells(self, data: ByRegion, outer: Datum, known: Samples | None) -> Samples:
+        mesh = self.cut.mesh
+        count = gauss_count(self.V)
+        nodes = gauss_rule(mesh.cell_type, count)[0][None]
+        samples = known or Samples.of(outer.where_valid, mesh, count)
+        regions = self.cut.cell_regions[self.whole]
+        is_outer = regions == OUTER
+
+        if outer.function is not None and np.isnan(samples.values.sum()):
+            is_invalid = np.isnan(samples.values).reshape(len(samples.values), -1).any(axis=1)
+            invalid_cells = self.whole[np.take(is_invalid, self.whole) & is_outer]
+            if len(invalid_cells):
+                outer.on(CellPoints(mesh, invalid_cells[:1], nodes))  # raises, and says why
+
+        # A whole cell in an unfitted inclusion takes that inclusion's datum.
+        inside = self.whole[~is_outer]
+        if len(inside) == 0:
+            return samples
+        inside_values = data.on(regions[~is_outer], CellPoints(mesh, inside, nodes))
+        all_values = np.broadcast_to(samples.values, (mesh.cell_count, *samples.values.shape[1:]))
+        in_one_shape = stacked([all_values, inside_values], mesh.dim)
+        values, inside_values = np.split(in_one_shape, [mesh.cell_count])
+        values[inside] = inside_values
+        return Samples(mesh.cell_type, values)
+
+    @cached_property
+    def _data_fitting(self) -> DataFitting:
+        return DataFitting(self.cut, moment_rule_size(self.V.element))
+
+    def _sample_pieces(self, data: ByRegion, positive: bool) -> Samples:
+        regions = self.cut.piece_regions
+        if data.varies_in(regions):
+            return self._data_fitting(data, positive)
+        return Samples(self.cut.mesh.cell_type, data.on(regions, self.piece_points))
+
+    def _sample_immersed(self, inner: Sequence[Datum]) -> Samples:
         regions = self.cut.regions
         owners = np.repeat(np.arange(len(regions.roles)), np.diff(regions.starts))
-        owners[regions.role(owners) != FITTED] = OUTER  # cells that are not in use
+        # The cells of voids and unfitted inclusions are not in use, and get the harmless value 1.
+        owners[regions.role(owners) != FITTED] = OUTER
+        data = ByRegion([*inner, Datum(1, "")])
         return self.immersed_domain.sampled(lambda at: data.on(owners[at.cells], at))
 
+    # Summing local terms
+
+    def terms(self, cells: Floats, pieces: Floats, inner: Floats) -> list[tuple[Integers, Floats]]:
+        """Pair local terms of the three kinds with their unknowns, and drop those not in use.
+
+        The pieces come first and the whole cells last, which is the order of their sizes.
+        """
+        return [
+            (self.piece_dofs, pieces),
+            (self.inner_dofs[self.fitted_cells], _select(inner, self.fitted_cells)),
+            (self.whole_dofs, _select(cells, self.whole)),
+        ]
+
     def matrix(self, terms: Terms, start: csr_array | None = None) -> csr_array:
-        """Their sum with `start`. Each term copies the sum so far, so the largest come last."""
+        """Add local matrices to `start`. Each term copies the sum, so put the largest last."""
         for dofs, local in terms:
             if len(dofs):
                 start = scatter_matrix(dofs, local, self.size, start)
         return csr_array((self.size, self.size)) if start is None else start
 
     def vector(self, terms: Terms) -> Floats:
+        """Sum local vectors."""
         total = np.zeros(self.size)
         for dofs, local in terms:
             scatter_vector(dofs, np.ascontiguousarray(local), total)
         return total
 
-    def terms(self, cells: Floats, pieces: Floats, inner: Floats) -> list[tuple[Integers, Floats]]:
-        """Of those that are in use, the smallest first."""
-        return [
-            (self.piece_dofs, pieces),
-            (self.inner_dofs[self.fitted_cells], by_cell(inner, self.fitted_cells)),
-            (self.whole_dofs, by_cell(cells, self.whole)),
-        ]
-
     def load(self, density: Sampled, cells: Floats | None = None) -> Floats:
-        """(density, v). `cells` has it on the background's cells, if that is known."""
-        values = self.V.element.values(self.piece_points.reference[0])
-        pieces = self.moment_weights * density.pieces.values @ values
-        cells = cell_loads(self.V, density.cells.on) if cells is None else cells
+        """Return (density, v). `cells` has it by background cell, if that is known already."""
+        basis = self.V.element.values(self.piece_points.reference[0])
+        pieces = self.moment_weights * density.pieces.values @ basis
+        if cells is None:
+            cells = cell_loads(self.V, density.cells.on)
         inner = cell_loads(self.V2, density.inner.on, self.immersed_domain.kept_points)
         return self.vector(self.terms(cells, pieces, inner))
 
     def mass(self, density: Sampled) -> csr_array:
-        """(density u, v)."""
+        """Return the matrix of (density u, v)."""
         size = self.piece_dofs.shape[1]
-        table = value_products(self.V.element.values(self.piece_points.reference[0]))
-        pieces = (self.moment_weights * density.pieces.values @ table).reshape(-1, size, size)
-        cells, inner = cell_masses(self.V, density.cells.on), cell_masses(self.V2, density.inner.on)
+        products = value_products(self.V.element.values(self.piece_points.reference[0]))
+        pieces = (self.moment_weights * density.pieces.values @ products).reshape(-1, size, size)
+        cells = cell_masses(self.V, density.cells.on)
+        inner = cell_masses(self.V2, density.inner.on)
         return self.matrix(self.terms(cells, pieces, inner))
-
-    @cached_property
-    def active(self) -> Mask:
-        active = np.append(self.space.active, np.zeros(self.V2.size, dtype=bool))
-        active[self.inner_dofs[self.fitted_cells]] = True
-        return active
-
-    @cached_property
-    def constraint_matrix(self) -> csr_array | None:
-        spaces = self.space, self.V2
-        if all(space.constraint_matrix is None for space in spaces):
-            return None
-        return diagonal_blocks(
-            *(
-                csr_array(eye_array(s.size) if s.constraint_matrix is None else s.constraint_matrix)
-                for s in spaces
-            )
-        )
-
-    def strong_sides(self, outer: Background) -> dict[str, Facets]:
-        """The Dirichlet facets of whole cells, whose nodes take the data."""
-        return {s: self.whole_sides[s] for s in outer.dirichlet if len(self.whole_sides[s].cells)}
-
-    def constraints(self, outer: Background) -> Constraints:
-        values = np.full(self.size, np.nan)
-        values[: self.V.size] = outer.dirichlet_values(self.V, self.strong_sides(outer))
-        values[~self.active] = 0
-        return Constraints.prescribing(values, self.constraint_matrix)
-
-    def node_points(self, unknowns: Integers) -> Floats:
-        """Of unknowns in ascending order."""
-        plain, own, inner = np.split(
-            unknowns, np.searchsorted(unknowns, [self.V.size, self.space.size])
-        )
-        outer = self.V.points_of(np.append(plain, self.space.nodes[own - self.V.size]))
-        return (
-            np.vstack([outer, self.V2.points_of(inner - self.space.size)]) if len(inner) else outer
-        )
-
-    @cached_property
-    def physical_dofs(self) -> Mask:
-        """The unknowns in use but the pieces' own, which can be huge in a narrow gap."""
-        sizes = self.V.size, len(self.space.nodes), self.V2.size
-        plain = self.active & np.repeat([True, False, True], sizes)
-        return plain if plain.any() else self.active

@@ -1,10 +1,14 @@
-"""The right-hand side of the form."""
+"""The right-hand side of the weak form in `form.py`, and the Dirichlet values.
+
+It is apart from the matrix because a transient builds it again at every stage.
+"""
 
 import numpy as np
 
 from fddlm.base.arrays import Floats
-from fddlm.base.exceptions import InputError
+from fddlm.base.exceptions import InclusionError
 from fddlm.fem.assembly import gauss_count, load_at
+from fddlm.fem.data import Datum
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche import form
@@ -12,71 +16,101 @@ from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.facet_quadrature import FacetQuadratures
 from fddlm.methods.nitsche.traces import FacetQuadrature
 from fddlm.methods.robin import RobinTerms
-from fddlm.overlap.regions import VOID
+from fddlm.overlap.regions import VOID, Regions
 from fddlm.problem.inclusion_data import ByRegion
 from fddlm.problem.statement import by_inclusion
 
 
 class Loads:
-    """Of the problem that `outer` states, which has the assembly's coefficients.
+    """The loads of the problem that `outer` states, whose coefficients must be the assembly's.
 
-    `total` is that of all sources, and `quadratures` are the assembly's with their data.
+    - `rhs` is the right-hand side, and `fixed` has the Dirichlet values and the other constraints.
+    - `total` is the integral of all sources, and `neumann_fluxes` that of each Neumann side's data.
+    - `f`, `quadratures`, `robin` and `side_values` keep the data for the fluxes and the estimator.
     """
 
     def __init__(self, assembly: Assembly, outer: Background) -> None:
-        layout, constants, V = assembly.layout, assembly.constants, assembly.layout.V
-        roles = layout.cut.regions.roles
-        f2 = by_inclusion(outer.problem, "f2", len(roles))
-        for index in np.flatnonzero(roles == VOID):
-            if f2[index].constant != 0:
-                raise InputError(
-                    f"inclusion {index} is a void, which cannot carry a load: set its f2 to 0, or "
-                    "give it an interface_source"
-                )
-        sources = ByRegion(by_inclusion(outer.problem, "interface_source", len(roles)))
-        by_side = outer.dirichlet | outer.neumann | outer.ambient
+        layout = assembly.layout
+        regions = layout.cut.regions
+        f2 = by_inclusion(outer.problem, "f2", len(regions.roles))
+        _refuse_loads_in_voids(regions, f2)
 
-        def loaded(quadrature: FacetQuadrature) -> FacetQuadrature:
-            if not quadrature.side:
-                return assembly.interface_data.with_source(quadrature, sources)
-            return (
-                quadrature._replace(data=by_side[quadrature.side](quadrature.points))
-                if quadrature.side in by_side
-                else quadrature
-            )
-
-        self.outer, self.f = outer, layout.sample(outer.f, f2, outer.f_samples)
-        self.quadratures = FacetQuadratures(
-            *([loaded(quadrature) for quadrature in own] for own in assembly.quadratures)
-        )
+        self.outer = outer
+        self.f = layout.sample(outer.f, f2, outer.f_samples)
+        self.quadratures = _with_data(assembly, outer)
         self.robin = RobinTerms(
-            V, layout.whole_sides, outer.transfer, outer.ambient, assembly.beta.cells
+            layout.V, layout.whole_sides, outer.transfer, outer.ambient, assembly.beta.cells
         )
-        self.side_values = outer.side_values(
-            {s: f for s, f in layout.whole_sides.items() if len(f.cells)}
-        )
+        sides_of_whole_cells = {
+            side: facets for side, facets in layout.whole_sides.items() if len(facets.cells)
+        }
+        self.side_values = outer.side_values(sides_of_whole_cells)
         self.fixed = layout.constraints(outer)
 
-        rhs = layout.load(self.f, outer.cell_loads if self.f.cells is outer.f_samples else None)
-        interfaces, weak_boundaries, neumann_boundaries = (
-            [s for s in own if np.any(s.data) or np.any(s.moment)] for own in self.quadratures
-        )
-        rhs += layout.vector(form.source_loads(quadrature, constants) for quadrature in interfaces)
-        rhs += layout.vector(
-            form.neumann_loads(quadrature)
-            for quadrature in neumann_boundaries
-            if not quadrature.side
-        )
-        self.total, self.neumann_fluxes = float(rhs.sum()), dict[str, float]()
+        rhs = self._source_load(assembly)
+        self.total = float(rhs.sum())
+        self.neumann_fluxes: dict[str, float] = {}
         for side in outer.neumann:
-            load: Floats = layout.vector(
-                form.neumann_loads(s) for s in neumann_boundaries if s.side == side
-            )
-            if side in self.side_values:
-                at = FacetPoints(V.mesh, layout.whole_sides[side], gauss_count(V))
-                load[: V.size] += load_at(V, at, self.side_values[side])
-            self.neumann_fluxes[side], rhs = float(load.sum()), rhs + load
-        rhs[: V.size] += self.robin.load()
-        self.rhs = rhs + layout.vector(
-            form.weak_boundary_loads(quadrature, constants) for quadrature in weak_boundaries
+            load = self._neumann_load(assembly, side)
+            self.neumann_fluxes[side] = float(load.sum())
+            rhs += load
+        rhs[: layout.V.size] += self.robin.load()
+        rhs += layout.vector(
+            form.weak_boundary_loads(quadrature, assembly.constants)
+            for quadrature in _nonzero(self.quadratures.weak_boundaries)
         )
+        self.rhs = rhs
+
+    def _source_load(self, assembly: Assembly) -> Floats:
+        """Return the load of f and f2, and of the sources on interfaces and on voids."""
+        layout = assembly.layout
+        is_outer_f_everywhere = self.f.cells is self.outer.f_samples
+        load = layout.load(self.f, self.outer.cell_loads if is_outer_f_everywhere else None)
+        load += layout.vector(
+            form.source_loads(quadrature, assembly.constants)
+            for quadrature in _nonzero(self.quadratures.interfaces)
+        )
+        on_voids = [batch for batch in self.quadratures.neumann_boundaries if not batch.side]
+        load += layout.vector(map(form.neumann_loads, _nonzero(on_voids)))
+        return load
+
+    def _neumann_load(self, assembly: Assembly, side: str) -> Floats:
+        """Return the load of one Neumann side, on its cut facets and on its whole ones."""
+        layout, V = assembly.layout, assembly.layout.V
+        on_side = [batch for batch in self.quadratures.neumann_boundaries if batch.side == side]
+        load = layout.vector(map(form.neumann_loads, _nonzero(on_side)))
+        if side in self.side_values:
+            at = FacetPoints(V.mesh, layout.whole_sides[side], gauss_count(V))
+            load[: V.size] += load_at(V, at, self.side_values[side])
+        return load
+
+
+def _refuse_loads_in_voids(regions: Regions, f2: list[Datum]) -> None:
+    for index in np.flatnonzero(regions.roles == VOID):
+        if f2[index].constant != 0:
+            raise InclusionError(
+                f"inclusion {index} is a void, which cannot carry a load: set its f2 to 0, or "
+                "give it an interface_source",
+                [int(index)],
+            )
+
+
+def _with_data(assembly: Assembly, outer: Background) -> FacetQuadratures:
+    """Return the assembly's quadratures with their `data`: the side's, or the interface source."""
+    inclusion_count = len(assembly.layout.cut.regions.roles)
+    sources = ByRegion(by_inclusion(outer.problem, "interface_source", inclusion_count))
+    by_side = outer.dirichlet | outer.neumann | outer.ambient
+
+    def with_data(quadrature: FacetQuadrature) -> FacetQuadrature:
+        if not quadrature.side:
+            return assembly.interface_data.with_source(quadrature, sources)
+        if quadrature.side in by_side:
+            return quadrature._replace(data=by_side[quadrature.side](quadrature.points))
+        return quadrature  # an insulated side
+
+    return FacetQuadratures(*(list(map(with_data, batches)) for batches in assembly.quadratures))
+
+
+def _nonzero(quadratures: list[FacetQuadrature]) -> list[FacetQuadrature]:
+    """Leave out the batches whose data are zero, as most are."""
+    return [batch for batch in quadratures if np.any(batch.data) or np.any(batch.moment)]

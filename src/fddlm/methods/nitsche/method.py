@@ -14,13 +14,16 @@ from fddlm.results.solution import Solution
 
 
 class NitscheMethod:
-    """The background's samples, cell matrices, cell loads and part of a factor are kept."""
+    """Steady solves on one background, whose samples and cell matrices serve them all."""
 
     def __init__(self, outer: Background, solver: str) -> None:
-        self._outer, self._solver = outer, solver
+        self._outer = outer
+        self._solver = solver
 
     def solve(self, immersed: object) -> Solution:
-        outer, watch = self._outer, Stopwatch()
+        """Place the inclusions, cut, assemble and solve."""
+        outer = self._outer
+        watch = Stopwatch()
         with watch.phase("checks"):
             immersed_domain = ImmersedDomain(outer, immersed)
         with watch.phase("coupling"), single_threaded_blas():
@@ -30,12 +33,12 @@ class NitscheMethod:
             loads = Loads(assembly, outer)
             require_anchored(assembly, loads.fixed)
         with watch.phase("solve"):
-            prepared = LinearSolver(
+            linear_solver = LinearSolver(
                 assembly,
                 assembly.matrix,
                 assembly.row_sums,
                 loads.fixed,
                 self._solver,
             )
-            result = prepared.solve(loads.rhs, loads.fixed.offset)
+            result = linear_solver.solve(loads.rhs, loads.fixed.offset)
         return as_solution(assembly, loads, result, watch.seconds)

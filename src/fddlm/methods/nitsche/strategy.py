@@ -9,7 +9,7 @@ from fddlm.base.progress import log
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.connectivity import loose_parts
+from fddlm.methods.nitsche.connectivity import weakly_coupled_parts
 from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, Deflated
 from fddlm.solvers.iterative_refinement import Corrector, Refined, refine
 
@@ -50,7 +50,7 @@ class LinearSolver:
             fixed.basis,
             layout.physical_dofs,
             lambda own: layout.node_points(free[own]),
-            loose_parts(assembly, fixed),
+            weakly_coupled_parts(assembly, fixed),
         )
         self._layout, self._fixed, self._solver = layout, fixed, solver
         self._corrector: Corrector | None = None

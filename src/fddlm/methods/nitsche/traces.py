@@ -1,4 +1,11 @@
-"""Functions and their normal fluxes on a surface, seen from one side of it."""
+"""Quadrature on the interface and the boundary, with the traces of the functions on each side.
+
+A `FacetQuadrature` is a batch of *parts*: segments or triangles that each have a single cell or
+piece on either side. It has one `Trace` for each side, which evaluates the basis functions v of
+that side and their normal fluxes beta dv/dn. Arrays have the leading axes (part, point).
+
+`facet_quadrature.py` makes these from the cut, and `form.py` integrates with them.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,21 +22,29 @@ from fddlm.fem.tensors import times
 
 @dataclass(frozen=True, eq=False)
 class CellSet:
-    """Cells of one space, or pieces of them, as rows: their unknowns and their coefficient."""
+    """Cells of one space, or pieces of them, which are numbered as its *rows*.
+
+    An assembly has three: the background's cells, the pieces, and the immersed cells.
+    """
 
     space: Space
-    cells: Integers
-    dofs: Integers
-    beta: Samples
+    cells: Integers  # by row, the cell of the space's mesh
+    dofs: Integers  # by row, its unknowns in the whole system
+    beta: Samples  # by row
 
     def trace(self, rows: Integers, reference: Floats, normals: Floats) -> "Trace":
-        """At points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
-        inverse = CellPoints(self.space.mesh, self.cells[rows], reference).inverse_jacobians
-        beta, dim = self.beta.coefficient_at(rows, reference), reference.shape[2]
+        """Return the trace at reference points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
+        at = CellPoints(self.space.mesh, self.cells[rows], reference)
+        beta = self.beta.coefficient_at(rows, reference)
         conormals = times(beta, normals)
-        directions = sum(inverse[..., i] * conormals[..., i, None] for i in range(dim))
-        across = beta if beta.ndim == 2 else (conormals * normals).sum(axis=2)
-        return Trace(self, rows, np.ascontiguousarray(reference), np.asarray(directions), across)
+        directions = sum(
+            at.inverse_jacobians[..., axis] * conormals[..., axis, None]
+            for axis in range(reference.shape[2])
+        )
+        is_scalar = beta.ndim == 2
+        normal_beta = beta if is_scalar else (conormals * normals).sum(axis=2)
+        reference = np.ascontiguousarray(reference)
+        return Trace(self, rows, reference, np.asarray(directions), normal_beta)
 
 
 def _monomials_at_once(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
@@ -64,7 +79,7 @@ def _monomials_along(reference: Floats, directions: Floats, exponents: Integers)
 
 
 class Trace(NamedTuple):
-    """Points with the axes (part, point). Each part lies in one row of the body."""
+    """One side of a facet quadrature. Each part lies in one of the `rows` of the cell set."""
 
     cell_set: CellSet
     rows: Integers
@@ -77,7 +92,7 @@ class Trace(NamedTuple):
         return self.cell_set.dofs[self.rows]
 
     def basis(self) -> Floats:
-        """v and beta dv/dn, for each basis function along the last axis."""
+        """Return v and beta dv/dn, each with the axes (part, point, basis function)."""
         element, (count, points, dim) = self.cell_set.space.element, self.reference.shape
         reference, directions = (
             np.reshape(a, (-1, dim)) for a in (self.reference, self.directions)
@@ -88,25 +103,29 @@ class Trace(NamedTuple):
         return (table @ element.coefficients).reshape(2, count, points, len(element.nodes))
 
     def of(self, x: Floats) -> tuple[Floats, Floats]:
-        """u and beta du/dn, for the unknowns `x`."""
+        """Return u and beta du/dn, for the unknowns `x`."""
         nodal = x[self.dofs]
-        values, fluxes = (self.basis() @ (nodal - nodal[:, :1])[..., None])[..., 0]
-        return values + nodal[:, :1], fluxes
+        level = nodal[:, :1]  # a large constant in u would spoil the flux by rounding
+        values, fluxes = (self.basis() @ (nodal - level)[..., None])[..., 0]
+        return values + level, fluxes
 
 
 class FacetQuadrature(NamedTuple):
-    """A surface with the body behind it, and with one in front unless it is a boundary."""
+    """Quadrature points on a batch of parts, with the form's data at those points."""
 
     weights: Floats
     points: Floats
-    traces: tuple[Trace, ...]
-    regions: tuple[Integers, Integers] | None = None  # on a skin: its inclusion, and what is beyond
-    facets: Integers | None = None  # there, each part's boundary facet of the immersed mesh
-    normals: Floats | float = 0.0  # there, out of the inclusion
-    side: str = ""
-    resistance: Floats | float = 0.0
-    data: Floats | float = 0.0
-    moment: Floats | float = 0.0  # of a source: g (a - 1/2), if it lies at the share a of R
+    traces: tuple[Trace, ...]  # the inner and the outer side; on a boundary or a void, just one
+
+    # These three are set on an inclusion's surface.
+    regions: tuple[Integers, Integers] | None = None  # by part, the inner and the outer region
+    facets: Integers | None = None  # by part, the boundary facet of the immersed mesh
+    normals: Floats | float = 0.0  # of the flat facets, out of the inclusion
+
+    side: str = ""  # its name, on the background's boundary
+    resistance: Floats | float = 0.0  # R
+    data: Floats | float = 0.0  # the interface source g, or the side's value or flux
+    moment: Floats | float = 0.0  # (a - 1/2) g, for a source that lies at the share a of R
 
     @property
     def dofs(self) -> Integers:
@@ -119,12 +138,13 @@ def _add_products_at_once(groups: Integers, left: Floats, right: Floats, sums: F
 
 @compiled_or(_add_products_at_once)
 def add_products(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
-    """To `sums[group]`, left' right of each part."""
+    """Add `left[part].T @ right[part]` to `sums[groups[part]]`, for every part."""
     for part in range(len(groups)):
         total = sums[groups[part]]
         for q in range(left.shape[1]):
             row = right[part, q]
             for i in range(left.shape[2]):
-                factor, target = left[part, q, i], total[i]
+                factor = left[part, q, i]
+                target = total[i]
                 for j in range(len(row)):
                     target[j] += factor * row[j]

@@ -1,4 +1,4 @@
-"""Sets of flat convex polygons in space. In 2D a polygon is a segment."""
+"""Sets of flat convex polygons in space, stored as two arrays. In 2D a polygon is a segment."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,58 +10,75 @@ from fddlm.base.compiled import compiled
 
 
 def area_vectors(corners: Floats) -> Floats:
-    """Of segments or triangles `(n, d, d)`: normal to them, and as long as they are large."""
-    first = corners[:, 1] - corners[:, 0]
+    """Return the normals of segments or triangles `(n, d, d)`, scaled by their length or area."""
+    first_edge = corners[:, 1] - corners[:, 0]
     if corners.shape[2] == 2:
-        return first[:, ::-1] * (1, -1)
-    return np.cross(first, corners[:, 2] - corners[:, 0]) / 2
+        return first_edge[:, ::-1] * (1, -1)
+    return np.cross(first_edge, corners[:, 2] - corners[:, 0]) / 2
 
 
 def lengths(vectors: Floats) -> Floats:
+    """Return the Euclidean norms along the last axis, more quickly than `np.linalg.norm`."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 @compiled
-def _measured(starts: Integers, vertices: Floats) -> tuple[Floats, Floats, Floats]:
-    """The corners of each polygon's bounding box, and its area."""
-    count, dim = len(starts) - 1, vertices.shape[1]
-    lower, upper, areas = np.empty((count, dim)), np.empty((count, dim)), np.empty(count)
-    for p in range(count):
-        first, stop = starts[p], starts[p + 1]
+def _boxes_and_areas(starts: Integers, vertices: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the lower and the upper corner of each polygon's bounding box, and its area."""
+    count = len(starts) - 1
+    dim = vertices.shape[1]
+    lower = np.empty((count, dim))
+    upper = np.empty((count, dim))
+    areas = np.empty(count)
+    for polygon in range(count):
+        first, stop = starts[polygon], starts[polygon + 1]
         for i in range(dim):
             low = high = vertices[first, i]
             for k in range(first + 1, stop):
-                low, high = min(low, vertices[k, i]), max(high, vertices[k, i])
-            lower[p, i], upper[p, i] = low, high
-        x = y = z = a = b = c = 0.0
+                low = min(low, vertices[k, i])
+                high = max(high, vertices[k, i])
+            lower[polygon, i] = low
+            upper[polygon, i] = high
+        # Twice the area vector is the sum of a x b, where a and b run from the first vertex to
+        # two consecutive ones.
+        sum_x = sum_y = sum_z = 0.0
+        ax = ay = az = 0.0
         for k in range(first + 1, stop):
-            d, e = vertices[k, 0] - vertices[first, 0], vertices[k, 1] - vertices[first, 1]
+            bx = vertices[k, 0] - vertices[first, 0]
+            by = vertices[k, 1] - vertices[first, 1]
             if dim == 2:
-                x, y = 2 * d, 2 * e
+                sum_x, sum_y = 2 * bx, 2 * by
             else:
-                f = vertices[k, 2] - vertices[first, 2]
-                x, y, z = x + b * f - c * e, y + c * d - a * f, z + a * e - b * d
-                a, b, c = d, e, f
-        areas[p] = np.sqrt(x * x + y * y + z * z) / 2
+                bz = vertices[k, 2] - vertices[first, 2]
+                sum_x = sum_x + ay * bz - az * by
+                sum_y = sum_y + az * bx - ax * bz
+                sum_z = sum_z + ax * by - ay * bx
+                ax, ay, az = bx, by, bz
+        areas[polygon] = np.sqrt(sum_x * sum_x + sum_y * sum_y + sum_z * sum_z) / 2
     return lower, upper, areas
 
 
 class Polygons(NamedTuple):
-    starts: Integers  # polygon p has vertices[starts[p]:starts[p + 1]], in order around it
+    """Polygon p has the `vertices[starts[p]:starts[p + 1]]`, in order around it."""
+
+    starts: Integers
     vertices: Floats
 
     @classmethod
     def of(cls, corners: Floats) -> "Polygons":
+        """Make polygons of one size from an array with the axes (polygon, vertex, coordinate)."""
         count, size, dim = corners.shape
         return cls(size * np.arange(count + 1), np.ascontiguousarray(corners).reshape(-1, dim))
 
     @classmethod
-    def concatenate(cls, parts: Sequence["Polygons"]) -> "Polygons":
-        sizes = np.concatenate([part.sizes for part in parts])
-        return cls(np.append(0, np.cumsum(sizes)), np.concatenate([p.vertices for p in parts]))
+    def concatenate(cls, sets: Sequence["Polygons"]) -> "Polygons":
+        sizes = np.concatenate([polygons.sizes for polygons in sets])
+        vertices = np.concatenate([polygons.vertices for polygons in sets])
+        return cls(np.append(0, np.cumsum(sizes)), vertices)
 
     @property
     def sizes(self) -> Integers:
+        """The number of vertices of each polygon."""
         return np.diff(self.starts)
 
     def take(self, which: Integers | Mask) -> "Polygons":
@@ -70,25 +87,34 @@ class Polygons(NamedTuple):
         return Polygons(np.append(0, np.cumsum(sizes)), np.take(self.vertices, places, axis=0))
 
     def shifted(self, offsets: Floats) -> "Polygons":
+        """Translate each polygon by its own offset."""
         return Polygons(self.starts, self.vertices + np.repeat(offsets, self.sizes, axis=0))
 
     def boxes(self) -> tuple[Floats, Floats]:
-        return _measured(*self)[:2]
+        """Return the lower and the upper corners of the bounding boxes."""
+        lower, upper, _ = _boxes_and_areas(self.starts, self.vertices)
+        return lower, upper
 
     def simplices(self) -> tuple[Integers, Floats]:
-        """The segments, or fans of triangles: the polygon of each, and its corners."""
-        dim, counts = self.vertices.shape[1], self.sizes - self.vertices.shape[1] + 1
-        owners = np.repeat(np.arange(len(counts)), counts)
+        """Split each polygon into a fan of triangles; a segment stays as it is.
+
+        Return the polygon of each simplex, and the corners `(n, d, d)`.
+        """
+        dim = self.vertices.shape[1]
+        counts = self.sizes - dim + 1
+        polygons = np.repeat(np.arange(len(counts)), counts)
         places = ragged_range(self.starts[:-1], counts)[:, None] + np.arange(dim)
-        places[:, 0] = self.starts[owners]
-        return owners, np.take(self.vertices, places, axis=0)
+        places[:, 0] = self.starts[polygons]
+        return polygons, np.take(self.vertices, places, axis=0)
 
     def areas(self) -> Floats:
-        return _measured(*self)[2]
+        """Return the area of each polygon, or the length of each segment."""
+        _, _, areas = _boxes_and_areas(self.starts, self.vertices)
+        return areas
 
     def widths(self) -> Floats:
-        """A segment's length; a polygon's area over its extent."""
-        lower, upper, areas = _measured(*self)
+        """Return each polygon's area over the diagonal of its box, or each segment's length."""
+        lower, upper, areas = _boxes_and_areas(self.starts, self.vertices)
         if self.vertices.shape[1] == 2:
             return areas
         return areas / np.maximum(lengths(upper - lower), np.finfo(float).tiny)

@@ -1,4 +1,8 @@
-"""Which closed surface holds a point."""
+"""Which closed surface holds a point, by ray casting.
+
+A ray leaves the point along the first axis. Each facet that it passes through counts +1 on the way
+out of the surface and -1 on the way in. The sum is the winding number: 1 inside, and 0 outside.
+"""
 
 import numpy as np
 
@@ -7,54 +11,78 @@ from fddlm.base.threads import chunks
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.overlap.cut.surface import SurfaceTriangulation
 
+_POINTS_PER_CHUNK = 50_000  # bounds the memory of the pairs of rays and facets
 
-def _askew(dim: int) -> Floats:
-    """A rotation with which no mesh is aligned."""
-    return np.linalg.qr(np.sin(np.arange(1, dim * dim + 1) ** 2).reshape(dim, dim))[0]
+
+def _generic_rotation(dim: int) -> Floats:
+    """Return a fixed orthogonal matrix with which no real mesh is aligned."""
+    arbitrary = np.sin(np.arange(1, dim * dim + 1) ** 2).reshape(dim, dim)
+    return np.linalg.qr(arbitrary)[0]
+
+
+def _is_hit(corners: Floats, normals: Floats) -> Mask:
+    """Tell which segments or triangles the positive half of the first axis passes through."""
+    y = corners[..., 1]
+    if corners.shape[2] == 3:
+        # Seen along the axis, the origin lies on the same side of all three edges.
+        following = np.roll(corners, -1, axis=1)
+        turns = y * following[..., 2] - corners[..., 2] * following[..., 1]
+        is_on_line = (turns > 0).all(axis=1) | (turns < 0).all(axis=1)
+    else:
+        is_on_line = (y[:, 0] > 0) != (y[:, 1] > 0)
+    is_on_positive_half = np.einsum("pi,pi->p", corners[:, 0], normals) * normals[:, 0] > 0
+    return np.asarray(is_on_line & is_on_positive_half)
 
 
 class RayCaster:
-    """It counts the crossings of a ray."""
+    """A point-in-polyhedron test for many closed surfaces at once.
+
+    It works in rotated coordinates, so that rays do not run along the edges of a regular mesh.
+    """
 
     def __init__(
-        self, skin: SurfaceTriangulation, owners: Integers, depths: Integers | None = None
+        self, surface: SurfaceTriangulation, owners: Integers, depths: Integers | None = None
     ) -> None:
-        """`owners` has the surface of each simplex, in rising order; `depths` ranks them."""
+        """Prepare the test.
+
+        `owners` has the number of the closed surface of each simplex, in ascending order. `depths`
+        has, by closed surface, the number of others that it lies in.
+        """
         self._depths = np.zeros(owners[-1] + 1, dtype=int) if depths is None else depths
-        self._turn, self._owners = _askew(skin.mesh.dim), owners
-        self._corners, self._normals = skin.corners @ self._turn, skin.normals @ self._turn
+        self._owners = owners
+        self._rotation = _generic_rotation(surface.mesh.dim)
+        self._corners = surface.corners @ self._rotation
+        self._normals = surface.normals @ self._rotation
         lower, upper = self._corners.min(axis=1), self._corners.max(axis=1)
+        self._simplex_boxes = BoxTree(lower, upper)
         firsts = np.flatnonzero(np.diff(owners, prepend=-1))
-        self._names, self._ends = owners[firsts], np.maximum.reduceat(upper, firsts)
-        self._surfaces = BoxTree(np.minimum.reduceat(lower, firsts), self._ends)
-        self._simplices = BoxTree(lower, upper)
+        self._box_owners = owners[firsts]
+        self._box_uppers = np.maximum.reduceat(upper, firsts)
+        self._surface_boxes = BoxTree(np.minimum.reduceat(lower, firsts), self._box_uppers)
 
     def pairs(self, points: Floats) -> tuple[Integers, Integers]:
-        """Each point with each surface that holds it."""
-        turned = points @ self._turn
-        own, surfaces = self._surfaces.pairs(turned, turned)
-        starts, names = turned[own], self._names[surfaces]
-        ends = np.column_stack([self._ends[surfaces, 0], starts[:, 1:]])
-        rays, simplices = self._simplices.pairs(starts, ends)
-        same = self._owners[simplices] == names[rays]
-        rays, simplices = rays[same], simplices[same]
-        corners, normals = self._corners[simplices] - starts[rays, None], self._normals[simplices]
-        sides = corners[..., 1]
-        if points.shape[1] == 3:
-            following = np.roll(corners, -1, axis=1)
-            sides = sides * following[..., 2] - corners[..., 2] * following[..., 1]
-            through: Mask = (sides > 0).all(axis=1) | (sides < 0).all(axis=1)
-        else:
-            through = (sides[:, 0] > 0) != (sides[:, 1] > 0)
-        through &= np.einsum("pi,pi->p", corners[:, 0], normals) * normals[:, 0] > 0
-        inside = sums_by(rays, through * np.sign(normals[:, 0]), len(own)) > 0.5
-        return own[inside], names[inside]
+        """List each point with each closed surface that holds it."""
+        rotated = points @ self._rotation
+        # There is one ray for each point and each surface whose box holds it, to the box's end.
+        ray_points, boxes = self._surface_boxes.pairs(rotated, rotated)
+        ray_surfaces = self._box_owners[boxes]
+        starts = rotated[ray_points]
+        ends = np.column_stack([self._box_uppers[boxes, 0], starts[:, 1:]])
 
-    def holders(self, points: Floats) -> Integers:
-        """The deepest surface that holds each point, or -1."""
+        rays, simplices = self._simplex_boxes.pairs(starts, ends)
+        is_of_surface = self._owners[simplices] == ray_surfaces[rays]
+        rays, simplices = rays[is_of_surface], simplices[is_of_surface]
+        normals = self._normals[simplices]
+        is_hit = _is_hit(self._corners[simplices] - starts[rays, None], normals)
+        crossings = np.where(is_hit, np.sign(normals[:, 0]), 0)
+        is_inside = sums_by(rays, crossings, len(ray_points)) > 0.5
+        return ray_points[is_inside], ray_surfaces[is_inside]
+
+    def innermost(self, points: Floats) -> Integers:
+        """Return the innermost closed surface that holds each point, or -1 if none does."""
         result = np.full(len(points), -1)
-        for part in chunks(len(points), 50_000):
-            own, surfaces = self.pairs(points[part])
-            order = np.lexsort((surfaces, self._depths[surfaces]))
-            result[part][own[order]] = surfaces[order]
+        for chunk in chunks(len(points), _POINTS_PER_CHUNK):
+            held, surfaces = self.pairs(points[chunk])
+            outermost_first = np.lexsort((surfaces, self._depths[surfaces]))
+            result[chunk][held[outermost_first]] = surfaces[outermost_first]  # the last one stays
         return result

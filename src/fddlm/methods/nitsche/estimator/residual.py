@@ -235,7 +235,10 @@ class Estimator:
         for quadrature in self.quadratures.interfaces + self.quadratures.weak_boundaries:
             facet_values = form.facet_values(quadrature, self.constants, x)
             yield _Misfit(
-                quadrature, facet_values.kink, facet_values.misfit, facet_values.imbalance
+                quadrature,
+                facet_values.flux_jump_residual,
+                facet_values.jump_residual,
+                facet_values.resistance_residual,
             )
         for quadrature in self.quadratures.neumann_boundaries:
             yield _Misfit(quadrature, quadrature.traces[0].of(x)[1] - quadrature.data, 0.0)
@@ -273,7 +276,7 @@ class Estimator:
                     links.pieces[own],
                     links.rows[own],
                 )
-                points, weights = flat_rule(corners[chosen[part]] - cut.shift * normals, 2)
+                points, weights = flat_rule(corners[chosen[part]] - cut.surface.shift * normals, 2)
                 behind = pieces.trace(first, piece_reference(cut, first, points), normals)
                 beyond = second if cell_set is pieces else cut.cells[second]
                 front = cell_set.trace(beyond, piece_reference(cut, second, points), normals)

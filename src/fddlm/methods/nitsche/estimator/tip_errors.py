@@ -80,7 +80,10 @@ def _meet_an_opposed_face(faces: _Faces, cut: CutMesh) -> Mask:
     """Find the tips of cracks along a grid line, whose faces lie in two pieces that are joined."""
     count, own = len(faces.pieces), np.arange(len(faces.pieces))
     in_piece = csr_array((np.ones(count), (own, faces.pieces)), (count, len(cut.cells)))
-    links = np.append(cut.links.pieces, cut.wraps[0]), np.append(cut.links.rows, cut.wraps[1])
+    links = (
+        np.append(cut.links.pieces, cut.periodic_links[0]),
+        np.append(cut.links.rows, cut.periodic_links[1]),
+    )
     combine_inclusions = csr_array((np.ones(len(links[0])), links), (len(cut.cells),) * 2)
     first, second = (in_piece @ combine_inclusions @ in_piece.T).nonzero()
     normals = faces.area_vectors / np.maximum(faces.areas, np.finfo(float).tiny)[:, None]

@@ -153,7 +153,7 @@ def _periodic_constraints(assembly: Assembly, points: Floats, grid: Grid) -> Con
     whole = np.flatnonzero(layout.space.active[: layout.V.size])
     first = np.zeros(len(places), dtype=int)
     first[places[whole]] = whole
-    own, other = (layout.space.dofs[rows] for rows in layout.cut.wraps)
+    own, other = (layout.space.dofs[rows] for rows in layout.cut.periodic_links)
     link, a, b = np.nonzero(places[own][:, :, None] == places[other][:, None])
     joints = np.append(whole, own[link, a]), np.append(first[places[whole]], other[link, b])
     graph = coo_array((np.ones(len(joints[0]), dtype=bool), joints), (size, size))
