@@ -4,6 +4,7 @@ import doctest
 import importlib
 import inspect
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -73,6 +74,28 @@ def test_the_architecture_names_real_files():
     assert [n for n in names if not ((ROOT / n).exists() or (SOURCE / "fddlm" / n).exists())] == []
 
 
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    page = ROOT / "docs/tutorial.md"
+    monkeypatch.chdir(tmp_path)
+    init, *commands = (shlex.split(block)[1:] for block in blocks(page, "sh"))
+    assert main(init) == 0
+    Path(init[-1]).write_text(blocks(page, "yaml")[0])
+    for arguments, shown in zip(commands, blocks(page, "text"), strict=True):
+        capsys.readouterr()
+        assert main([*arguments, "--quiet"]) == 0
+        printed, warned = capsys.readouterr()
+        assert set(shown.splitlines()) <= set(printed.splitlines())
+        assert warned == ""
+    exec(blocks(page, "python")[0], {})
+    by_series = float(capsys.readouterr().out)
+    assert blocks(page, "text")[2].split()[-1] == f"{by_series:.4f}"
+
+
+def test_the_drawing_of_a_cut_cell_can_be_redrawn(tmp_path):
+    runpy.run_path(str(ROOT / "docs/draw_cut_cell.py"))["main"](tmp_path / "cut_cell.png")
+    assert (tmp_path / "cut_cell.png").stat().st_size > 10_000
+
+
 def test_commands_in_the_readme(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -83,5 +106,12 @@ def test_commands_in_the_readme(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), (file, anchor)
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w₂ -]", "", heading.lower()).replace(" ", "-") for heading in headings}

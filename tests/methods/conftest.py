@@ -1,3 +1,5 @@
+"""Backgrounds of every kind, and one problem in two sets of units."""
+
 import numpy as np
 import pytest
 

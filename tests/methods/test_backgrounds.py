@@ -27,13 +27,13 @@ def write_ring(path, dim=2, recombine=False, order=1):
         ]
         ((_, ring),), _ = cad.cut(solids[:1], solids[1:])
         cad.synchronize()
-        walls = [t for _, t in gmsh.model.getEntities(dim - 1)]
+        surfaces = [t for _, t in gmsh.model.getEntities(dim - 1)]
         boxes = {
             tag: np.ptp(np.reshape(cad.getBoundingBox(dim - 1, tag), (2, 3)), axis=0)
-            for tag in walls
+            for tag in surfaces
         }
         hole, outside = sorted(
-            (t for t in walls if dim == 2 or boxes[t][2] > 0.5), key=lambda t: boxes[t][0]
+            (t for t in surfaces if dim == 2 or boxes[t][2] > 0.5), key=lambda t: boxes[t][0]
         )
         for name, tags in {"hole": [hole], "outside": [outside], "rims": [hole, outside]}.items():
             gmsh.model.addPhysicalGroup(dim - 1, tags, name=name)

@@ -1,3 +1,5 @@
+"""Input that a solve must refuse, each with a message that names the fault."""
+
 import math
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""`solve` and `Solver` against closed forms and reference values."""
+
 import numpy as np
 import pytest
 import scipy.sparse as sparse

@@ -1,3 +1,5 @@
+"""The four Nitsche elements, a problem with a closed form, and a check of definiteness."""
+
 import numpy as np
 import pytest
 import scipy.linalg

@@ -40,7 +40,7 @@ def assert_full_order(problem, meshes, exact, element, dim=2):
 
 @pytest.mark.parametrize("resistance", [0, 1e-12, 0.3, 1e6])
 def test_a_wall_with_everything(element, dim, resistance):
-    """Convection, a layer with resistance and a source on both faces, and a layer at the wall."""
+    """Convection, a layer with resistance and a source on both faces, and a layer at a side."""
     problem = Problem(
         2,
         [0.05, 30],
@@ -225,8 +225,8 @@ def test_a_void(element, in_a_field, tmp_path):
     assert solution.load == pytest.approx(2 * np.pi * 0.6, rel=5e-3)
     assert np.isnan(solution.u(C[:2]))
     assert not solution.flux(C[:2]).any()
-    rim = C[:2] + 0.6 * np.exp(2j * np.pi * np.arange(200) / 200).view(float).reshape(-1, 2)
-    np.testing.assert_allclose(solution.u(rim), exact(*rim.T), atol=0.03)
+    circle = C[:2] + 0.6 * np.exp(2j * np.pi * np.arange(200) / 200).view(float).reshape(-1, 2)
+    np.testing.assert_allclose(solution.u(circle), exact(*circle.T), atol=0.03)
     solution.plot(tmp_path / "void.png")
     outside, inside = map(meshio.read, solution.write_vtu(tmp_path))
     assert np.isfinite(outside.point_data["u"]).all()
@@ -236,10 +236,10 @@ def test_a_void(element, in_a_field, tmp_path):
 def test_a_clipped_inclusion_keeps_its_curve(element, in_a_field):
     _, *exact = in_a_field(30, (0.8, -0.7), 0.6)
 
-    def wall(x, y):
+    def on_boundary(x, y):
         return np.where(np.hypot(x - 0.8, y + 0.7) < 0.6, exact[1](x, y), exact[0](x, y))
 
-    problem = Problem(1, 30, dirichlet=wall)
+    problem = Problem(1, 30, dirichlet=on_boundary)
     assert_full_order(problem, lambda h: shapes.disk((0.8, -0.7), 0.6, h).clipped(), exact, element)
     with pytest.raises(InputError, match="clipped"):
         fddlm.solve(problem, cube(8), shapes.disk((0.8, -0.7), 0.6, 0.2), element)

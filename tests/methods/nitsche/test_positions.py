@@ -9,12 +9,12 @@ import fddlm
 from fddlm import Grid, InputError, Problem, shapes
 from fddlm.mesh.mesh import as_mesh
 
-HAIRS = [0, 1e-15, 1e-12, 3e-12, 1e-11, 1e-10, 1e-9, 1e-6, 1e-3]
+TINY_LENGTHS = [0, 1e-15, 1e-12, 3e-12, 1e-11, 1e-10, 1e-9, 1e-6, 1e-3]
 ACROSS = {"left": 0, "right": 1}
 
 
-def hair(random):
-    return random.choice(HAIRS) * random.choice([-1, 1]) * random.uniform(0.5, 2)
+def tiny_offset(random):
+    return random.choice(TINY_LENGTHS) * random.choice([-1, 1]) * random.uniform(0.5, 2)
 
 
 def block(lower, upper, h):
@@ -27,9 +27,11 @@ def test_blocks_on_and_beside_grid_lines(element, dim, seed):
     """With equal coefficients a linear u is exact, so any lost facet or volume shows."""
     random, cells = np.random.default_rng(seed), {2: 8, 3: 4}[dim]
     for _ in range({2: 6, 3: 1}[dim]):
-        lower, upper = ([(k + hair(random)) / cells for _ in range(dim)] for k in (1, cells - 1))
+        lower, upper = (
+            [(k + tiny_offset(random)) / cells for _ in range(dim)] for k in (1, cells - 1)
+        )
         mesh = block(lower, upper, random.choice([0.6, 1, 1.7]) / cells)
-        mesh = mesh.moved(angle=(angle := hair(random)), about=[0.5] * dim)
+        mesh = mesh.moved(angle=(angle := tiny_offset(random)), about=[0.5] * dim)
         problem = Problem(1, 1, dirichlet=lambda *x: x[0] - 2 * x[-1])
         solution = fddlm.solve(problem, Grid([0] * dim, [1] * dim, cells), mesh, element, "direct")
         points = np.concatenate([random.uniform(0, 1, (50, dim)), mesh.points + 1e-7])
@@ -45,7 +47,11 @@ def test_tangent_disks_have_the_error_of_any(element, in_a_field, k):
     random, errors = np.random.default_rng(1), []
     grid, disk = Grid((-1, -1), (1, 1), 12), shapes.disk((0, 0), 0.5, 1 / 6)
     for trial in range(10):
-        center = (hair(random), hair(random)) if trial % 2 else tuple(random.uniform(-0.1, 0.1, 2))
+        center = (
+            (tiny_offset(random), tiny_offset(random))
+            if trial % 2
+            else tuple(random.uniform(-0.1, 0.1, 2))
+        )
         problem, *exact = in_a_field(k, center, 0.5)
         mesh = disk.moved(center, random.choice([0, random.uniform(0, 6)]))
         errors.append(
@@ -57,10 +63,10 @@ def test_tangent_disks_have_the_error_of_any(element, in_a_field, k):
 @pytest.mark.usefixtures("definite_only")
 @pytest.mark.parametrize(
     ("gap", "beta2"),
-    [*((gap, 100) for gap in HAIRS), *((gap, 1e6) for gap in (0, 1e-6, 1e-4, 0.02))],
+    [*((gap, 100) for gap in TINY_LENGTHS), *((gap, 1e6) for gap in (0, 1e-6, 1e-4, 0.02))],
 )
-def test_layers_with_gaps_between_and_at_a_wall(element, gap, beta2):
-    """Resistances in series. The gaps are of a poor conductor, so even hairs count."""
+def test_layers_with_gaps_between_and_at_a_side(element, gap, beta2):
+    """Resistances in series. The gaps are of a poor conductor, so even the thinnest count."""
     ends = [(gap, 0.3), (0.3 + gap, 0.3004 + gap), (0.3004 + 2 * gap, 1 - gap)]
     betas, sizes = [beta2, beta2 / 1000, 2 * beta2], [0.2, 0.13, 0.3]
     layers = [block((a, 0), (b, 1), h) for (a, b), h in zip(ends, sizes, strict=True)]
@@ -91,7 +97,7 @@ def test_a_chip_on_part_of_its_paste(element, dim):
 
 @pytest.mark.parametrize("contrast", [1e-6, 1e6])
 def test_a_conductor_in_parts_is_one(element, contrast):
-    """The seam between butted parts neither leaks nor resists."""
+    """The contact between adjacent parts neither leaks nor resists."""
     lower, upper = ((0.47, 0), (0.48, 1)) if contrast < 1 else ((0, 0.47), (1, 0.48))
     axis, grid = int(contrast < 1), Grid((0, 0), (1, 1), 9)
     parts = [np.array([lower, upper]) for _ in range(2)]
@@ -136,7 +142,7 @@ def test_an_overlap_is_still_refused(element):
 @pytest.mark.parametrize("gap", [0, 1e-9, 1e-4, 0.01])
 @pytest.mark.parametrize("contrast", [1e-3, 1e3])
 def test_disks_that_nearly_touch(element, gap, contrast):
-    """Between each other and the walls. The flux is that of NGSolve on a fitted mesh, or it
+    """Between each other and the sides. The flux is that of NGSolve on a fitted mesh, or it
     comes with a warning and lies within Wiener's bounds."""
     disks = [shapes.disk((x, 0.25 + gap / 2), 0.25 - gap / 2, 0.07) for x in (0.25, 0.75)]
     problem, grid = Problem(1, contrast, dirichlet=ACROSS), Grid((0, 0), (1, 0.7), (13, 9))

@@ -8,7 +8,7 @@ ties the function on each small piece K to that on a large neighbour, its *root*
     d_K = v_K - P v_R
 
 P v_R is the polynomial of the element's degree that fits v_R best, extended to K's cell. The term
-vanishes for such polynomials, so it keeps the order of accuracy. This is the form with roots of
+vanishes for such polynomials, so it keeps the order of accuracy. Roots are as in
 Badia, Neiva and Verdugo (2022). A small piece in a narrow gap has no large neighbour, and gets no
 penalty; `trace_constants.py` keeps that case solvable.
 

@@ -24,9 +24,11 @@ the mean diagonal entry of the whole cell's stiffness matrix. With eps = 2.2e-16
    needed.
 3. Where the second floor is the higher, functions that are not linear get `_NONLINEAR_FACTOR` times
    as much. The heat through a gap is carried by the function that is linear across it. The others
-   can be made stiffer without changing that, which helps the condition of the matrix.
+   can be made stiffer without changing that, and then amplify rounding less.
 
-A floor changes the solution only in gaps whose width over h is of the floor's order.
+A floor that is too low lets rounding in, and one that is too high makes a gap conduct better than
+it should. The argument gives each floor's form and order, and the comments below what fixes its
+value.
 """
 
 from collections.abc import Callable, Iterable
@@ -38,8 +40,16 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import in_chunks
 from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature, add_products
 
-_ENERGY_FLOOR = 1e-11  # 45,000 eps
-_PENALTY_FLOOR = 2e-14  # 90 eps
+# Two sets of problems bound these, with gaps from 1e-11 to 1e-4 of the box: layers in series, whose
+# flux is known, and a block near Dirichlet sides, whose fluxes must balance its load.
+#
+# 45,000 eps. With no floor the matrix of the layers is indefinite. Their greatest error, 3e-6, is
+# the same from 1e-13 to 1e-9, and grows to 7e-5 at 1e-7.
+_ENERGY_FLOOR = 1e-11
+# 90 eps. The layers' error grows in proportion to it. The block's imbalance is 3e-8 with it, 4e-7
+# with a hundredth of it, and 1e-5 with none.
+_PENALTY_FLOOR = 2e-14
+# Without it the block's imbalance is 3e-7. The layers' error is the same from 50 to 50,000.
 _NONLINEAR_FACTOR = 500
 ROWS_PER_TASK = 1000  # of small dense problems: enough to pay for a thread
 
