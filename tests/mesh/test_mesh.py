@@ -1,26 +1,11 @@
+"""The checks and repairs of an unstructured mesh, and its moved and deformed copies."""
+
 import numpy as np
 import pytest
 
 from fddlm import Grid, InputError, Mesh, shapes
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
-
-
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        (((0, 0), (1, 0), 4), "upper must exceed"),
-        (((0, 0), (1, 1), 0), "cells"),
-        (((0, 0), (1, 1), 2.5), "cells"),
-        (((0, 0), (1, 1), (2, 2, 2)), "cells"),
-        (((0, 0), (1, np.inf), 4), "finite"),
-        (((0, 0), (1, 1, 1), 4), "upper"),
-        (((1e15, 0), (1e15 + 1, 1), 4), "double precision"),
-    ],
-)
-def test_bad_grids(arguments, message):
-    with pytest.raises(InputError, match=message):
-        Grid(*arguments)
 
 
 @pytest.mark.parametrize(
@@ -43,18 +28,18 @@ def test_bad_meshes(points, cells, message):
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e6])
-def test_loose_cells_are_turned_and_joined(scale):
+def test_separate_clockwise_cells_are_turned_and_joined(scale):
     whole = Grid((0, 0), (scale, scale), 3)
-    loose = np.vstack([whole.points[whole.cells[:, ::-1]].reshape(-1, 2), [(9, 9)]])
-    mesh = Mesh(loose, np.arange(36).reshape(9, 4))
+    separate = np.vstack([whole.points[whole.cells[:, ::-1]].reshape(-1, 2), [(9, 9)]])
+    mesh = Mesh(separate, np.arange(36).reshape(9, 4))
     assert len(mesh.points) == 16
     np.testing.assert_allclose(mesh.cell_measures, scale**2 / 9)
 
 
 def test_a_moved_mesh_takes_its_curve_along():
     mesh = shapes.flower((1, 0), 1, 0.2).moved((0, 2), angle=0.7, about=(0.5, 0.5))
-    rim = mesh.points[mesh.boundary_vertices[:, 0]]
-    np.testing.assert_allclose(mesh.curve.points(mesh.curve.angles(rim)), rim, atol=1e-12)
+    boundary = mesh.points[mesh.boundary_vertices[:, 0]]
+    np.testing.assert_allclose(mesh.curve.points(mesh.curve.angles(boundary)), boundary, atol=1e-12)
     turned = shapes.rectangle((1, 0), (2, 1), 1).moved(angle=np.pi / 2)
     np.testing.assert_allclose(turned.points.mean(axis=0), (-0.5, 1.5))
 

@@ -1,8 +1,20 @@
-"""The unstructured mesh."""
+"""`Mesh`, an unstructured mesh of triangles, quadrilaterals, tetrahedra or hexahedra.
+
+A mesh has one cell type, and its points and cells are read-only: its methods return copies.
+There are three ways to make one:
+
+- `Mesh(points, cells)` checks and repairs a user's arrays, by the steps in `checks.py`.
+- `checked_mesh` does the same for a file's arrays, whose precision is already known.
+- `trusted_mesh` skips the checks, for arrays that are valid by construction.
+
+A *side* is a named part of the boundary that can take boundary data. It is either one of the
+mesh's `groups`, which come from its file, or a side of its bounding box (`box_sides.py`).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +23,6 @@ from fddlm.base.arrays import (
     EPS,
     Floats,
     Integers,
-    Mask,
     Selection,
     real_array,
     real_number,
@@ -20,16 +31,26 @@ from fddlm.base.arrays import (
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.mesh import checks
-from fddlm.mesh.box_sides import is_number, on_box
-from fddlm.mesh.cells import CELL_TYPES
+from fddlm.mesh.box_sides import BoxSide, find_box_sides, is_number
+from fddlm.mesh.cells import CELL_TYPES, CellType
 from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.grid import Grid
-from fddlm.mesh.provenance import STEPS, Provenance, rounding_of, within_cells
-from fddlm.mesh.topology import Facets, boundary_facets, facet_vertices
+from fddlm.mesh.provenance import (
+    RELATIVE_TOLERANCE,
+    STEPS,
+    Provenance,
+    rounding_of,
+    within_median_edge,
+)
+from fddlm.mesh.topology import Facets, boundary_facets, cyclic_edges, facet_vertices
+
+# A facet within this fraction of h is on a side of the bounding box even if no rounding was
+# detected, because some formats keep few digits. It is not tuned.
+_BOX_SIDE_TOLERANCE = 1e-6
 
 
 class Mesh:
-    """A mesh of an inclusion, or of a background that is no box.
+    """A mesh of an inclusion, or of a background that is not a box.
 
     Cells keep their order. Clockwise cells are turned, points repeated at one place are merged
     and unused points are dropped. A tangled, flat or repeated cell raises `InputError`.
@@ -50,35 +71,39 @@ class Mesh:
 
     points: Floats
     cells: Integers
-    curve: Curve | None  # the true boundary, if the mesh is of a built-in curved shape
+    curve: Curve | None  # the exact boundary of a built-in curved shape or a second-order file
     groups: dict[str, Facets]  # named parts of the boundary
     hanging: Integers  # rows (m, a, b): vertex m halves the edge ab of a coarser neighbour
     provenance: Provenance
 
     def __init__(self, points: ArrayLike, cells: ArrayLike) -> None:
-        coordinates, numbers = _as_arrays(points, cells)
-        rounding = within_cells(rounding_of(np.asarray(points)), coordinates, numbers)
-        self._check_and_store(coordinates, numbers, rounding)
+        coordinates, connectivity = _as_arrays(points, cells)
+        rounding = rounding_of(np.asarray(points))  # of the original, whose type may be float32
+        rounding = within_median_edge(rounding, coordinates, connectivity)
+        coordinates, connectivity = _checked_and_repaired(coordinates, connectivity, rounding)
+        self._initialize(coordinates, connectivity, provenance=Provenance(rounding))
 
-    def _check_and_store(self, coordinates: Floats, numbers: Integers, rounding: float) -> None:
-        cell_type = CELL_TYPES[coordinates.shape[1], numbers.shape[1]]
-        numbers = checks.oriented(coordinates, numbers, cell_type)
-        rim = facet_vertices(numbers, cell_type, boundary_facets(numbers, cell_type))
-        first = checks.first_copies(coordinates, checks.ring_links(rim), STEPS * rounding)
-        numbers = first.astype(np.int32)[numbers]
-        checks.require_no_folds(numbers, cell_type)
-        self._store(*checks.without_unused(coordinates, numbers))
-        self.provenance = Provenance(rounding)
-
-    def _store(self, points: Floats, cells: Integers) -> None:
+    def _initialize(
+        self,
+        points: Floats,
+        cells: Integers,
+        curve: Curve | None = None,
+        groups: Mapping[str, Facets] | None = None,
+        hanging: Integers | None = None,
+        provenance: Provenance | None = None,
+    ) -> None:
+        """Set all attributes. This is the part of the constructor that `trusted_mesh` shares."""
         self.points = np.array(points, dtype=float, order="C")
+        self.points.flags.writeable = False
         self.cells = np.array(cells, dtype=np.int32, order="C")
-        self.points.flags.writeable = self.cells.flags.writeable = False
-        self.curve, self.groups, self.hanging = None, {}, np.empty((0, 3), dtype=np.int32)
-        self.provenance = Provenance()
+        self.cells.flags.writeable = False
         self.dim = self.points.shape[1]
         self.cell_count = len(self.cells)
         self.cell_type = CELL_TYPES[self.dim, self.cells.shape[1]]
+        self.curve = curve
+        self.groups = dict(groups or {})
+        self.hanging = np.asarray(np.empty((0, 3)) if hanging is None else hanging, dtype=np.int32)
+        self.provenance = provenance or Provenance()
 
     def __repr__(self) -> str:
         return f"<Mesh: {self.cell_count} {self.cell_type.name} cells, {len(self.points)} points>"
@@ -86,71 +111,79 @@ class Mesh:
     def moved(
         self, offset: ArrayLike | None = None, angle: float = 0.0, about: ArrayLike | None = None
     ) -> "Mesh":
-        """A copy turned by `angle` (radians, counter-clockwise, about z), then shifted by `offset`.
+        """Return a copy that is turned by `angle`, and then shifted by `offset`.
 
-        It turns about the point `about`, or about the origin.
+        The angle is in radians, counter-clockwise. The axis is parallel to z, and passes through
+        the point `about`, or through the origin.
         """
-        shift, pivot = (
-            np.zeros(self.dim) if value is None else real_vector(value, name, self.dim)
-            for name, value in (("offset", offset), ("about", about))
-        )
-        angle, turn = real_number(angle, "angle"), np.eye(self.dim)
-        turn[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
+        shift = np.zeros(self.dim) if offset is None else real_vector(offset, "offset", self.dim)
+        pivot = np.zeros(self.dim) if about is None else real_vector(about, "about", self.dim)
+        angle = real_number(angle, "angle")
+        rotation = np.eye(self.dim)
+        rotation[:2, :2] = [[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]
 
         def move(points: Floats) -> Floats:
-            return ((points - pivot) @ turn + pivot if angle else points) + shift
+            if angle == 0:  # going to the pivot and back would round the points
+                return points + shift
+            return (points - pivot) @ rotation + pivot + shift
 
-        curve = self.curve and self.curve.placed(move(np.array(self.curve.center)), angle)
+        curve = self.curve
+        if curve is not None:
+            curve = curve.placed(move(np.array(curve.center)), angle)
         return self._with_points(move(self.points), curve, self.provenance)
 
     def clipped(self) -> "Mesh":
-        """A copy that may stick out of the background. Only what lies inside then counts, and it
-        keeps its curve. It needs a Nitsche element."""
+        """Return a copy that may stick out of the background.
+
+        Only the part inside then counts, and it keeps its curve. It needs a Nitsche element.
+        """
         return self._with_points(self.points, self.curve, replace(self.provenance, clipped=True))
 
     def deformed(self, points: ArrayLike) -> "Mesh":
-        """A copy with the same cells on new `points`. A cell that tangles raises `InputError`."""
-        new = real_array(points, "points")
-        if new.shape != self.points.shape:
-            raise InputError(f"points must have the shape {self.points.shape}, not {new.shape}")
-        new = new.copy()
-        new[self.hanging[:, 0]] = new[self.hanging[:, 1:]].mean(axis=1)
-        cells = checks.oriented(new, self.cells, self.cell_type)
-        stretch = np.ptp(new, axis=0).max() / (self.upper - self.lower).max()
+        """Return a copy with the same cells on new `points`.
+
+        A cell that tangles raises `InputError`. The copy has no curve.
+        """
+        new_points = real_array(points, "points").copy()
+        if new_points.shape != self.points.shape:
+            raise InputError(
+                f"points must have the shape {self.points.shape}, not {new_points.shape}"
+            )
+        # A hanging vertex has to stay in the middle of its edge.
+        new_points[self.hanging[:, 0]] = new_points[self.hanging[:, 1:]].mean(axis=1)
+        cells = checks.oriented(new_points, self.cells, self.cell_type)
+
+        stretch = np.ptp(new_points, axis=0).max() / (self.upper - self.lower).max()
         rounding = max(stretch * self.provenance.rounding, rounding_of(np.asarray(points)))
-        provenance = replace(self.provenance, rounding=within_cells(float(rounding), new, cells))
-        if (cells == self.cells).all():
-            return self._with_points(new, None, provenance)
-        checks.require_no_folds(cells, self.cell_type)  # else it is mirrored as a whole
-        facets, order = [set(f) for f in self.cell_type.facets], self.cell_type.mirrored
-        turned = np.array([facets.index({order.index(v) for v in facet}) for facet in facets])
+        rounding = within_median_edge(float(rounding), new_points, cells)
+        provenance = replace(self.provenance, rounding=rounding)
+
+        is_mirrored = (cells != self.cells).any(axis=1)
+        if not is_mirrored.any():
+            return self._with_points(new_points, None, provenance)
+        # A reflection of the whole mesh is fine, but an inverted cell among others is a fold.
+        checks.require_no_folds(cells, self.cell_type)
         groups = {
-            name: Facets(own, np.where(cells[own, 1] == self.cells[own, 1], local, turned[local]))
-            for name, (own, local) in self.groups.items()
+            name: _facets_after_mirroring(facets, is_mirrored, self.cell_type)
+            for name, facets in self.groups.items()
         }
-        return trusted_mesh(new, cells, None, groups, self.hanging, provenance)
+        return trusted_mesh(new_points, cells, None, groups, self.hanging, provenance)
 
     def _with_points(self, points: Floats, curve: Curve | None, provenance: Provenance) -> "Mesh":
+        """Return a copy with the same cells, which therefore shares the cached `boundary`."""
         mesh = trusted_mesh(points, self.cells, curve, self.groups, self.hanging, provenance)
         mesh.boundary = self.boundary
         return mesh
 
     @cached_property
     def cell_measures(self) -> Floats:
-        parts = chunks(self.cell_count, 50_000)
-        return np.concatenate([self._measures(self.offsets(part)) for part in parts])
-
-    def _measures(self, offsets: Floats) -> Floats:
-        # The divergence theorem, which is exact on bilinear faces too.
-        if self.dim == 2:
-            x, y = offsets[..., 0], offsets[..., 1]
-            return 0.5 * (x[:, 1:-1] * y[:, 2:] - x[:, 2:] * y[:, 1:-1]).sum(axis=1)
-        rings = offsets[:, np.array(self.cell_type.facets)]
-        areas = np.cross(rings, np.roll(rings, -1, axis=2)).sum(axis=2)
-        return np.einsum("cfi,cfi->c", areas, rings.mean(axis=2)) / 6
+        """The area or the volume of each cell."""
+        parts = chunks(self.cell_count, checks.CELLS_PER_CHUNK)
+        return np.concatenate([_measures(self.offsets(part), self.cell_type) for part in parts])
 
     @property
     def measure(self) -> float:
+        """The area or the volume of the mesh."""
         return float(self.cell_measures.sum())
 
     @property
@@ -163,51 +196,75 @@ class Mesh:
     @property
     def diameter(self) -> float:
         """The largest diameter of a cell."""
-        pairs = zip(*np.triu_indices(self.cells.shape[1], 1), strict=True)
-        chords = (self.points[self.cells[:, a]] - self.points[self.cells[:, b]] for a, b in pairs)
-        return max(float(np.linalg.norm(chord, axis=1).max()) for chord in chords)
+        largest = 0.0
+        for a, b in combinations(range(self.cells.shape[1]), 2):
+            chords = self.points[self.cells[:, a]] - self.points[self.cells[:, b]]
+            largest = max(largest, float(np.linalg.norm(chords, axis=1).max()))
+        return largest
 
     @cached_property
     def lower(self) -> Floats:
+        """The lower corner of the bounding box."""
         return self.points.min(axis=0)
 
     @cached_property
     def upper(self) -> Floats:
+        """The upper corner of the bounding box."""
         return self.points.max(axis=0)
 
     @cached_property
     def resolution(self) -> float:
-        """The distance that our own arithmetic, in double precision, can account for."""
-        return float(8 * EPS * abs(self.points).max() + 1e-12 * (self.upper - self.lower).max())
+        """The error that a position can have from our own arithmetic, in double precision."""
+        extent = (self.upper - self.lower).max()
+        return float(8 * EPS * abs(self.points).max() + RELATIVE_TOLERANCE * extent)
 
     @property
     def tolerance(self) -> float:
-        """How far outside the mesh a point still counts as on its boundary. It follows the
-        precision that the coordinates came in."""
+        """How far outside the mesh a point still counts as on its boundary.
+
+        It follows the precision that the coordinates came in.
+        """
         return self.resolution + STEPS / 2 * self.provenance.rounding
 
     @cached_property
     def boundary(self) -> Facets:
+        """The boundary facets, sorted by cell."""
         return boundary_facets(self.cells, self.cell_type, self.hanging)
 
+    @property
+    def boundary_vertices(self) -> Integers:
+        """A row of vertex numbers for each boundary facet. In 2D the mesh is on its left."""
+        return facet_vertices(self.cells, self.cell_type, self.boundary)
+
     @cached_property
-    def on_box(self) -> dict[str, tuple[Mask, Mask]]:
-        """By side of the bounding box: the boundary facets on it, and those that just miss it."""
-        slack = self.resolution + 1e-6 * self.h  # some formats keep few digits
+    def on_box(self) -> dict[str, BoxSide]:
+        """The boundary facets on each side of the bounding box, and those that just miss it."""
+        tolerance = self.resolution + _BOX_SIDE_TOLERANCE * self.h
         corners = self.points[self.boundary_vertices]
-        return on_box(corners, slack, STEPS * self.provenance.rounding)
+        return find_box_sides(corners, tolerance, STEPS * self.provenance.rounding)
 
     @cached_property
     def box_sides(self) -> dict[str, Facets]:
-        """The facets on each side of the bounding box, where the mesh's own names allow."""
-        if not (self.provenance.keeps_box or all(map(is_number, self.groups))):
+        """The sides of the bounding box that can take boundary data, with their facets.
+
+        They give way to the names in the mesh's file, as docs/mesh-files.md describes.
+        """
+        has_named_groups = not all(map(is_number, self.groups))
+        if has_named_groups and not self.provenance.keeps_box:
             return {}
-        sides = {s: self.boundary.select(on) for s, (on, _) in self.on_box.items() if on.any()}
+        sides = {
+            name: self.boundary.select(side.on_side)
+            for name, side in self.on_box.items()
+            if side.on_side.any()
+        }
         for name in self.provenance.unusable_sides:
             sides.pop(name.lower(), None)
-        for name, own in self.groups.items():
-            boxed = sides.get(name.lower())
-            if boxed is not None and (name in sides or set(boxed.keys) != set(own.keys)):
+        for name, group in self.groups.items():
+            box_side = sides.get(name.lower())
+            if box_side is None:
+                continue
+            # The box's `top` stays beside a group `TOP` only if both mean the same facets.
+            if name in sides or set(box_side.keys) != set(group.keys):
                 del sides[name.lower()]
         return sides
 
@@ -217,19 +274,18 @@ class Mesh:
         return (*self.groups, *self.box_sides)
 
     def side_facets(self, side: str) -> Facets:
+        """Return the boundary facets that make up one of the `sides`."""
         return self.groups[side] if side in self.groups else self.box_sides[side]
 
-    @property
-    def boundary_vertices(self) -> Integers:
-        """One row of vertices to a boundary facet, with the mesh on the left in 2D."""
-        return facet_vertices(self.cells, self.cell_type, self.boundary)
-
     def origins(self, cells: Selection) -> Floats:
-        """The first vertex of each cell."""
+        """Return the first vertex of each of the cells, with shape (cells, dim)."""
         return np.take(self.points, self.cells[cells, 0], axis=0)
 
     def offsets(self, cells: Selection) -> Floats:
-        """The vertices less the first, which keeps a far-off origin out of all geometry."""
+        """Return each cell's vertices relative to its first, with shape (cells, vertices, dim).
+
+        Geometry that is computed from these loses no digits when the origin is far away.
+        """
         corners = np.take(self.points, self.cells[cells], axis=0)
         return corners - corners[:, :1]
 
@@ -245,33 +301,32 @@ def trusted_mesh(
     hanging: Integers | None = None,
     provenance: Provenance | None = None,
 ) -> Mesh:
-    """A mesh that is valid by construction, so is taken as it is."""
+    """Make a mesh without any check, from arrays that are valid by construction."""
     mesh = Mesh.__new__(Mesh)
-    mesh._store(points, cells)
-    mesh.curve, mesh.groups = curve, dict(groups or {})
-    if hanging is not None:
-        mesh.hanging = np.asarray(hanging, dtype=np.int32)
-    mesh.provenance = provenance or mesh.provenance
-    return mesh
-
-
-def empty_mesh(dim: int, simplex: bool) -> Mesh:
-    """Make the immersed mesh of a problem that has no inclusion."""
-    mesh = trusted_mesh(np.empty((0, dim)), np.empty((0, dim + 1 if simplex else 2**dim), int))
-    mesh.cell_measures, mesh.resolution = np.empty(0), 0.0
-    mesh.boundary = Facets(np.empty(0, int), np.empty(0, int))
+    mesh._initialize(points, cells, curve, groups, hanging, provenance)
     return mesh
 
 
 def checked_mesh(points: Floats, cells: Integers, rounding: float) -> Mesh:
-    """As `Mesh`, for coordinates whose `rounding` is known."""
-    mesh = Mesh.__new__(Mesh)
-    mesh._check_and_store(*_as_arrays(points, cells), rounding)
+    """Make a mesh with all the checks of `Mesh`, from coordinates whose `rounding` is known."""
+    points, cells = _as_arrays(points, cells)
+    points, cells = _checked_and_repaired(points, cells, rounding)
+    return trusted_mesh(points, cells, provenance=Provenance(rounding))
+
+
+def empty_mesh(dim: int, simplex: bool) -> Mesh:
+    """Make the immersed mesh of a problem that has no inclusion."""
+    vertices_per_cell = dim + 1 if simplex else 2**dim
+    mesh = trusted_mesh(np.empty((0, dim)), np.empty((0, vertices_per_cell), int))
+    # These cached properties cannot be computed from empty arrays.
+    mesh.cell_measures = np.empty(0)
+    mesh.resolution = 0.0
+    mesh.boundary = Facets(np.empty(0, int), np.empty(0, int))
     return mesh
 
 
 def as_mesh(mesh: AnyMesh) -> Mesh:
-    """A grid as a mesh with the same numbers and sides."""
+    """Convert a grid to a `Mesh` with the same numbering and sides. Return a `Mesh` as it is."""
     if isinstance(mesh, Mesh):
         return mesh
     sides = {side: mesh.side_facets(side) for side in mesh.sides}
@@ -279,37 +334,82 @@ def as_mesh(mesh: AnyMesh) -> Mesh:
 
 
 def side_by_side(meshes: Sequence[Mesh]) -> Mesh:
-    """One mesh with the cells of all in order. They share no vertex, even where they touch."""
+    """Return the disjoint union of the meshes, with their cells in order.
+
+    They share no vertex, even where they touch. A union of several has no curve and no groups.
+    """
     if len(meshes) == 1:
         return meshes[0]
-    starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes)])
-    shifted = list(zip(meshes, starts, strict=False))
+    first_points = np.cumsum([0, *(len(mesh.points) for mesh in meshes[:-1])])
+    parts = list(zip(meshes, first_points, strict=True))
     return trusted_mesh(
         np.concatenate([mesh.points for mesh in meshes]),
-        np.concatenate([mesh.cells + start for mesh, start in shifted]),
-        hanging=np.concatenate([mesh.hanging + start for mesh, start in shifted]),
+        np.concatenate([mesh.cells + first_point for mesh, first_point in parts]),
+        hanging=np.concatenate([mesh.hanging + first_point for mesh, first_point in parts]),
         provenance=Provenance(max(mesh.provenance.rounding for mesh in meshes)),
     )
 
 
 def _as_arrays(points: ArrayLike, cells: ArrayLike) -> tuple[Floats, Integers]:
-    coordinates, numbers = real_array(points, "points"), real_array(cells, "cells")
-    if coordinates.ndim != 2 or numbers.ndim != 2 or len(numbers) == 0:
+    """Convert a user's points and cells to arrays, and check their shapes and ranges."""
+    coordinates = real_array(points, "points")
+    connectivity = real_array(cells, "cells")
+    if coordinates.ndim != 2 or connectivity.ndim != 2 or len(connectivity) == 0:
         raise InputError("a mesh needs points of shape (n, d) and at least one cell, shape (m, k)")
-    if (coordinates.shape[1], numbers.shape[1]) not in CELL_TYPES:
+    point_count, dim = coordinates.shape
+    vertices_per_cell = connectivity.shape[1]
+    if (dim, vertices_per_cell) not in CELL_TYPES:
         raise InputError(
-            f"no cell type has {numbers.shape[1]} vertices in {coordinates.shape[1]} dimensions: "
+            f"no cell type has {vertices_per_cell} vertices in {dim} dimensions: "
             "give 3 or 4 vertices in 2D, and 4 or 8 in 3D"
         )
-    wrong = (numbers < 0) | (numbers >= len(coordinates)) | (numbers != np.floor(numbers))
-    if wrong.any():
-        cell, corner = np.argwhere(wrong)[0]
+    is_invalid = (connectivity < 0) | (connectivity >= point_count)
+    is_invalid |= connectivity != np.floor(connectivity)
+    if is_invalid.any():
+        cell, corner = np.argwhere(is_invalid)[0]
         raise InputError(
-            f"cell {cell} names point {numbers[cell, corner]:g}: points are numbered from 0 to "
-            f"{len(coordinates) - 1}"
+            f"cell {cell} names point {connectivity[cell, corner]:g}: points are numbered from 0 "
+            f"to {point_count - 1}"
         )
-    if abs(coordinates).max() > 1e75:  # volumes and their products would overflow
+    if abs(coordinates).max() > checks.MAX_COORDINATE:
         raise InputError("a coordinate is larger than 1e75: use larger units")
-    if numbers.shape[1] == 4 and coordinates.shape[1] == 3 and np.ptp(coordinates[:, 2]) == 0:
+    # Quadrilaterals with a z coordinate would otherwise be taken for flat tetrahedra.
+    if vertices_per_cell == 4 and dim == 3 and np.ptp(coordinates[:, 2]) == 0:
         raise InputError("all points have the same z: for a 2D mesh, pass points[:, :2]")
-    return coordinates, numbers.astype(np.int32)
+    return coordinates, connectivity.astype(np.int32)
+
+
+def _checked_and_repaired(
+    points: Floats, cells: Integers, rounding: float
+) -> tuple[Floats, Integers]:
+    """Orient the cells, merge coincident points, refuse overlaps and drop unused points."""
+    cell_type = CELL_TYPES[points.shape[1], cells.shape[1]]
+    cells = checks.oriented(points, cells, cell_type)
+    # Cells that use different copies of a point are not yet joined, so all copies are on the
+    # boundary.
+    boundary = facet_vertices(cells, cell_type, boundary_facets(cells, cell_type))
+    first_copy = checks.first_copies(points, cyclic_edges(boundary), STEPS * rounding)
+    cells = first_copy.astype(np.int32)[cells]
+    checks.require_no_folds(cells, cell_type)
+    return checks.without_unused(points, cells)
+
+
+def _measures(offsets: Floats, cell_type: CellType) -> Floats:
+    """Return the cells' areas or volumes, from their vertices relative to the first one."""
+    if cell_type.dim == 2:  # the shoelace formula
+        x, y = offsets[..., 0], offsets[..., 1]
+        return 0.5 * (x[:, 1:-1] * y[:, 2:] - x[:, 2:] * y[:, 1:-1]).sum(axis=1)
+    # By the divergence theorem, the volume is a third of the sum over the faces of the vector
+    # area times the centre. That is exact for bilinear faces too.
+    faces = offsets[:, np.array(cell_type.facets)]
+    twice_areas = np.cross(faces, np.roll(faces, -1, axis=2)).sum(axis=2)
+    return np.einsum("cfi,cfi->c", twice_areas, faces.mean(axis=2)) / 6
+
+
+def _facets_after_mirroring(facets: Facets, is_mirrored: np.ndarray, cell_type: CellType) -> Facets:
+    """Return the same facets, after some cells have had their vertices put in mirrored order."""
+    vertex_sets = [set(facet) for facet in cell_type.facets]
+    mirrored_sets = [{cell_type.mirrored.index(v) for v in facet} for facet in vertex_sets]
+    new_local = np.array([vertex_sets.index(facet) for facet in mirrored_sets])
+    local = np.where(is_mirrored[facets.cells], new_local[facets.local], facets.local)
+    return Facets(facets.cells, local)

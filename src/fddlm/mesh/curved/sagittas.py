@@ -1,30 +1,46 @@
-"""How far a smooth surface through a mesh's boundary vertices would stand off its facets."""
+"""An estimate of how far a smooth surface through the boundary vertices stands off the facets."""
 
 import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.mesh.mesh import Mesh
 
-_SMOOTH = np.radians(25)  # between a facet's normal and a vertex's; more is a corner
+# A vertex is a corner, and no sample of a smooth surface, if its normal differs by this much from
+# that of a facet. So a regular polygon counts as smooth from eight sides on. It is not tuned.
+_CORNER_ANGLE = np.radians(25)
 
 
 def sagittas(mesh: Mesh) -> Floats:
-    """For each boundary facet, from the turns at its vertices. It is zero on a flat side."""
-    rings = mesh.boundary_vertices
-    corners = mesh.points[rings]
-    corners = corners - corners[:, :1]
-    if mesh.dim == 2:
-        normals = corners[:, 1, ::-1] * (1, -1)
-    else:
-        normals = np.cross(
-            corners[:, 2], corners[:, -1 if rings.shape[1] == 4 else 0] - corners[:, 1]
-        )
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    at_vertices = np.zeros_like(mesh.points)
-    np.add.at(at_vertices, rings, normals[:, None])
-    at_vertices = at_vertices[rings]
-    along = np.einsum("fki,fi->fk", at_vertices, normals)
-    across = np.linalg.norm(at_vertices - along[..., None] * normals[:, None], axis=2)
-    turns = np.arctan2(across, along)
-    smooth = np.where(turns < _SMOOTH, turns, 0).max(axis=1)
-    return np.linalg.norm(corners, axis=2).max(axis=1) * smooth / 4
+    """Estimate the sagitta of each boundary facet from the mesh alone. It is 0 on a flat side.
+
+    The sagitta is the height of an arc above its chord. A circular arc that meets a chord of
+    length L at a small angle t has the sagitta L t / 4. Here t is the largest angle between the
+    facet's normal and the mean normal at one of its vertices, with corners left out.
+    """
+    facets = mesh.boundary_vertices
+    corners = mesh.points[facets]
+    offsets = corners - corners[:, :1]
+    facet_normals = _unit_normals(offsets)
+
+    normal_sums = np.zeros_like(mesh.points)
+    np.add.at(normal_sums, facets, facet_normals[:, None])
+    vertex_normals = normal_sums[facets]
+    along = np.einsum("fki,fi->fk", vertex_normals, facet_normals)
+    across = np.linalg.norm(vertex_normals - along[..., None] * facet_normals[:, None], axis=2)
+    angles = np.arctan2(across, along)
+
+    smooth_angles = np.where(angles < _CORNER_ANGLE, angles, 0).max(axis=1)
+    lengths = np.linalg.norm(offsets, axis=2).max(axis=1)
+    return lengths * smooth_angles / 4
+
+
+def _unit_normals(offsets: Floats) -> Floats:
+    """Return the outward normals of facets, from their vertices relative to the first one."""
+    vertices_per_facet = offsets.shape[1]
+    if vertices_per_facet == 2:
+        normals = offsets[:, 1, ::-1] * (1, -1)
+    elif vertices_per_facet == 3:
+        normals = np.cross(offsets[:, 1], offsets[:, 2])
+    else:  # the two diagonals of a quadrilateral
+        normals = np.cross(offsets[:, 2], offsets[:, 3] - offsets[:, 1])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)

@@ -1,4 +1,14 @@
-"""Refinement, uniform or local, and changes from one kind of cell to the other."""
+"""Red refinement of a mesh, uniform or local, and conversion between simplices and tensor cells.
+
+Start at `refined`. Red refinement halves every edge of a cell, which gives 4 children in 2D and 8
+in 3D. Local refinement is for 2D, and leaves hanging vertices where a refined cell meets a coarse
+one. `balanced` keeps the mesh 2:1 balanced, with at most one hanging vertex on an edge: the
+1-irregular rule of Bank, Sherman and Weiser (1983).
+
+`as_simplices` and `as_tensor_cells` change the cell type to suit an element. A *tensor cell* is a
+quadrilateral or a hexahedron. `split_into_quads` works on bare arrays, for the mixed cells that a
+file or gmsh may give.
+"""
 
 from collections.abc import Sequence
 
@@ -7,118 +17,187 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import HEXAHEDRON, TETRA
-from fddlm.mesh.checks import ring_links, scaled_jacobians
+from fddlm.mesh.checks import scaled_jacobians
 from fddlm.mesh.curved.curves import StarCurve
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refinement import patterns
 from fddlm.mesh.refinement.subdivision import subdivided
-from fddlm.mesh.topology import number_edges, number_rows
+from fddlm.mesh.topology import cyclic_edges, number_edges, number_rows
 
-
-def split_into_quads(
-    points: Floats, blocks: Sequence[Integers], curve: StarCurve | None = None
-) -> tuple[Floats, Integers]:
-    """Split every polygon of every block at its centre, one quadrilateral to a corner.
-
-    The children of a cell are consecutive. New boundary points go on `curve`, if given.
-    """
-    edges = np.concatenate([ring_links(block) for block in blocks])
-    numbers, count = number_rows(edges)
-    ends = np.empty((count, 2), dtype=edges.dtype)
-    ends[numbers] = edges
-    middles = points[ends].mean(axis=1)
-    if curve is not None:
-        rim = np.bincount(numbers) == 1
-        middles[rim] = curve.between(points[ends[rim, 0]], points[ends[rim, 1]])
-    new_points, quads = [points, middles], []
-    by_block = np.split(numbers, np.cumsum([block.size for block in blocks])[:-1])
-    for block, block_edges in zip(blocks, by_block, strict=True):
-        after = block_edges.reshape(block.shape)
-        centres = sum(map(len, new_points)) + np.arange(len(block))
-        # The transfinite centre follows a curved edge, and is the plain mean otherwise.
-        mean = points[block].mean(axis=1)
-        new_points.append(mean + 2 * (middles[after].mean(axis=1) - mean))
-        after = after + len(points)
-        corners = np.broadcast_arrays(block, after, centres[:, None], np.roll(after, 1, axis=1))
-        quads.append(np.stack(corners, axis=-1).reshape(-1, 4))
-    return np.concatenate(new_points), np.concatenate(quads)
+# The two triangles of a quadrilateral, for each of its diagonals.
+_SPLIT_ALONG_02 = [[0, 1, 2], [0, 2, 3]]
+_SPLIT_ALONG_13 = [[1, 2, 3], [1, 3, 0]]
+# In radians. Both diagonals of a rectangle are equally good, and rounding must not pick one.
+_DELAUNAY_TOLERANCE = 1e-3
+# The least share of a hexahedron's volume that each of six tetrahedra must have, where a cube's
+# have 1/6. It keeps slivers out, and is not tuned.
+_MIN_TETRAHEDRON_SHARE = 0.005
 
 
 def refined(mesh: Mesh, marked: Mask | None = None) -> Mesh:
-    """Cells of the same kind and half the size, with boundary points on the mesh's curve.
+    """Split the cells into children of the same type and half the size.
 
-    In 2D only the `marked` cells may be halved, and with them those that `balanced` adds.
+    New boundary vertices go on the mesh's curve. In 2D, `marked` may restrict the refinement to
+    some cells, and to those that the 2:1 balance adds.
     """
-    cell_type = mesh.cell_type
-    if cell_type is TETRA:  # the shortest inner diagonal keeps the shapes from degenerating
-        x = mesh.offsets(slice(None))[:, 1:]
-        lengths = np.linalg.norm(2 * x - x.sum(axis=1, keepdims=True), axis=2)
-        choices = np.array([patterns.half_simplices(TETRA, diagonal) for diagonal in (1, 2, 3)])
-        pattern = choices[lengths.argmin(axis=1)]
-    elif cell_type.is_simplex:
-        pattern = patterns.half_simplices(cell_type)
+    if mesh.cell_type is TETRA:
+        pattern = _shortest_diagonal_patterns(mesh)
+    elif mesh.cell_type.is_simplex:
+        pattern = patterns.half_simplices(mesh.cell_type)
     else:
-        pattern = patterns.corner_cells(cell_type)
-    return _following_curve(mesh, pattern, None if marked is None else balanced(mesh, marked))
+        pattern = patterns.corner_cells(mesh.cell_type)
+    if marked is not None:
+        marked = balanced(mesh, marked)
+    return _subdivided_along_curve(mesh, pattern, marked)
+
+
+def _shortest_diagonal_patterns(mesh: Mesh) -> Integers:
+    """Return, for each tetrahedron, the red refinement around its shortest inner diagonal.
+
+    That choice keeps the shapes from degenerating under repeated refinement (Zhang, 1995).
+    """
+    edges = mesh.offsets(slice(None))[:, 1:]
+    # This is twice the vector between the middles of the edge (0, k) and the opposite edge.
+    lengths = np.linalg.norm(2 * edges - edges.sum(axis=1, keepdims=True), axis=2)
+    choices = np.array([patterns.half_simplices(TETRA, diagonal) for diagonal in (1, 2, 3)])
+    return choices[lengths.argmin(axis=1)]
 
 
 def balanced(mesh: Mesh, marked: Mask) -> Mask:
-    """The marked cells, and the coarser neighbours that must be halved with them so that no
-    edge gets two hanging vertices, and none hangs on another."""
-    edges, count, split = number_edges(mesh.cells, mesh.cell_type, mesh.hanging)
-    owner = np.empty(count, dtype=np.int32)
-    owner[edges] = np.arange(mesh.cell_count)[:, None]
-    coarse, marked = owner[split[:, 0]], marked.copy()
+    """Add to the marked cells the coarser neighbours that the 2:1 balance needs refined too.
+
+    After the refinement no edge has two hanging vertices, and none hangs on another.
+    """
+    edges, edge_count, split_edges = number_edges(mesh.cells, mesh.cell_type, mesh.hanging)
+    cell_of_edge = np.empty(edge_count, dtype=np.int32)
+    cell_of_edge[edges] = np.arange(mesh.cell_count)[:, None]
+    coarse_cells = cell_of_edge[split_edges[:, 0]]  # the one that each hanging vertex hangs on
+    hanging_vertices = mesh.hanging[:, 0]
+
+    marked = marked.copy()
     while True:
-        # By vertex, since the middle one of four triangles meets a hanging vertex with no edge.
-        touched = np.bincount(mesh.cells[marked].ravel(), minlength=len(mesh.points)) > 0
-        if not (forced := touched[mesh.hanging[:, 0]] & ~marked[coarse]).any():
+        # This goes by vertices and not by edges, because the middle one of four triangles meets
+        # its coarse neighbour only in the hanging vertex.
+        in_marked_cell = np.bincount(mesh.cells[marked].ravel(), minlength=len(mesh.points)) > 0
+        is_unbalanced = in_marked_cell[hanging_vertices] & ~marked[coarse_cells]
+        if not is_unbalanced.any():
             return marked
-        marked[coarse[forced]] = True
+        marked[coarse_cells[is_unbalanced]] = True
 
 
 def as_tensor_cells(mesh: Mesh) -> Mesh:
-    """Each triangle as three quadrilaterals, or each tetrahedron as four hexahedra."""
-    return _following_curve(mesh, patterns.corner_cells(mesh.cell_type))
+    """Split each triangle into three quadrilaterals, or each tetrahedron into four hexahedra."""
+    return _subdivided_along_curve(mesh, patterns.corner_cells(mesh.cell_type))
 
 
 def as_simplices(mesh: Mesh) -> Mesh:
-    """Each quadrilateral as two triangles, or each hexahedron as six tetrahedra; as 24 if some
-    are too distorted for six."""
+    """Split each quadrilateral into two triangles, or each hexahedron into six tetrahedra.
+
+    If any hexahedron is too distorted for six, all are split into 24.
+    """
     if mesh.dim == 2:
-        x = mesh.offsets(slice(None)) @ (1, 1j)
-        angles = np.angle((np.roll(x, 1, axis=1) - x) / (np.roll(x, -1, axis=1) - x))
-        # Delaunay's choice, which cuts the larger pair of opposite angles.
-        other = abs(angles[:, 1::2]).sum(axis=1) > np.pi + 1e-3
-        halves = 1 << np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])
-        return subdivided(mesh, halves[other.astype(int)])
-    # Neighbours agree because every face is cut from its vertex of least number.
-    faces, apex = np.array(HEXAHEDRON.facets), mesh.cells.argmin(axis=1)
-    far = np.array([[face for face in faces if vertex not in face] for vertex in range(8)])[apex]
-    first = mesh.cells[np.arange(mesh.cell_count)[:, None, None], far].argmin(axis=2)
-    rings = np.take_along_axis(far, (first[..., None] + np.arange(4)) % 4, axis=2)
-    bases = rings[..., [[0, 1, 2], [0, 2, 3]]].reshape(-1, 6, 3)
-    apexes = np.broadcast_to(apex[:, None, None], (len(apex), 6, 1))
-    six = subdivided(mesh, 1 << np.concatenate([apexes, bases], axis=2))
-    if (six.cell_measures.reshape(-1, 6).min(axis=1) > 0.005 * mesh.cell_measures).all():
-        return six
-    result = _following_curve(mesh, patterns.centred_tetrahedra())
-    if (wrong := result.cell_measures <= 0).any():
+        return subdivided(mesh, _delaunay_patterns(mesh))
+
+    sixfold = subdivided(mesh, _six_tetrahedra_patterns(mesh))
+    smallest = sixfold.cell_measures.reshape(-1, 6).min(axis=1)
+    if (smallest > _MIN_TETRAHEDRON_SHARE * mesh.cell_measures).all():
+        return sixfold
+
+    pattern = patterns.centred_tetrahedra()
+    centred = _subdivided_along_curve(mesh, pattern)
+    is_inverted = centred.cell_measures <= 0
+    if is_inverted.any():
         raise InputError(
-            f"cell {wrong.argmax() // 24} (counted from 0) is too warped to be cut into "
-            "tetrahedra: remesh there"
+            f"cell {is_inverted.argmax() // len(pattern)} (counted from 0) is too warped to be "
+            "cut into tetrahedra: remesh there"
         )
-    return result
+    return centred
 
 
-def _following_curve(mesh: Mesh, pattern: Integers, marked: Mask | None = None) -> Mesh:
+def _delaunay_patterns(mesh: Mesh) -> Integers:
+    """Return each quadrilateral's Delaunay triangles: the diagonal cuts the larger two angles."""
+    corners = mesh.offsets(slice(None)) @ (1, 1j)
+    to_previous = np.roll(corners, 1, axis=1) - corners
+    to_next = np.roll(corners, -1, axis=1) - corners
+    angles = abs(np.angle(to_previous / to_next))
+    cuts_13 = angles[:, 1] + angles[:, 3] > np.pi + _DELAUNAY_TOLERANCE
+    return 1 << np.where(cuts_13[:, None, None], _SPLIT_ALONG_13, _SPLIT_ALONG_02)
+
+
+def _six_tetrahedra_patterns(mesh: Mesh) -> Integers:
+    """Return, for each hexahedron, six tetrahedra that conform to those of its neighbours.
+
+    Every face is cut along the diagonal from its vertex of least global number, so both of its
+    cells agree (Dompierre et al., 1999). The cell's least vertex is the apex of all six, and their
+    bases are the halves of the three faces that do not hold it.
+    """
+    apexes = mesh.cells.argmin(axis=1)
+    faces_without = np.array(
+        [[face for face in HEXAHEDRON.facets if vertex not in face] for vertex in range(8)]
+    )
+    far_faces = faces_without[apexes]  # local vertex numbers, with shape (cells, 3, 4)
+    cells = np.arange(mesh.cell_count)[:, None, None]
+    least = mesh.cells[cells, far_faces].argmin(axis=2)
+    from_least = np.take_along_axis(far_faces, (least[..., None] + np.arange(4)) % 4, axis=2)
+    bases = from_least[..., _SPLIT_ALONG_02].reshape(-1, 6, 3)
+    tips = np.broadcast_to(apexes[:, None, None], (mesh.cell_count, 6, 1))
+    return 1 << np.concatenate([tips, bases], axis=2)
+
+
+def _subdivided_along_curve(mesh: Mesh, pattern: Integers, marked: Mask | None = None) -> Mesh:
+    """Subdivide the mesh with its new boundary vertices on its curve, unless that inverts a cell.
+
+    Such a mesh is too coarse to follow its curve. It loses the curve, and keeps its straight edges.
+    """
     result = subdivided(mesh, pattern, marked)
-    if mesh.curve is not None:
-        near = np.zeros(len(result.points), dtype=bool)
-        near[result.boundary_vertices] = True
-        near[result.cells[near[result.cells].any(axis=1)]] = True
-        cells = result.cells[near[result.cells].any(axis=1)]
-        if scaled_jacobians(result.points, cells, result.cell_type).min() <= 0:
-            # Too coarse to follow the curve: the straight edges are then the truth.
-            return subdivided(mesh, pattern, marked, curved=False)
+    if mesh.curve is None:
+        return result
+    # Only the vertices of boundary cells have moved, so two layers of cells need checking.
+    may_have_moved = np.zeros(len(result.points), dtype=bool)
+    may_have_moved[result.boundary_vertices] = True
+    first_layer = result.cells[may_have_moved[result.cells].any(axis=1)]
+    may_have_moved[first_layer] = True
+    two_layers = result.cells[may_have_moved[result.cells].any(axis=1)]
+    if scaled_jacobians(result.points, two_layers, result.cell_type).min() <= 0:
+        return subdivided(mesh, pattern, marked, curved=False)
     return result
+
+
+def split_into_quads(
+    points: Floats, polygon_tables: Sequence[Integers], curve: StarCurve | None = None
+) -> tuple[Floats, Integers]:
+    """Split polygons at their centres and edge midpoints, into a quadrilateral at each corner.
+
+    Each table holds polygons with one number of vertices. Returns the points, with the old ones
+    first, and the quadrilaterals, with the children of a polygon in a row. New boundary points go
+    on `curve`, if it is given.
+    """
+    edges = np.concatenate([cyclic_edges(polygons) for polygons in polygon_tables])
+    edge_numbers, edge_count = number_rows(edges)
+    ends = np.empty((edge_count, 2), dtype=edges.dtype)
+    ends[edge_numbers] = edges
+    midpoints = points[ends].mean(axis=1)
+    if curve is not None:
+        on_boundary = np.bincount(edge_numbers) == 1
+        midpoints[on_boundary] = curve.between(
+            points[ends[on_boundary, 0]], points[ends[on_boundary, 1]]
+        )
+
+    all_points = [points, midpoints]
+    quads = []
+    table_ends = np.cumsum([polygons.size for polygons in polygon_tables])
+    edges_by_table = np.split(edge_numbers, table_ends[:-1])
+    for polygons, table_edges in zip(polygon_tables, edges_by_table, strict=True):
+        next_edges = table_edges.reshape(polygons.shape)  # the edge that leaves each corner
+        centre_numbers = sum(map(len, all_points)) + np.arange(len(polygons))
+        # The centre by transfinite interpolation follows a curved edge, and else is the mean.
+        mean = points[polygons].mean(axis=1)
+        all_points.append(mean + 2 * (midpoints[next_edges].mean(axis=1) - mean))
+
+        next_midpoints = len(points) + next_edges
+        previous_midpoints = np.roll(next_midpoints, 1, axis=1)
+        corners = np.broadcast_arrays(
+            polygons, next_midpoints, centre_numbers[:, None], previous_midpoints
+        )
+        quads.append(np.stack(corners, axis=-1).reshape(-1, 4))
+    return np.concatenate(all_points), np.concatenate(quads)

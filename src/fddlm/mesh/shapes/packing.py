@@ -1,7 +1,16 @@
-"""Random packings of equal disks or balls in a box.
+"""Random packings of equal hard disks or balls in a box, which may be periodic.
 
-Random centres are pushed apart until none overlap. That leaves many pairs at the least gap, so they
-are then shaken, by random moves that keep the gap.
+Start at `random_centres`. It works in three stages:
+
+1. Uniformly random centres are relaxed briefly in a smaller box, which evens out their clumps, and
+   are then spread over the true box. This start is our own.
+2. The overlaps are removed by minimizing the sum of their squares, the energy of soft spheres
+   (O'Hern et al., 2003), by gradient descent with momentum (Polyak, 1964).
+3. That leaves too many pairs at the least gap. Hard-sphere Monte Carlo sweeps (Metropolis et al.,
+   1953) bring the packing towards an equilibrium fluid.
+
+Both iterations use Verlet neighbour lists (1967). Within them, the unit of length is the least
+distance between centres, so particles are in *contact* at the distance 1.
 """
 
 import numpy as np
@@ -11,143 +20,210 @@ from fddlm.base.arrays import Floats, Integers, Mask, sums_by
 from fddlm.base.exceptions import InputError
 from fddlm.mesh.grid import Grid
 
-_UNIT_MEASURE = {2: np.pi, 3: 4 / 3 * np.pi}
-_DENSEST = {2: np.pi / 12**0.5, 3: np.pi / 18**0.5}  # the hexagonal packings
-_JAMMED = {2: 0.84, 3: 0.64}  # where random ones lock
+# By dimension: the measure of the unit ball, and two volume fractions.
+_UNIT_BALL_MEASURE = {2: np.pi, 3: 4 / 3 * np.pi}
+_DENSEST_FRACTION = {2: np.pi / 12**0.5, 3: np.pi / 18**0.5}  # hexagonal close packing
+_JAMMED_FRACTION = {2: 0.84, 3: 0.64}  # random close packing
 
-# Lengths are in units of the least distance between centres.
-_MARGIN = 1e-3  # particles are pushed this much further, so that the pushing ends
-_SKIN = 0.4  # how far beyond contact the lists of neighbours reach
-_PUSH, _MOMENTUM = 0.2, 0.95  # six neighbours make a push above about 0.6 unstable
-_ROUNDS, _STEPS = 30, 100  # a round that does not cut the overlaps' energy by a tenth is the last
-_SQUEEZED = 0.8  # of the jammed fraction: dense, and still a fluid
-_SHAKES = 200  # at 40% by area, enough for the pair correlation of a fluid
+# These are choices that were not tuned, where no other reason is given.
+# Stage 1.
+_START_DENSITY = 0.8  # over the jammed fraction: dense, and still a fluid
+# Stage 2.
+_OVERSHOOT = 1e-3  # particles repel this far beyond contact, so that the descent ends
+_CLEARANCE = _OVERSHOOT / 100  # they are apart once this far beyond it, which rounding cannot undo
+_STEP_SIZE = 0.2  # with six neighbours, a step above about 0.6 is unstable
+_MOMENTUM = 0.95
+_MAX_ROUNDS = 30
+_STEPS_PER_ROUND = 100
+_STALLED = 0.9  # a round that leaves more than this share of the energy is the last
+# Stage 3.
+_SWEEPS = 200  # at 40% by area, enough for the pair correlation of a fluid
+_MAX_REJECTED_SHARE = 0.6  # the length of the trial moves adapts to keep about this share rejected
+_SHORTEN = 0.8
+_LENGTHEN = 1.1
+# How far beyond contact the neighbour lists reach.
+_LIST_BUFFER = 0.4
 
 
 def radius_for(box: Grid, count: int, fraction: float) -> float:
-    """The radius at which `count` particles take that fraction of the box."""
-    return float((fraction * box.measure / count / _UNIT_MEASURE[box.dim]) ** (1 / box.dim))
+    """Return the radius at which `count` particles take up that fraction of the box."""
+    return float((fraction * box.measure / count / _UNIT_BALL_MEASURE[box.dim]) ** (1 / box.dim))
 
 
 def random_centres(
     box: Grid, count: int, radius: float, gap: float, seed: int = 0, periodic: bool = True
 ) -> Floats:
-    """Centres `(count, d)` in the box, of particles that are at least `gap` apart.
+    """Return the centres, with shape (count, dim), of particles that are at least `gap` apart.
 
-    If `periodic`, they may cross the sides, and keep the gap to one another's images. If not, they
-    keep it to the sides. A packing that is not reached raises `InputError`.
+    If `periodic`, they may cross the sides, and keep the gap to one another's periodic images. If
+    not, they keep it to the sides. A packing that is not reached raises `InputError`.
 
     >>> box = Grid((0, 0), (1, 1), 1)
     >>> random_centres(box, 100, radius_for(box, 100, 0.4), gap=0.005).shape
     (100, 2)
     """
-    distance, sides = 2 * radius + gap, box.upper - box.lower
-    inset = 0 if periodic else (radius + gap) * (1 + _MARGIN / 100)
-    if sides.min() < (distance if periodic else 2 * inset):
+    distance = 2 * radius + gap
+    box_lengths = box.upper - box.lower
+    inset = 0 if periodic else (radius + gap) * (1 + _CLEARANCE)  # of the centres from the sides
+    if box_lengths.min() < (distance if periodic else 2 * inset):
         raise InputError(
             f"a particle of radius {radius:.4g} and its gap are wider than the box: raise the "
             "count, or lower the fraction or the gap"
         )
-    taken = count * _UNIT_MEASURE[box.dim] * (distance / 2) ** box.dim / box.measure
-    if taken < _DENSEST[box.dim]:
-        random, room = np.random.default_rng(seed), (sides - 2 * inset) / distance
-        # Shaking evens out the clumps of a random start too slowly, so they are squeezed out.
-        squeeze = min(1, taken / (_SQUEEZED * _JAMMED[box.dim])) ** (1 / box.dim)
-        start = _Crowd(random.random((count, box.dim)) * room * squeeze, room * squeeze, periodic)
-        start.push_apart(rounds=1)
-        crowd = _Crowd(start.wrapped() / squeeze, room, periodic)
-        if crowd.push_apart():
-            crowd.shake(random)
-            return box.lower + inset + distance * crowd.wrapped()
+
+    fraction = count * _UNIT_BALL_MEASURE[box.dim] * (distance / 2) ** box.dim / box.measure
+    if fraction < _DENSEST_FRACTION[box.dim]:
+        random = np.random.default_rng(seed)
+        lengths = (box_lengths - 2 * inset) / distance
+        start = _even_start(count, lengths, fraction, periodic, random)
+        particles = _Particles(start, lengths, periodic)
+        if particles.remove_overlaps(_MAX_ROUNDS):
+            particles.equilibrate(random)
+            return box.lower + inset + distance * particles.centres_in_box()
     raise InputError(
         f"cannot pack {count:,} particles of radius {radius:.4g} with gaps of {gap:.4g}. With half "
-        f"a gap around each they take {taken:.0%} of the box, and random packings lock near "
-        f"{_JAMMED[box.dim]:.0%}, or sooner with walls or few particles: lower the fraction or "
-        "the gap"
+        f"a gap around each they take {fraction:.0%} of the box, and random packings lock near "
+        f"{_JAMMED_FRACTION[box.dim]:.0%}, or sooner with few particles or sides that are not "
+        "periodic: lower the fraction or the gap"
     )
 
 
-class _Crowd:
-    """Centres from 0 to `room`, which must come to lie 1 apart."""
+def _even_start(
+    count: int, lengths: Floats, fraction: float, periodic: bool, random: np.random.Generator
+) -> Floats:
+    """Return random centres without large clumps, which Monte Carlo would even out too slowly."""
+    dim = len(lengths)
+    shrink = min(1, fraction / (_START_DENSITY * _JAMMED_FRACTION[dim])) ** (1 / dim)
+    centres = random.random((count, dim)) * lengths * shrink
+    compressed = _Particles(centres, lengths * shrink, periodic)
+    compressed.remove_overlaps(max_rounds=1)
+    return compressed.centres_in_box() / shrink
 
-    def __init__(self, centres: Floats, room: Floats, periodic: bool) -> None:
-        self._centres, self._room, self._periodic = centres, room, periodic
-        self._list_neighbours()
 
-    def wrapped(self) -> Floats:
-        # Twice, as a tiny negative number wraps to the period itself.
-        return self._centres % self._room % self._room if self._periodic else self._centres
+class _Particles:
+    """The moving centres of particles of diameter 1, in the box from the origin to `lengths`.
 
-    def _list_neighbours(self) -> None:
-        tree = cKDTree(self.wrapped(), boxsize=self._room if self._periodic else None)
-        self._pairs = tree.query_pairs(1 + _MARGIN + _SKIN, output_type="ndarray").T.copy()
-        self._listed_at = self._centres
+    Pairs of particles are held in arrays of shape (2, pairs), with the lower index first.
+    """
 
-    def _neighbours(self, reach: float = 0.0) -> Integers:
-        """All pairs that can touch after each centre has moved by `reach` at most."""
-        if _lengths(self._centres - self._listed_at).max() + reach > _SKIN / 2:
-            self._list_neighbours()
-        return self._pairs
+    def __init__(self, centres: Floats, lengths: Floats, periodic: bool) -> None:
+        self._centres = centres
+        self._lengths = lengths
+        self._periodic = periodic
+        self._neighbour_list = self._find_neighbours()
+        self._centres_when_listed = centres
 
-    def _between(self, first: Floats, second: Floats, pairs: Integers) -> Floats:
-        chords = first.take(pairs[0], axis=0) - second.take(pairs[1], axis=0)
-        return chords - self._room * np.rint(chords / self._room) if self._periodic else chords
+    def centres_in_box(self) -> Floats:
+        """Return the centres, with those that have left a periodic box wrapped back into it."""
+        if not self._periodic:
+            return self._centres
+        # Twice, because a tiny negative number wraps to the period itself.
+        return self._centres % self._lengths % self._lengths
 
-    def _confined(self, centres: Floats) -> Floats:
-        return centres if self._periodic else centres.clip(0, self._room)
-
-    def push_apart(self, rounds: int = _ROUNDS) -> bool:
-        """Descend with momentum on the sum of the squared overlaps. Whether they all vanish."""
-        velocity, count, before = np.zeros_like(self._centres), len(self._centres), np.inf
-        for _ in range(rounds):
-            for _ in range(_STEPS):
+    def remove_overlaps(self, max_rounds: int) -> bool:
+        """Descend on the sum of the squared overlaps, and return whether they all vanished."""
+        velocity = np.zeros_like(self._centres)
+        previous_energy = np.inf
+        for _ in range(max_rounds):
+            for _ in range(_STEPS_PER_ROUND):
                 pairs = self._neighbours()
-                chords = self._between(self._centres, self._centres, pairs)
-                distances = _lengths(chords)
-                if distances.min(initial=np.inf) > 1 + _MARGIN / 100:
+                separations = self._separations(self._centres, self._centres, pairs)
+                distances = _norms(separations)
+                if distances.min(initial=np.inf) > 1 + _CLEARANCE:
                     return True
-                near = np.flatnonzero(distances < 1 + _MARGIN)
-                overlaps, (a, b) = 1 + _MARGIN - distances[near], pairs[:, near]
-                pushes = chords[near].T * overlaps / np.maximum(distances[near], 1e-12)
-                force = np.stack([sums_by(a, p, count) - sums_by(b, p, count) for p in pushes], 1)
-                downhill = (force * velocity).sum() > 0
-                moved = self._confined(
-                    self._centres + downhill * _MOMENTUM * velocity + _PUSH * force
-                )
-                self._centres, velocity = moved, moved - self._centres
-            if (energy := (overlaps**2).sum()) > 0.9 * before:
+                forces, overlaps = _repulsion(pairs, separations, distances, len(self._centres))
+                # The momentum is dropped whenever it points uphill.
+                momentum = _MOMENTUM if (forces * velocity).sum() > 0 else 0.0
+                moved = self._confined(self._centres + momentum * velocity + _STEP_SIZE * forces)
+                velocity = moved - self._centres
+                self._centres = moved
+            energy = (overlaps**2).sum()
+            if energy > _STALLED * previous_energy:
                 break
-            before = energy
+            previous_energy = energy
         return False
 
-    def shake(self, random: np.random.Generator) -> None:
-        """Metropolis sweeps: each centre in turn tries a move, and keeps it if it is clear."""
+    def equilibrate(self, random: np.random.Generator) -> None:
+        """Run Metropolis sweeps: each particle in turn tries a move, and keeps it if it is free."""
         dim = self._centres.shape[1]
-        stride = longest = _SKIN / 2 / dim**0.5
-        for _ in range(_SHAKES):
-            old, pairs = self._centres, self._neighbours(stride * dim**0.5)
-            new = old + stride * (2 * random.random(old.shape) - 1)
-            blocked = (self._confined(new) != new).any(axis=1)
-            both, first, second = (
-                _lengths(self._between(a, b, pairs)) < 1 + _MARGIN / 100
-                for a, b in ((new, new), (new, old), (old, new))
-            )
-            blocked[pairs[0, first]] = True  # by a later centre, which has not moved yet
-            blocked = _in_turn(blocked, pairs, both, second)
-            self._centres = np.where(blocked[:, None], old, new)
-            stride = min(longest, stride * (0.8 if blocked.mean() > 0.6 else 1.1))
+        longest_step = _LIST_BUFFER / 2 / dim**0.5  # along each axis
+        step = longest_step
+        for _ in range(_SWEEPS):
+            pairs = self._neighbours(next_move=step * dim**0.5)
+            trial = self._centres + step * (2 * random.random(self._centres.shape) - 1)
+            is_rejected = self._rejected_moves(trial, pairs)
+            self._centres = np.where(is_rejected[:, None], self._centres, trial)
+            factor = _SHORTEN if is_rejected.mean() > _MAX_REJECTED_SHARE else _LENGTHEN
+            step = min(longest_step, step * factor)
+
+    def _rejected_moves(self, trial: Floats, pairs: Integers) -> Mask:
+        """Tell which moves to `trial` fail, if the particles move one by one in order of index.
+
+        The first particle of a pair meets the second at its old place. What the second meets
+        depends on whether the first has moved. Iterating on that to a fixed point gives the result
+        of the sequential sweep with operations on whole arrays.
+        """
+
+        def overlap(first_centres: Floats, second_centres: Floats) -> Mask:
+            return _norms(self._separations(first_centres, second_centres, pairs)) < 1 + _CLEARANCE
+
+        first, second = pairs
+        is_surely_rejected = (self._confined(trial) != trial).any(axis=1)
+        is_surely_rejected[first[overlap(trial, self._centres)]] = True
+        hits_if_first_moved = overlap(trial, trial)
+        hits_if_first_stayed = overlap(self._centres, trial)
+
+        is_rejected = is_surely_rejected
+        while True:
+            hits = np.where(is_rejected[first], hits_if_first_stayed, hits_if_first_moved)
+            updated = is_surely_rejected.copy()
+            updated[second[hits]] = True
+            if (updated == is_rejected).all():
+                return is_rejected
+            is_rejected = updated
+
+    def _neighbours(self, next_move: float = 0.0) -> Integers:
+        """Return all pairs that can touch after each centre has moved by at most `next_move`.
+
+        The list is rebuilt when a particle may have used up its half of the buffer.
+        """
+        drift = _norms(self._centres - self._centres_when_listed).max()
+        if drift + next_move > _LIST_BUFFER / 2:
+            self._neighbour_list = self._find_neighbours()
+            self._centres_when_listed = self._centres
+        return self._neighbour_list
+
+    def _find_neighbours(self) -> Integers:
+        tree = cKDTree(self.centres_in_box(), boxsize=self._lengths if self._periodic else None)
+        return tree.query_pairs(1 + _OVERSHOOT + _LIST_BUFFER, output_type="ndarray").T.copy()
+
+    def _separations(
+        self, first_centres: Floats, second_centres: Floats, pairs: Integers
+    ) -> Floats:
+        """Return the vector to each pair's first particle from the nearest image of its second."""
+        vectors = first_centres.take(pairs[0], axis=0) - second_centres.take(pairs[1], axis=0)
+        if self._periodic:
+            return vectors - self._lengths * np.rint(vectors / self._lengths)
+        return vectors
+
+    def _confined(self, centres: Floats) -> Floats:
+        """Move the centres that have left a box that is not periodic back onto its sides."""
+        return centres if self._periodic else centres.clip(0, self._lengths)
 
 
-def _in_turn(certain: Mask, pairs: Integers, if_moved: Mask, if_stayed: Mask) -> Mask:
-    """Which moves are blocked, where that of a pair's second centre hangs on the first one's."""
-    blocked = certain
-    while True:
-        following = certain.copy()
-        following[pairs[1, np.where(blocked[pairs[0]], if_stayed, if_moved)]] = True
-        if (following == blocked).all():
-            return blocked
-        blocked = following
+def _repulsion(
+    pairs: Integers, separations: Floats, distances: Floats, count: int
+) -> tuple[Floats, Floats]:
+    """Return the forces (count, dim) of unit springs in overlapping pairs, and the overlaps."""
+    overlapping = np.flatnonzero(distances < 1 + _OVERSHOOT)
+    overlaps = 1 + _OVERSHOOT - distances[overlapping]
+    first, second = pairs[:, overlapping]
+    pair_forces = separations[overlapping].T * overlaps / np.maximum(distances[overlapping], 1e-12)
+    by_axis = [
+        sums_by(first, force, count) - sums_by(second, force, count) for force in pair_forces
+    ]
+    return np.stack(by_axis, axis=1), overlaps
 
 
-def _lengths(vectors: Floats) -> Floats:
+def _norms(vectors: Floats) -> Floats:
     return np.sqrt(np.einsum("ni,ni->n", vectors, vectors))
