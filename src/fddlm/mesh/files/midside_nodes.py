@@ -30,6 +30,7 @@ _VOTING_CELLS = 200  # the most cells from which the order of the nodes is infer
 
 
 def is_quadratic(block: CellBlock) -> bool:
+    """Tell whether the cells are of second order, and not of first or of a higher one."""
     if block.shape not in _QUADRATIC_NODE_COUNTS:
         return False
     return block.cells.shape[1] in _QUADRATIC_NODE_COUNTS[block.shape]

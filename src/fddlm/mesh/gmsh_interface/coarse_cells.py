@@ -94,7 +94,7 @@ def _options(size: float, algorithm: int, graded: bool, recombine: bool) -> dict
         "Mesh.Algorithm": algorithm,
         "Mesh.RecombineAll": int(recombine),
         "Mesh.RecombinationAlgorithm": _BLOSSOM,
-        "Mesh.Smoothing": 5,
+        "Mesh.Smoothing": 5,  # sweeps; not tuned
         "Mesh.RandomSeed": 1,
         "Mesh.MeshSizeMax": size,
         "Mesh.MeshSizeExtendFromBoundary": int(not graded),

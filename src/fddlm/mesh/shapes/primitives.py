@@ -40,7 +40,7 @@ _MAX_O_GRID_RADIUS = 20
 # The meshes of curved shapes are cached. These two limits hold the cache to 100 MB.
 _CACHED_SHAPES = 64
 _MAX_CACHED_CELLS = 50_000
-_MAX_PETALS = 200  # so that each petal has over 160 of the `_CURVE_SAMPLES`
+_MAX_PETALS = 200  # not tuned; each petal then still has over 160 of the `_CURVE_SAMPLES`
 
 # How a curve is divided into edges. These are choices that were not tuned.
 _CURVE_SAMPLES = 2**15  # the steps in theta at which its length and its turning are measured

@@ -44,10 +44,11 @@ _FEW_CELLS = 300  # below this, meshes whose cells were split come in too few si
 # round corrects the size by the last one's error.
 _SIZE_FACTORS = (1, 1, 1, 0.98, 1.02, 0.96, 1.04)
 _LAST_RESORT_SIZE_FACTORS = (0.7, 0.4)  # tried only until there is any valid mesh
-_MIN_SIZE_CORRECTION = 0.7
+_MIN_SIZE_CORRECTION = 0.7  # the limits of a round's correction to the size
 _MAX_SIZE_CORRECTION = 1.7
 _LAYER_DEPTH = 0.8  # the depth of a boundary layer over the length of its edges
 _MAX_LAYER_SHARE = 0.55  # the most that it takes of the distance from the curve to the centre
+_LONE_CORNER_PENALTY = 10  # divides the quality of a mesh that refinement would spoil
 _SMOOTHING_SWEEPS = 10
 _QUALITY_NOISE = 1e-6  # smaller differences are rounding, which must not decide between meshes
 _AREA_TOLERANCE = 1e-10  # relative; it covers the rounding of a sum over many cells
@@ -164,7 +165,7 @@ def _quality(mesh: Mesh) -> float:
     quality = float(scaled_jacobians(mesh.points, mesh.cells, QUAD).min())
     # A vertex in only one cell has both its edges on the curve, so its angle tends to 180 degrees.
     has_lone_corner = mesh.curve is not None and np.bincount(mesh.cells.ravel()).min() == 1
-    return quality / 10 if has_lone_corner else quality
+    return quality / _LONE_CORNER_PENALTY if has_lone_corner else quality
 
 
 def _has_area(mesh: Mesh, area: float) -> bool:

@@ -159,6 +159,7 @@ class _SectionReader:
 
 
 def read_msh(content: bytes) -> FileContents:
+    """Read the nodes, the elements and the physical groups. Other sections are ignored."""
     sections = _sections(content)
     for name, message in _REFUSED_SECTIONS.items():
         if name in sections:

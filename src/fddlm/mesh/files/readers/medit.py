@@ -68,6 +68,7 @@ _KEYWORD = re.compile(rb"([A-Za-z](?<!\S.)[A-Za-z]{2}\w*)")
 
 
 def read_medit(content: bytes) -> FileContents:
+    """Read the vertices and all sections of cells, and refuse a keyword that is not known."""
     text = _COMMENT_OR_STRING.sub(b"", content)
     sections, has_end = _sections(text)
     points = np.empty((0, 3))

@@ -99,6 +99,7 @@ class _BulkData:
 
 
 def read_nastran(text: str) -> FileContents:
+    """Read the grid points, in the basic system, and the elements, grouped by property id."""
     bulk = _sort_cards(_cards(_bulk_section(text)))
     labels = LabelIndex(np.array([int(grid[0]) for grid in bulk.grids], dtype=np.int64), "GRID")
     points, rounding = _grid_points(bulk)

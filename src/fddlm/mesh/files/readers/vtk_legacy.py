@@ -228,6 +228,7 @@ class _Sections(NamedTuple):
 
 
 def read_vtk_legacy(content: bytes) -> FileContents:
+    """Read a data set of any of the five types, with the groups that its cell data hold."""
     scanner = _Scanner(content)
     dataset_type = scanner.word().upper() if scanner.accept("DATASET") else "FIELD"
     if dataset_type not in _DATASET_TYPES:
