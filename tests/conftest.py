@@ -1,3 +1,8 @@
+"""What all tests share: paths, tables of cases, and the choice between the two forms of a loop.
+
+Tests run compiled loops, unless they ask for `numpy_path` or are in a `test_conformance.py`.
+"""
+
 import csv
 import math
 from pathlib import Path
@@ -13,36 +18,41 @@ compiled.compile_from_now()  # or the order of the tests would decide; `numpy_pa
 
 @pytest.fixture(scope="session")
 def root():
+    """Return the repository's folder."""
     return Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="session")
 def data(root):
+    """Return the folder of the tests' data files."""
     return root / "tests/data"
 
 
 @pytest.fixture
 def numpy_path(monkeypatch):
-    """A switch to the path of a small problem: numpy, scipy and Python in place of compiled loops.
-    Only a loop that has no such form is compiled. The test fails if it leaves the path."""
+    """Return a function that switches to numpy, scipy and Python, as a small problem uses them.
+
+    Only a loop that has no such form is compiled. The test fails if it leaves that path.
+    """
     charge = compiled.stays_plain
 
     def switch():
-        monkeypatch.setattr(compiled._account, "left", 1e9)
+        monkeypatch.setattr(compiled._budget, "seconds", 1e9)
         monkeypatch.setattr(compiled, "stays_plain", lambda cost: cost < math.inf and charge(cost))
 
     yield switch
-    assert compiled._account.left > 0
+    assert compiled._budget.seconds > 0
 
 
 @pytest.fixture(autouse=True)
 def loops(request):
+    """Take the numpy path in a test that is parametrized so."""
     if getattr(request, "param", None) == "numpy":
         request.getfixturevalue("numpy_path")()
 
 
 def pytest_collection_modifyitems(items):
-    """Python is slow in 3D, so there the numpy path takes only the patch test on a grid."""
+    """Drop the 3D tests on the numpy path, where Python is slow, but for one patch test."""
 
     def is_too_slow(item):
         given = item.callspec.params if hasattr(item, "callspec") else {}
@@ -53,8 +63,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_generate_tests(metafunc):
-    """An argument named `x_row` takes each row of data/x.csv. The conformance tests run on both
-    paths."""
+    """Run the conformance tests on both paths, and give `x_row` each row of data/x.csv."""
     if metafunc.definition.path.name == "test_conformance.py":
         metafunc.parametrize("loops", ["compiled", "numpy"], indirect=True)
     for name in metafunc.fixturenames:

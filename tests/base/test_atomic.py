@@ -1,3 +1,5 @@
+"""Files that appear whole or not at all."""
+
 import pytest
 
 from fddlm.base.atomic import atomic_path, write_text

@@ -58,7 +58,7 @@ def assert_both_paths_agree(numpy_path, compute):
     numpy_path()
     for plain, machine in zip(compute(), expected, strict=True):
         np.testing.assert_allclose(plain, machine, rtol=0, atol=1e-8 * np.nanmax(np.abs(machine)))
-    assert compiled._account.left < 1e9
+    assert compiled._budget.seconds < 1e9
 
 
 BOX, PROBES = Grid((0, 0), (1, 1), 12), np.random.default_rng(0).uniform(0, 1, (50, 2))
@@ -133,14 +133,14 @@ def test_each_feature_gives_the_same_on_both_paths(numpy_path, compute, element)
     assert_both_paths_agree(numpy_path, lambda: compute(element))
 
 
-def test_a_loop_is_compiled_once_the_allowance_is_spent(monkeypatch):
-    monkeypatch.setattr(compiled._account, "left", 1.0)
+def test_a_loop_is_compiled_once_the_budget_is_spent(monkeypatch):
+    monkeypatch.setattr(compiled._budget, "seconds", 1.0)
     loop = compiled.compiled_or(lambda x: -1, lambda x: 0.4)(lambda x: x)
     assert [loop(5) for _ in range(4)] == [-1, -1, 5, 5]
 
 
 def test_a_large_problem_is_compiled_from_its_start(monkeypatch):
-    monkeypatch.setattr(compiled._account, "left", 1e9)
+    monkeypatch.setattr(compiled._budget, "seconds", 1e9)
     disk = shapes.disk((0.5, 0.5), 0.2, 0.05)
     fddlm.solve(PROBLEM, Grid((0, 0), (1, 1), 20), disk)
     assert compiled.stays_plain(0)
@@ -181,7 +181,7 @@ from fddlm.cli.terminal import progress
 from fddlm.solvers import cg
 x = np.zeros(10**7)
 with progress(True):
-    cg._dot(0, 1, x, x), cg._step(0, 1, 0.0, x, x, x, x)
+    cg._dot(0, 1, x, x), cg._update_solution(0, 1, 0.0, x, x, x, x)
 """
     counts = [run(tmp_path, "-c", code).stderr.count("note: compiling") for _ in range(2)]
     assert counts == [1, 0]
@@ -227,3 +227,35 @@ print(difference(Pair(a=5, b=3)), sum(difference.machine_code.stats.cache_hits.v
     assert result_and_hits("a", "b", 1) == ["2", "1"]
     assert result_and_hits("b", "a", 1) == ["2", "0"]
     assert result_and_hits("b", "a", 7) == ["14", "0"]
+
+
+def test_the_cache_follows_loops_of_other_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("FDDLM_COMPILE", "always")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    header = "from fddlm.base.compiled import compiled\n"
+    (tmp_path / "middle.py").write_text(
+        f"{header}from inner import inner\n@compiled\ndef middle(x):\n    return inner(x)\n"
+    )
+    (tmp_path / "outer.py").write_text(
+        f"{header}from middle import middle\n@compiled\ndef outer(x):\n    return middle(x)\n"
+        "print(outer(5), sum(outer.machine_code.stats.cache_hits.values()))\n"
+    )
+
+    def result_and_hits(expression):
+        source = f"{header}@compiled\ndef inner(x):\n    return {expression}\n"
+        (tmp_path / "inner.py").write_text(source)
+        return run(tmp_path, "-B", "outer.py").stdout.split()
+
+    assert result_and_hits("x + 1") == ["6", "0"]
+    assert result_and_hits("x + 1") == ["6", "1"]
+    assert result_and_hits("x * x") == ["25", "0"]
+
+
+def test_a_loop_that_python_runs_calls_others_free_of_charge(monkeypatch):
+    monkeypatch.setattr(compiled._budget, "seconds", 1.0)
+    inner = compiled.compiled_or(lambda x: -1, lambda x: 0.5)(lambda x: 1 // x)
+    outer = compiled.compiled_or(seconds=lambda x: 0.125)(lambda x: inner(x) + inner(x))
+    assert (outer(1), compiled._budget.seconds) == (2, 0.875)
+    with pytest.raises(ZeroDivisionError):
+        outer(0)
+    assert (inner(1), compiled._budget.seconds) == (-1, 0.25)

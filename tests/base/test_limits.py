@@ -1,3 +1,5 @@
+"""The limits on memory and cores, with made-up control groups and on a real solve."""
+
 import math
 import os
 import subprocess
@@ -6,7 +8,7 @@ import sys
 import pytest
 
 from fddlm import InputError
-from fddlm.base import cgroups, threads
+from fddlm.base import memory, threads
 from fddlm.base.memory import available_bytes, require_memory
 
 SLURM_2 = {
@@ -36,13 +38,13 @@ CONTAINER_1 = {
 
 @pytest.mark.parametrize("files", [SLURM_2, CONTAINER_1])
 def test_the_limits_of_the_own_group(files, tmp_path, monkeypatch):
-    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
-    monkeypatch.setattr(threads, "_core_quota", cgroups.core_quota)
-    assert cgroups.free_memory(1) == cgroups.core_quota() == math.inf
+    monkeypatch.setattr(memory, "_ROOT", tmp_path)
+    monkeypatch.setattr(threads, "_core_quota", memory.cgroup_core_quota)
+    assert memory.cgroup_free_bytes(1) == memory.cgroup_core_quota() == math.inf
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert (cgroups.free_memory(1), cgroups.core_quota()) == (7e8, 0.5)
+    assert (memory.cgroup_free_bytes(1), memory.cgroup_core_quota()) == (7e8, 0.5)
     assert available_bytes() <= 7e8
     assert threads.thread_count() == 1
 
@@ -62,7 +64,7 @@ def test_the_guard_is_within_twice_the_peak_on_a_composite():
     code = """
 import re, fddlm
 from fddlm.mesh.shapes.packing import radius_for, random_centres
-from fddlm.problem import memory_estimate as room
+from fddlm.problem import memory_estimate
 
 def cell(count, cells):
     grid = fddlm.Grid([0] * 3, [1] * 3, cells)
@@ -73,7 +75,7 @@ def cell(count, cells):
     return 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 asked = []
-room.require_memory = lambda needed, *words: asked.append(needed)
+memory_estimate.require_memory = lambda needed, *words: asked.append(needed)
 loaded = cell(1, 3)
 peak = cell(20, 12) - loaded
 print(max(asked) / peak)

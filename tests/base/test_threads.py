@@ -1,3 +1,5 @@
+"""Parallel loops: the order of their results, their errors, and their number of threads."""
+
 import threading
 import time
 

@@ -50,10 +50,11 @@ def test_an_embedded_python_without_an_executable(monkeypatch):
 
 
 def test_a_dead_pipe_as_windows_reports_it():
-    own, dead = Worker(), OSError(errno.EINVAL, "Invalid argument")
-    own.call(10, abs, -1)
-    with own._process.stdin:
-        own._process.stdin = mock.Mock(**{"flush.side_effect": dead, "close.side_effect": dead})
+    second = Worker()
+    dead = OSError(errno.EINVAL, "Invalid argument")
+    second.call(10, abs, -1)
+    with second._process.stdin:
+        second._process.stdin = mock.Mock(**{"flush.side_effect": dead, "close.side_effect": dead})
         with pytest.raises(WorkerLost, match="crashed"):
-            own.call(10, abs, -2)
-    assert own.call(10, abs, -3) == 3
+            second.call(10, abs, -2)
+    assert second.call(10, abs, -3) == 3

@@ -1,4 +1,7 @@
-"""Array types, and the checks that turn a user's numbers into arrays."""
+"""Array types, the checks that turn a user's numbers into arrays, and a few array operations.
+
+Each check raises an `InputError` that calls the value by the given `name`.
+"""
 
 import numbers
 import reprlib
@@ -12,18 +15,21 @@ from fddlm.base.exceptions import InputError
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-Selection = slice | Integers
+Selection = slice | Integers  # picks rows of an array
 
+# The machine epsilon of double precision.
 EPS = float(np.finfo(float).eps)
+# Digits of a point in a message: enough to find it in a file, and too few to show rounding.
+_POINT_DIGITS = 10
 
 
 def real_array(value: object, name: str) -> Floats:
-    """`value` as an array of finite floats."""
+    """Return `value` as an array of finite floats."""
     try:
         array = np.asarray(value)
-    except (TypeError, ValueError):
-        array = np.asarray(None)
-    if array.dtype.kind not in "iuf":
+    except (TypeError, ValueError):  # such as rows of different lengths
+        array = None
+    if array is None or array.dtype.kind not in "iuf":
         raise InputError(f"{name} must hold real numbers, not {reprlib.repr(value)}")
     if not np.isfinite(array).all():
         raise InputError(f"{name} must be finite, but holds NaN or infinity")
@@ -31,7 +37,7 @@ def real_array(value: object, name: str) -> Floats:
 
 
 def real_vector(value: object, name: str, *lengths: int) -> Floats:
-    """`value` as finite floats, as many as one of `lengths`."""
+    """Return `value` as a new vector of finite floats, whose length is one of `lengths`."""
     array = real_array(value, name)
     if array.ndim != 1 or len(array) not in lengths:
         expected = " or ".join(map(str, lengths))
@@ -40,7 +46,7 @@ def real_vector(value: object, name: str, *lengths: int) -> Floats:
 
 
 def real_number(value: object, name: str, positive: bool = False) -> float:
-    """`value` as one finite float."""
+    """Return `value` as one finite float. A bool is refused."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -56,17 +62,25 @@ def real_number(value: object, name: str, positive: bool = False) -> float:
 
 
 def sums_by(labels: Integers, values: Floats, count: int) -> Floats:
-    """The sum of the values with each label from 0 to `count` - 1."""
+    """Return the sum of the values with each label from 0 to `count` - 1."""
     return np.asarray(np.bincount(labels, values, count), dtype=float)
 
 
 def ragged_range(firsts: Integers, counts: Integers) -> Integers:
-    """The ranges from each of `firsts`, of the lengths `counts`, end to end."""
-    return np.repeat(firsts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    """Concatenate the ranges that start at `firsts` and have the lengths `counts`.
+
+    For firsts [5, 0] and counts [2, 3], that is [5, 6, 0, 1, 2].
+    """
+    starts_in_result = np.cumsum(counts) - counts
+    return np.repeat(firsts - starts_in_result, counts) + np.arange(counts.sum())
 
 
-def format_point(point: Floats, digits: int = 10) -> str:
-    """With fewer `digits` than the default, a coordinate that is only rounding is shown as 0."""
-    if digits < 10:
-        point = np.where(abs(point) < 10.0 ** -(2 * digits) * abs(point).max(), 0, point)
+def format_point(point: Floats, digits: int = _POINT_DIGITS) -> str:
+    """Format a point as "(x, y)" or "(x, y, z)" for a message.
+
+    With fewer `digits` than the default, a coordinate that is only rounding is shown as 0.
+    """
+    if digits < _POINT_DIGITS:
+        negligible = 10.0 ** -(2 * digits) * abs(point).max()
+        point = np.where(abs(point) < negligible, 0, point)
     return "(" + ", ".join(f"{x:.{digits}g}" for x in point) + ")"

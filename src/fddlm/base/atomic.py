@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic writing: a file appears whole or not at all, even if the program is interrupted."""
 
 import os
 import uuid
@@ -11,7 +11,10 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def atomic_path(path: PathLike) -> Iterator[Path]:
-    """A scratch path beside `path`, with the same suffix, that replaces it on success."""
+    """Yield a scratch path to write to, which replaces `path` if the `with` block succeeds.
+
+    It lies in the same folder, which is created if need be, and has the same suffix.
+    """
     target = Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".partial-{uuid.uuid4().hex}{target.suffix}")
@@ -23,5 +26,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a UTF-8 file atomically."""
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")

@@ -1,7 +1,10 @@
-"""Sparse matrices as compiled loops take them.
+"""Matrices in compressed sparse row (CSR) form, as compiled loops read and write them.
 
-Indices are viewed as unsigned, which spares the loops a test for negative ones.
+A loop that builds a matrix runs twice: it counts the entries of each row, and then fills the
+matrix that `unfilled` makes from those counts.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,15 +12,27 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
 
-CsrArrays = tuple[Integers, Integers, Floats]  # indptr, indices, data
+
+class CsrArrays(NamedTuple):
+    """scipy's three arrays: row i has the entries from `indptr[i]` up to `indptr[i + 1]`.
+
+    The integers are unsigned, which spares a compiled loop its test for a negative index.
+    """
+
+    indptr: Integers
+    indices: Integers  # the column of each entry
+    data: Floats  # its value
 
 
 def csr_arrays(matrix: csr_array) -> CsrArrays:
-    indptr, indices = (np.asarray(a, np.int32) for a in (matrix.indptr, matrix.indices))
-    return indptr.view(np.uint32), indices.view(np.uint32), matrix.data
+    """Return the arrays of a matrix. They are views of it, if its indices have 32 bits."""
+    indptr = np.asarray(matrix.indptr, np.int32)
+    indices = np.asarray(matrix.indices, np.int32)
+    return CsrArrays(indptr.view(np.uint32), indices.view(np.uint32), matrix.data)
 
 
 def row_starts(counts: Integers) -> Integers:
+    """Return the `indptr` of rows with `counts` entries. Refuse more than 32 bits can count."""
     if counts.sum(dtype=np.int64) >= 2**31:
         raise InputError("a matrix would have more than 2^31 entries: use fewer cells")
     indptr = np.zeros(len(counts) + 1, dtype=np.int32)
@@ -26,7 +41,8 @@ def row_starts(counts: Integers) -> Integers:
 
 
 def unfilled(counts: Integers, width: int) -> csr_array:
-    """A matrix with so many entries in each row, for a loop to write its `csr_arrays`."""
+    """Allocate a matrix with `counts` entries in its rows, for a loop to write its `csr_arrays`."""
     indptr = row_starts(counts)
-    entries = np.empty(indptr[-1]), np.empty(indptr[-1], np.int32), indptr
-    return csr_array(entries, shape=(len(counts), width))
+    data = np.empty(indptr[-1])
+    indices = np.empty(indptr[-1], np.int32)
+    return csr_array((data, indices, indptr), shape=(len(counts), width))

@@ -1,4 +1,7 @@
-"""The errors and warnings that the package gives."""
+"""The errors and warnings that the package gives.
+
+An error's message reads "what is wrong: what to do about it".
+"""
 
 import difflib
 import sys
@@ -6,11 +9,12 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
-_MOST_CHOICES = 50  # that a message lists
+# The most names that a message lists: a few lines of a terminal. Not tuned.
+_MOST_CHOICES = 50
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the field or cell, and the mend.
+    """Input that cannot be used. The message names the field or cell, and the remedy.
 
     Examples
     --------
@@ -83,15 +87,16 @@ def warn(message: str, category: type[Warning]) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("fddlm."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest known one."""
+    """Return the error for a misspelt name, which suggests the nearest of the `known` ones."""
     by_lower_case = {choice.lower(): choice for choice in known}
-    near = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
-    hint = f"did you mean {by_lower_case[near[0]]!r}? " if near else ""
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower_case, n=1)
+    hint = f"did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
     names = list(by_lower_case.values())
     choices = ", ".join(names[:_MOST_CHOICES]) or "(none)"
     if len(names) > _MOST_CHOICES:

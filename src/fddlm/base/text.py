@@ -1,4 +1,7 @@
-"""Text files as editors save them."""
+"""Reading of text files, in the encodings and with the line ends that editors save.
+
+Use `decode(read_bytes(path))`.
+"""
 
 import codecs
 from pathlib import Path
@@ -6,7 +9,8 @@ from pathlib import Path
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 
-_MARKS = (
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,11 +20,18 @@ _MARKS = (
 
 
 def marked_encoding(content: bytes) -> str | None:
-    """The encoding that a byte-order mark declares."""
-    return next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+    """Return the encoding that a byte-order mark declares, or None if there is no mark."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    return None
 
 
 def read_bytes(path: PathLike, limit: int = -1) -> bytes:
+    """Read a file, or its first `limit` bytes.
+
+    A failure is an `InputError`, in front of whose message the caller puts the file's name.
+    """
     try:
         with Path(path).open("rb") as file:
             return file.read(limit)
@@ -30,6 +41,10 @@ def read_bytes(path: PathLike, limit: int = -1) -> bytes:
 
 
 def decode(content: bytes) -> str:
-    """Text with plain line ends. Bytes that are not UTF-8 become U+FFFD, for callers to judge."""
+    """Decode by the byte-order mark, or else as UTF-8, and end each line with a line feed.
+
+    Bytes that cannot be decoded become U+FFFD, for the caller to judge.
+    """
     text = content.decode(marked_encoding(content) or "utf-8", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.removesuffix("\x1a")  # the end-of-file mark of DOS

@@ -1,7 +1,14 @@
-"""Ranges of work spread over threads.
+"""Parallel loops over ranges of indices, on Python threads.
 
-Compiled loops release the interpreter lock, so plain threads serve. Unlike numba's own thread
+Compiled loops release the interpreter lock, so ordinary threads serve. Unlike numba's own thread
 pools they are safe under fork and under callers that are threaded themselves.
+
+All three loops call `work(start, stop)` on consecutive ranges, and return its results in order:
+
+- `in_chunks` takes ranges of a given size. Use it where the result depends on the ranges, as a
+  sum's rounding does, since they are then the same for any number of threads.
+- `in_shares` gives each thread one range (static scheduling).
+- `in_turns` gives each thread several, as it becomes free (dynamic scheduling).
 """
 
 import functools
@@ -15,101 +22,133 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from fddlm.base import cgroups
+from fddlm.base.memory import cgroup_core_quota
 
 Result = TypeVar("Result")
 
+# The fewest light items, such as rows of a matrix, that pay for waking a thread. Not tuned.
+_SMALLEST_SHARE = 20_000
+# For `in_turns`: the ranges for each thread beyond the first, and their least length. Not tuned.
+_RANGES_PER_THREAD = 6
+_SMALLEST_RANGE = 5000
 
-_core_quota = functools.cache(cgroups.core_quota)
+_core_quota = functools.cache(cgroup_core_quota)
 
 
 def thread_count() -> int:
-    """The cores that this process may use, capped by OMP_NUM_THREADS."""
-    affinity = getattr(os, "sched_getaffinity", None)
+    """Return the number of cores that this process may use, capped by OMP_NUM_THREADS."""
+    affinity = getattr(os, "sched_getaffinity", None)  # which only some systems have
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     cores = math.ceil(min(cores, _core_quota()))
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return max(1, min(cores, int(limit))) if limit.isdigit() else cores
+    if limit.isdigit():
+        return max(1, min(cores, int(limit)))
+    return cores
 
 
-@functools.cache
-def _pool(process: int, workers: int) -> ThreadPoolExecutor:
-    """Keyed by process, because a forked child has none of its parent's threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="fddlm")
-
-
-class lazy(Generic[Result]):
-    """As `cached_property`, which before Python 3.12 lets only one thread compute at a time."""
-
-    def __init__(self, compute: Callable[[Any], Result]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, owner: object, kind: type | None = None) -> Result:
-        if owner is None:
-            raise AttributeError(self._compute.__name__)  # there is no value for the class
-        value = vars(owner)[self._compute.__name__] = self._compute(owner)
-        return value
+def ceil_divide(count: int, size: int) -> int:
+    """Divide integers, rounding up."""
+    return -(-count // size)
 
 
 def chunks(count: int, size: int) -> list[slice]:
+    """Split `range(count)` into slices of length `size`, of which the last may be shorter."""
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def in_chunks(work: Callable[[int, int], Result], count: int, size: int) -> list[Result]:
-    """`work(start, stop)` on consecutive ranges of `size`; the results in order."""
-    ranges = chunks(count, size)
-    workers = thread_count()
-    if workers == 1 or len(ranges) <= 1:
-        return [work(part.start, part.stop) for part in ranges]
-    results: dict[int, Result] = {}
-    waiting, stopped = iter(enumerate(ranges)), threading.Event()
+    """Run `work(start, stop)` on the `chunks(count, size)`, on all threads.
 
-    def drain() -> None:
+    An error in one chunk, or Ctrl-C, stops those that have not begun, and reaches the caller.
+    """
+    ranges = chunks(count, size)
+    threads = thread_count()
+    if threads == 1 or len(ranges) <= 1:
+        return [work(part.start, part.stop) for part in ranges]
+
+    results: dict[int, Result] = {}
+    queue = iter(enumerate(ranges))  # shared by the threads
+    failed = threading.Event()
+
+    def work_through_queue() -> None:
         try:
-            for index, part in waiting:
-                if stopped.is_set():
+            for index, part in queue:
+                if failed.is_set():
                     return
                 results[index] = work(part.start, part.stop)
         except BaseException:
-            stopped.set()
+            failed.set()
             raise
 
     # The caller works too, which saves waking one thread.
-    pool = _pool(os.getpid(), workers - 1)
-    helpers = []
+    pool = _pool(os.getpid(), threads - 1)
+    futures = []
     try:
         # A pool takes no work once the main thread has ended; the caller then does it all.
         with suppress(RuntimeError):
-            for _ in range(min(workers, len(ranges)) - 1):
-                helpers.append(pool.submit(drain))
-        drain()
+            for _ in range(min(threads, len(ranges)) - 1):
+                futures.append(pool.submit(work_through_queue))
+        work_through_queue()
     except BaseException:
-        stopped.set()
+        failed.set()
         raise
     finally:
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        for future in futures:
+            if not future.cancel():
+                future.result()
     return [results[index] for index in range(len(ranges))]
 
 
-def in_shares(work: Callable[[int, int], Result], count: int, least: int = 20_000) -> list[Result]:
-    """As `in_chunks`, with one range to a thread where there is enough work to pay for it."""
+def in_shares(
+    work: Callable[[int, int], Result], count: int, least: int = _SMALLEST_SHARE
+) -> list[Result]:
+    """Run `work(start, stop)` on one range for each thread, of at least `least` items."""
     shares = max(1, min(thread_count(), count // least))
-    return in_chunks(work, count, max(1, -(-count // shares)))
+    return in_chunks(work, count, max(1, ceil_divide(count, shares)))
 
 
 def in_turns(work: Callable[[int, int], Result], count: int) -> list[Result]:
-    """As `in_shares`, for work that is uneven along the range: a thread takes several parts."""
-    parts = max(1, min(6 * thread_count() - 5, count // 5000))
-    return in_chunks(work, count, max(1, -(-count // parts)))
+    """Run `work(start, stop)` on several ranges for each thread, to balance uneven work."""
+    wanted = 1 + _RANGES_PER_THREAD * (thread_count() - 1)
+    ranges = max(1, min(wanted, count // _SMALLEST_RANGE))
+    return in_chunks(work, count, max(1, ceil_divide(count, ranges)))
+
+
+@functools.cache
+def _pool(process_id: int, workers: int) -> ThreadPoolExecutor:
+    """Return the pool of a process. A forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(workers, thread_name_prefix="fddlm")
+
+
+class lazy(Generic[Result]):
+    """A cached property without a lock.
+
+    Before Python 3.12, `functools.cached_property` lets only one thread compute at a time, even
+    for different objects.
+    """
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self._compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: object, kind: type | None = None) -> Result:
+        name = self._compute.__name__
+        if instance is None:
+            raise AttributeError(name)  # there is no value for the class
+        value = self._compute(instance)
+        vars(instance)[name] = value  # which hides this descriptor from later look-ups
+        return value
 
 
 class _BlasLimit:
-    """BLAS's thread count is global, so overlapping users share one limit."""
+    """A context in which BLAS uses one thread.
+
+    The setting is global, so the first user to enter sets it and the last to leave restores it.
+    """
 
     def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._users = 0
 
     @functools.cached_property
     def _controller(self) -> ThreadpoolController:
@@ -130,5 +169,6 @@ class _BlasLimit:
                     self._limit.restore_original_limits()
 
 
-# For work that is already on all threads, or too small to gain from them.
+# Use `with single_threaded_blas():` around work that is already on all threads, or is too small
+# to gain from them.
 single_threaded_blas = _BlasLimit()

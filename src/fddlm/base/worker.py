@@ -1,7 +1,15 @@
 """A second process, for libraries that print, hang, crash or keep global state.
 
 It starts on first use and serves later calls too. The caller's process keeps its streams, its
-warning filters and its own use of the library, and can always be interrupted.
+warning filters and its own use of the library, and can always be interrupted. Start at
+`Worker.call`.
+
+The process runs `worker_loop.py`, and the two talk through its standard streams:
+
+1. The worker writes the line "ready".
+2. The caller sends its `sys.path`, and the names of the modules that must not be imported.
+3. For each call, the caller sends `(seconds, function, arguments)`, and the worker answers
+   `(result, error)`. These messages, like that of step 2, are pickled.
 """
 
 import atexit
@@ -21,7 +29,8 @@ from fddlm.base import worker_loop
 
 Result = TypeVar("Result")
 
-_START_SECONDS = 30.0  # Python starts in under 0.1 s; the rest is for a slow network file system
+# Python starts in under 0.1 s; the rest is for a slow network file system.
+_START_SECONDS = 30.0
 
 
 class WorkerLost(RuntimeError):
@@ -40,8 +49,10 @@ def _no_interpreter() -> OSError:
 
 
 def _becomes_ready(pipe: int) -> bool:
-    """Wait for the worker's mark, for a limited time. What comes before it was printed by the
-    interpreter's own start-up files."""
+    """Wait for the worker's "ready", and return whether it came in time.
+
+    What comes before it was printed by the interpreter's own start-up files, and is skipped.
+    """
     ready = threading.Event()
 
     # A thread reads, since Windows cannot poll a pipe. It may outlast the wait, so it has a
@@ -58,18 +69,26 @@ def _becomes_ready(pipe: int) -> bool:
 
 
 class Worker:
-    """`without` names optional modules that the worker is to go without, to start sooner."""
+    """A second Python process that runs functions, one at a time, and restarts if it has died.
+
+    `without` names optional modules that the process must not import, so that it starts sooner.
+    """
 
     def __init__(self, without: tuple[str, ...] = ()) -> None:
-        self._without, self._lock = without, threading.Lock()
+        self._without = without
+        self._lock = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
-        self._inherited: list[object] = []
+        self._parents_processes: list[object] = []
         atexit.register(self._stop)
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._leave_to_parent)
 
     def call(self, seconds: float, function: Callable[..., Result], *arguments: object) -> Result:
-        """`function(*arguments)` within `seconds`. Its module should be quick to import."""
+        """Return `function(*arguments)` as the worker computes it, or raise what it raises.
+
+        Raise `WorkerLost` if the worker crashes or takes longer than `seconds`. The worker imports
+        the function's module, which should therefore be light.
+        """
         with self._lock:
             start = time.monotonic()
             try:
@@ -80,7 +99,7 @@ class Worker:
                 result, error = pickle.load(self._process.stdout)
             except (EOFError, BrokenPipeError, pickle.UnpicklingError):
                 self._stop()
-                raise WorkerLost(time.monotonic() - start >= seconds) from None
+                raise WorkerLost(timed_out=time.monotonic() - start >= seconds) from None
             except BaseException:  # such as Ctrl-C: the answer must not reach the next call
                 self._stop()
                 raise
@@ -89,6 +108,7 @@ class Worker:
         return result
 
     def _start(self) -> None:
+        """Start a new process, and take it through steps 1 and 2."""
         self._stop()
         # The executable of a frozen program is that program, and would run it a second time.
         is_python = Path(sys.executable or "").name.lower().startswith("python")
@@ -102,12 +122,14 @@ class Worker:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # the terminal's Ctrl-C is for the caller to act on
         )
+        # None in sys.modules blocks an import, and what is blocked here is blocked there too.
         blocked = [name for name, module in sys.modules.copy().items() if module is None]
         assert self._process.stdout
         if not _becomes_ready(self._process.stdout.fileno()):
             raise _no_interpreter()
         # Only now: where SIGPIPE is not ignored, writing to a dead process would end this one.
-        self._send(([str(entry) for entry in sys.path], [*self._without, *blocked]))
+        search_path = [str(entry) for entry in sys.path]
+        self._send((search_path, [*self._without, *blocked]))
 
     def _send(self, message: Any) -> None:
         assert self._process and self._process.stdin
@@ -120,11 +142,14 @@ class Worker:
             raise
 
     def _stop(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             with contextlib.suppress(OSError), process:  # closes the pipes, and waits
                 process.kill()
 
     def _leave_to_parent(self) -> None:
-        self._inherited.append(self._process)  # collecting it would warn that it still runs
-        self._process, self._lock = None, threading.Lock()
+        """Forget the process in a forked child, because it belongs to the parent."""
+        self._parents_processes.append(self._process)  # collecting it would warn that it runs
+        self._process = None
+        self._lock = threading.Lock()

@@ -1,4 +1,8 @@
-"""The program that a `Worker` runs: pickled calls come in, and pickled results go out."""
+"""The program that a `Worker` runs: pickled calls come in, and pickled results go out.
+
+`worker.py` describes the messages. This file is run as a script and imports only the standard
+library, so that it starts quickly.
+"""
 
 import faulthandler
 import os
@@ -9,23 +13,33 @@ import time
 import types
 
 
-def _end_with(parent: int) -> None:
-    while os.getppid() == parent:
+def _exit_with_parent(parent_id: int) -> None:
+    """End this process once its parent has gone, even in the middle of a call."""
+    while os.getppid() == parent_id:
         time.sleep(1)
     os._exit(1)
 
 
+def _register_bare_package() -> None:
+    """Make fddlm's modules importable without its `__init__`, which would import every layer."""
+    package = types.ModuleType("fddlm")
+    package.__path__ = [os.path.dirname(os.path.dirname(os.path.abspath(__file__)))]
+    sys.modules["fddlm"] = package
+
+
 def _serve() -> None:
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints is discarded
-    threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    requests = sys.stdin.buffer
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a library prints goes to stderr, which is discarded
+    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
     replies.write(b"ready\n")
     replies.flush()
-    sys.path[:], blocked = pickle.load(requests)
-    sys.modules.update(dict.fromkeys(blocked))
-    # The package without its __init__, which would import every layer.
-    package = sys.modules["fddlm"] = types.ModuleType("fddlm")
-    package.__path__ = [os.path.dirname(os.path.dirname(os.path.abspath(__file__)))]
+
+    search_path, blocked = pickle.load(requests)
+    sys.path[:] = search_path
+    sys.modules.update(dict.fromkeys(blocked))  # an entry of None makes an import fail
+    _register_bare_package()
+
     while True:  # until the pipe closes, which raises EOFError
         seconds, function, arguments = pickle.load(requests)
         # This timer needs no interpreter lock, so it ends a loop in compiled code too.
@@ -37,7 +51,7 @@ def _serve() -> None:
         faulthandler.cancel_dump_traceback_later()
         pickle.dump(reply, replies, protocol=5)
         replies.flush()
-        del reply
+        del reply  # a large result is not held while waiting
 
 
 if __name__ == "__main__":
