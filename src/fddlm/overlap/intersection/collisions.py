@@ -1,4 +1,13 @@
-"""Places that two cells of one mesh both cover."""
+"""Searches for places where the cells of one mesh overlap, or fail to join.
+
+Each returns one such point, for an error message, or None:
+
+- `unmerged_facet_point`: two cells touch along a facet, but do not share its vertices.
+- `gap_point`: they face each other across a gap too thin to be meant.
+- `doubly_covered_point`: they overlap.
+
+All three look only from the boundary cells, where any such fault must show.
+"""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -13,92 +22,133 @@ from fddlm.mesh.provenance import STEPS
 from fddlm.mesh.topology import number_entities
 from fddlm.overlap.intersection.unstructured import candidate_pairs, intersect
 
-# Of a facet's size. Coordinates of four digits leave gaps up to this wide on a mesh of 200 cells
-# across; and nobody models a layer so thin without cells to match.
-_HAIR = 0.02
+# A gap between components is a fault below this share of a facet's size. Coordinates of four digits
+# leave gaps up to this wide on a mesh of 200 cells across; and nobody models a layer so thin
+# without cells to match.
+_THIN_GAP = 0.02
+# However coarse the coordinates, their rounding counts for at most this share of a facet's size, so
+# that a search stays next to the facet. Not tuned.
+_MOST_ROUNDING = 0.05
+# An overlap that is no thicker than so many of the mesh's tolerances is contact. The thickness is
+# judged by a tetrahedron's Jacobian, which is six times its volume. Not tuned.
+_CONTACT_TOLERANCES = 24
+# The points and the cells that are handled at once, to bound the memory. Not tuned.
+_POINTS_PER_CHUNK = 20_000
+_CELLS_PER_CHUNK = 2000
 
 
 def connected_parts(mesh: Mesh) -> Integers:
-    """For each cell, the number of the part that shared vertices join it to."""
-    first, size = np.repeat(mesh.cells[:, 0], mesh.cells.shape[1]), len(mesh.points)
-    graph = coo_array((np.ones(len(first), dtype=bool), (first, mesh.cells.ravel())), (size, size))
-    return connected_components(graph, directed=False)[1][mesh.cells[:, 0]]
+    """Label each cell by its connected component, where a shared vertex connects."""
+    first_vertices = np.repeat(mesh.cells[:, 0], mesh.cells.shape[1])
+    labels = _components(first_vertices, mesh.cells.ravel(), len(mesh.points))
+    return labels[mesh.cells[:, 0]]
+
+
+def _facet_connected_parts(mesh: Mesh) -> Integers:
+    """Label each cell by its connected component, where only a whole facet connects.
+
+    A shared vertex carries no flux.
+    """
+    facets, facet_count = number_entities(mesh.cells, mesh.cell_type.facets)
+    cells = np.repeat(np.arange(mesh.cell_count), facets.shape[1])
+    # The graph's vertices are the cells, and then the facets.
+    labels = _components(cells, mesh.cell_count + facets.ravel(), mesh.cell_count + facet_count)
+    return labels[: mesh.cell_count]
+
+
+def _components(starts: Integers, ends: Integers, size: int) -> Integers:
+    """Label the `size` vertices of a graph, given its edges."""
+    graph = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), (size, size))
+    return connected_components(graph, directed=False)[1]
 
 
 def unmerged_facet_point(mesh: Mesh) -> Floats | None:
-    """A point where a boundary facet lies against another cell, or None."""
+    """Return a point where a boundary facet lies against another cell, or None."""
     centres = mesh.points[mesh.boundary_vertices].mean(axis=1)
-    return _shared_point(mesh, centres, mesh.boundary.cells)
+    return _point_in_another_cell(mesh, centres, mesh.boundary.cells)
 
 
 def gap_point(mesh: Mesh) -> Floats | None:
-    """A point where a boundary facet faces another cell across a gap that cannot be meant.
+    """Return a point where a boundary facet faces a cell across an unintended gap, or None.
 
-    That is one within the precision of the coordinates, or a hair's width between pieces of the
-    mesh. A thin crack within one piece is taken as meant.
+    That is a gap within the precision of the coordinates, or a thin one between two components of
+    the mesh. A thin crack within one component is taken as meant.
     """
-    corners, own = mesh.points[mesh.boundary_vertices], mesh.boundary.cells
-    centres, along = corners.mean(axis=1), corners[:, 1] - corners[:, 0]
+    cells = mesh.boundary.cells
+    corners = mesh.points[mesh.boundary_vertices]  # (facets, corners, dim)
+    centres = corners.mean(axis=1)
+    normals = _outward_normals(corners)
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-    normals = (
-        along[:, ::-1] * (1, -1)
-        if mesh.dim == 2
-        else np.cross(along, corners[:, 2] - corners[:, 0])
-    )
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    rounding = np.minimum(STEPS * mesh.provenance.rounding, 0.05 * sizes)
+    rounding = np.minimum(STEPS * mesh.provenance.rounding, _MOST_ROUNDING * sizes)
     if mesh.provenance.rounding:
-        point = _shared_point(mesh, centres + rounding[:, None] * normals, own)
+        point = _point_in_another_cell(mesh, centres + rounding[:, None] * normals, cells)
         if point is not None:
             return point
-    beyond, pieces = centres + (rounding + _HAIR * sizes)[:, None] * normals, None
-    for part in chunks(len(beyond), 20_000):
-        owners, holders, _ = holding_cells(mesh, beyond[part], mesh.resolution)
-        if len(owners):
-            pieces = _pieces(mesh) if pieces is None else pieces
-            if (apart := pieces[holders] != pieces[own[part][owners]]).any():
-                return centres[part][owners[apart.argmax()]]
+
+    probes = centres + (rounding + _THIN_GAP * sizes)[:, None] * normals
+    components = None  # which most meshes never need
+    for chunk in chunks(len(probes), _POINTS_PER_CHUNK):
+        facets, holders, _ = holding_cells(mesh, probes[chunk], mesh.resolution)
+        if len(facets) == 0:
+            continue
+        if components is None:
+            components = _facet_connected_parts(mesh)
+        is_gap = components[holders] != components[cells[chunk][facets]]
+        if is_gap.any():
+            return centres[chunk][facets[is_gap.argmax()]]
     return None
 
 
-def _pieces(mesh: Mesh) -> Integers:
-    """As `connected_parts`, but joined by whole facets: a shared vertex carries no flux."""
-    facets, count = number_entities(mesh.cells, mesh.cell_type.facets)
-    cells, size = np.repeat(np.arange(mesh.cell_count), facets.shape[1]), mesh.cell_count + count
-    links = cells, mesh.cell_count + facets.ravel()
-    graph = coo_array((np.ones(len(cells), dtype=bool), links), (size, size))
-    return connected_components(graph, directed=False)[1][: mesh.cell_count]
+def _outward_normals(corners: Floats) -> Floats:
+    """Return the unit normals of boundary facets, from their first corners."""
+    edges = corners[:, 1] - corners[:, 0]
+    if corners.shape[2] == 2:
+        normals = edges[:, ::-1] * (1, -1)
+    else:
+        normals = np.cross(edges, corners[:, 2] - corners[:, 0])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-def _shared_point(mesh: Mesh, points: Floats, cells: Integers) -> Floats | None:
-    """One of the points that a cell other than its own holds too."""
-    for part in chunks(len(points), 20_000):
-        owners, holders, _ = holding_cells(mesh, points[part], mesh.resolution)
-        if (foreign := holders != cells[part][owners]).any():
-            return points[part][owners[foreign.argmax()]]
+def _point_in_another_cell(mesh: Mesh, points: Floats, cells: Integers) -> Floats | None:
+    """Return one of the points that lies in a cell other than its entry of `cells`, or None."""
+    for chunk in chunks(len(points), _POINTS_PER_CHUNK):
+        indices, holders, _ = holding_cells(mesh, points[chunk], mesh.resolution)
+        is_another = holders != cells[chunk][indices]
+        if is_another.any():
+            return points[chunk][indices[is_another.argmax()]]
     return None
 
 
 def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
-    """A point that more than one cell covers, or None. Touching does not count, nor does an
-    overlap within `depth`.
+    """Return a point that more than one cell covers, or None.
 
-    Wherever cells overlap, a boundary cell is among them. In 3D, separate parts are intersected;
-    a part that bends back into itself is found by the centres of its boundary cells.
+    Touching does not count, nor does an overlap within `depth`. In 3D, a component that bends back
+    into itself is found by the centres of its boundary cells, and separate ones are intersected.
     """
     if mesh.dim == 2:
         return outline.doubly_covered_point(mesh, depth)
-    rim, parts = np.unique(mesh.boundary.cells), connected_parts(mesh)
-    point = _shared_point(mesh, mesh.points[mesh.cells[rim]].mean(axis=1), rim)
-    if point is not None or parts.max() == 0:
+    boundary_cells = np.unique(mesh.boundary.cells)
+    centres = mesh.points[mesh.cells[boundary_cells]].mean(axis=1)
+    point = _point_in_another_cell(mesh, centres, boundary_cells)
+    if point is not None:
         return point
-    for chunk in chunks(len(rim), 2000):
-        first, second = candidate_pairs(mesh, mesh, rim[chunk])
-        apart = parts[first] != parts[second]
-        overlap = intersect(mesh, mesh, (first[apart], second[apart]))
-        own = overlap.immersed[overlap.pair]
-        sizes = abs(mesh.offsets(own)).max(axis=(1, 2))
-        if (thick := overlap.jacobians > (24 * mesh.tolerance + depth) * sizes**2).any():
-            simplex = np.where(thick, overlap.jacobians, 0).argmax()
-            return mesh.origins(own)[simplex] + overlap.vertices[simplex].mean(axis=0)
+    return _point_in_two_components(mesh, boundary_cells, depth)
+
+
+def _point_in_two_components(mesh: Mesh, cells: Integers, depth: float) -> Floats | None:
+    """Return a point where one of the 3D `cells` overlaps another component, or None."""
+    components = connected_parts(mesh)
+    if components.max() == 0:
+        return None
+    least_thickness = _CONTACT_TOLERANCES * mesh.tolerance + depth
+    for chunk in chunks(len(cells), _CELLS_PER_CHUNK):
+        first, second = candidate_pairs(mesh, mesh, cells[chunk])
+        differ = components[first] != components[second]
+        overlap = intersect(mesh, mesh, (first[differ], second[differ]))
+        simplex_cells = overlap.immersed[overlap.pair]
+        sizes = abs(mesh.offsets(simplex_cells)).max(axis=(1, 2))
+        is_thick = overlap.jacobians > least_thickness * sizes**2
+        if is_thick.any():
+            largest = np.where(is_thick, overlap.jacobians, 0).argmax()
+            return mesh.origins(simplex_cells)[largest] + overlap.vertices[largest].mean(axis=0)
     return None

@@ -1,4 +1,4 @@
-"""Seeded property tests of the 3D overlap, with Qhull as the independent clipper."""
+"""Seeded property tests of the 3D coupling, with Qhull as the independent clipper."""
 
 import numpy as np
 import pytest
@@ -23,7 +23,7 @@ KINDS = ["random", "frustum", "on planes", "near planes", "on the box", "sliver"
 
 
 def hexahedron(kind, rng):
-    """Corners in grid units. The faces are flat unless the kind is "warped"."""
+    """Return corners in grid units. The faces are flat unless the kind is "warped"."""
     if kind in ("on planes", "near planes", "on the box"):
         corners = rng.integers(1, 3, 3) + CUBE * rng.integers(1, 4, 3) / 2
         corners[4:, 0] += rng.integers(0, 2)  # sheared, with edges through grid points
@@ -67,7 +67,7 @@ def jiggled(mesh, amount):
 
 
 @pytest.mark.parametrize("kind", ["random", "frustum", "on planes"])
-def test_pieces_on_a_grid_are_those_of_qhull(kind):
+def test_intersections_on_a_grid_are_those_of_qhull(kind):
     mesh, boxes = cells_of(kind, 6), GRID.points[GRID.cells]
     owners, targets, values = grid_integrals(GRID, mesh, slice(None), lagrange(HEXAHEDRON, 1))
     pairs = zip(mesh.points[mesh.cells[owners]], boxes[targets], strict=True)
@@ -76,7 +76,7 @@ def test_pieces_on_a_grid_are_those_of_qhull(kind):
     assert sum(expected) == pytest.approx(mesh.measure, rel=1e-11)
 
 
-def test_pieces_of_tetrahedra_are_those_of_qhull():
+def test_intersections_of_tetrahedra_are_those_of_qhull():
     background = jiggled(as_simplices(as_mesh(GRID)), 0.15)
     mesh = as_simplices(cells_of("frustum", 1))
     overlap = intersect(background, mesh, candidate_pairs(background, mesh, np.array([0, 3])))
@@ -138,10 +138,10 @@ def test_a_warped_background_integrates_linear_functions_exactly():
     np.testing.assert_allclose(matrix @ (background.points @ (1, -2, 3)), expected, rtol=1e-12)
 
 
-def test_a_lost_piece_is_reported(monkeypatch):
+def test_a_lost_intersection_is_reported(monkeypatch):
     def lossy(*arguments):
         return tuple(part[1:] for part in grid_integrals(*arguments))
 
     monkeypatch.setattr(coupling, "grid_integrals", lossy)
-    with pytest.raises(SolverError, match="pieces of immersed cell 0"):
+    with pytest.raises(SolverError, match="parts of immersed cell 0"):
         coupling_matrix(Space(GRID, lagrange(HEXAHEDRON, 1)), cells_of("on planes", 1))

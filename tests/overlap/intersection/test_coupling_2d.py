@@ -1,4 +1,4 @@
-"""Seeded property tests, with shapely as the independent clipper."""
+"""Seeded property tests of the 2D coupling, with shapely as the independent clipper."""
 
 import numpy as np
 import pytest
@@ -20,7 +20,7 @@ GRID = Grid((-1, 0.5), (2, 2.5), (12, 5))
 
 
 def convex_cell(kind, rng):
-    """Four corners in grid units."""
+    """Return four corners in grid units."""
     while True:
         angles = np.sort(rng.uniform(0, 2 * np.pi, 4))
         corners = np.stack([np.cos(angles), np.sin(angles)], axis=1)
@@ -49,13 +49,13 @@ def cells(request):
     return [Mesh(cell, [[0, 1, 2, 3]]) for cell in points.reshape(-1, 4, 2)]
 
 
-def test_pieces_are_those_of_shapely(cells):
+def test_polygons_are_those_of_shapely(cells):
     boxes = shapely.polygons(GRID.points[GRID.cells])
     for mesh in cells:
-        pieces, cell = clip_to_grid(GRID, mesh), shapely.Polygon(mesh.points[mesh.cells[0]])
+        polygons, cell = clip_to_grid(GRID, mesh), shapely.Polygon(mesh.points[mesh.cells[0]])
         areas = np.zeros(GRID.cell_count)
-        rings = np.split(pieces.vertices, pieces.starts[1:-1])
-        areas[pieces.background] = [shapely.Polygon(ring * GRID.spacing).area for ring in rings]
+        rings = np.split(polygons.vertices, polygons.starts[1:-1])
+        areas[polygons.background] = [shapely.Polygon(ring * GRID.spacing).area for ring in rings]
         expected = shapely.area(shapely.intersection(cell, boxes))
         np.testing.assert_allclose(areas, expected, atol=1e-13 * cell.length)
 
@@ -82,7 +82,7 @@ def test_a_kinked_function_integrates_exactly(cells):
         assert computed[0] == pytest.approx(exact, abs=1e-13 * mesh.diameter)
 
 
-def test_a_lost_piece_is_reported(monkeypatch):
+def test_a_lost_polygon_is_reported(monkeypatch):
     whole = coupling.basis_integrals
 
     def lossy(*arguments):
@@ -92,7 +92,7 @@ def test_a_lost_piece_is_reported(monkeypatch):
 
     monkeypatch.setattr(coupling, "basis_integrals", lossy)
     mesh = Mesh([(0, 1), (1, 1), (1, 2), (0, 2)], [[0, 1, 2, 3]])
-    with pytest.raises(SolverError, match="pieces of immersed cell 0"):
+    with pytest.raises(SolverError, match="parts of immersed cell 0"):
         coupling.coupling_matrix(Space(GRID, lagrange(QUAD, 1)), mesh)
 
 
@@ -103,7 +103,7 @@ def distorted_background():
 
 
 @pytest.mark.parametrize("background", ["rectangles", "distorted", "triangles"])
-def test_pieces_on_a_mesh_are_those_of_shapely(cells, background):
+def test_intersections_on_a_mesh_are_those_of_shapely(cells, background):
     outer = as_mesh(GRID) if background == "rectangles" else distorted_background()
     outer = as_simplices(outer) if background == "triangles" else outer
     mesh = side_by_side(cells)
@@ -133,8 +133,8 @@ def test_more_entries_than_32_bits_can_count_are_refused(monkeypatch):
     sum_rows = coupling._sum_rows
 
     def with_long_rows(*arguments):
-        counts, *rest = sum_rows(*arguments)
-        return np.full_like(counts, 2**30), *rest
+        rows = sum_rows(*arguments)
+        return rows._replace(lengths=np.full_like(rows.lengths, 2**30))
 
     monkeypatch.setattr(coupling, "_sum_rows", with_long_rows)
     with pytest.raises(InputError, match=r"more than 2\^31 entries"):
