@@ -1,7 +1,12 @@
-"""Both solvers on the same problems, and the constants of `auto` that fit their times."""
+"""Both solvers on the same problems, and the constants of `auto` that fit their times.
 
-from collections import defaultdict
+Start at `choice`. Its tables give the times for the multiplier method; the laws in
+`methods/multiplier/strategy.py` beside those refitted to the times; and the limits in
+`methods/nitsche/strategy.py` beside the sizes at which both solvers are equally quick.
+"""
+
 from collections.abc import Iterator
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -9,14 +14,17 @@ import numpy as np
 import fddlm
 from benchmarks.problems import circle, in_a_field
 from benchmarks.tables import table
-from fddlm.methods.multiplier import method, strategy
-from fddlm.methods.nitsche.strategy import _MOST_FACTORED
+from fddlm.methods.multiplier import method
+from fddlm.methods.multiplier.strategy import TIME_LAWS, TimeLaw, time_ratio
+from fddlm.methods.nitsche.strategy import MOST_FACTORED
 
-# Five-block disks have stretched cells, and those of `shapes` have not.
+# Cells along each side of the grid, by element and shape. Five-block disks have stretched cells,
+# and those of `shapes` have not.
 GRIDS = {
     "Q1-Q1B-P0": {"blocks": (120, 280, 672), "disk": (120, 340), "ball": (16, 24, 34)},
     "Q2-Q2-P0": {"blocks": (74, 172, 414), "disk": (74, 210), "ball": (9, 13, 18)},
 }
+# The same by degree and dimension.
 NITSCHE_GRIDS = {
     (1, 2): (200, 450, 1000),
     (2, 2): (100, 225, 500),
@@ -25,90 +33,116 @@ NITSCHE_GRIDS = {
 }
 
 
-def arguments(shape: str, cells: int) -> tuple:
+class Times(NamedTuple):
+    """The seconds of the two solvers."""
+
+    direct: float
+    iterative: float
+
+    @property
+    def ratio(self) -> float:
+        return self.iterative / self.direct
+
+
+class Run(NamedTuple):
+    """A problem of the multiplier method: what `auto` knows of it, and what was measured."""
+
+    name: str
+    family: str
+    unknowns: int
+    stretch: float
+    expected_ratio: float
+    times: Times
+
+
+def problem_and_meshes(shape: str, cells: int) -> tuple:
+    """Return the first arguments of `solve`, at beta2 = 10 beta."""
     if shape == "blocks":
         return circle(cells, 10)
-    dim, make = (3, fddlm.shapes.ball) if shape == "ball" else (2, fddlm.shapes.disk)
+    dim = 3 if shape == "ball" else 2
+    make_inclusion = fddlm.shapes.ball if dim == 3 else fddlm.shapes.disk
     grid = fddlm.Grid([-1.4] * dim, [1.4] * dim, cells)
-    return fddlm.Problem(1, 10, 1, 1), grid, make([0] * dim, 1, grid.h)
+    return fddlm.Problem(1, 10, 1, 1), grid, make_inclusion([0] * dim, 1, grid.h)
 
 
-def both_times(given: tuple, element: str) -> tuple[float, ...]:
-    """Of the direct and the iterative solver. One run each: a second would find its memory ready,
-    which a user's does not."""
-    return tuple(
-        fddlm.solve(*given, element, solver).info.times["solve"]
-        for solver in ("direct", "iterative")
-    )
+def time_solvers(arguments: tuple, element: str) -> Times:
+    """Time each solver once. A second run would find its memory ready, which a user's does not."""
+
+    def seconds(solver: str) -> float:
+        return fddlm.solve(*arguments, element, solver).info.times["solve"]
+
+    return Times(direct=seconds("direct"), iterative=seconds("iterative"))
 
 
-def timed(element: str, shape: str, cells: int) -> tuple[strategy.Task, float, float]:
-    given = arguments(shape, cells)
+def multiplier_run(element: str, shape: str, cells: int) -> Run:
+    arguments = problem_and_meshes(shape, cells)
     with mock.patch.object(method, "solve_task", wraps=method.solve_task) as spy:
-        direct, iterative = both_times(given, element)
-    return spy.call_args.args[0], direct, iterative
+        times = time_solvers(arguments, element)
+    task = spy.call_args.args[0]
+    name = f"{element}, {shape}"
+    return Run(name, task.family, task.unknowns, task.stretch, time_ratio(task), times)
 
 
-def runs() -> Iterator[tuple[str, strategy.Task, float, float]]:
+def multiplier_runs() -> Iterator[Run]:
     for element, shapes in GRIDS.items():
         for shape, grids in shapes.items():
-            timed(element, shape, grids[0])  # loads the compiled code
+            multiplier_run(element, shape, grids[0])  # loads the compiled code
             for cells in grids:
-                yield f"{element}, {shape}", *timed(element, shape, cells)
+                yield multiplier_run(element, shape, cells)
 
 
-def fitted(samples: list[tuple[int, float, float]], family: str) -> np.ndarray:
-    """By least squares on the logarithms. All balls are about equally stretched."""
-    size, stretch, ratio = np.log(np.array(samples) / (1e5, 1, 1)).T
-    columns = np.column_stack([np.ones_like(size), size, stretch * (family != "3D")])
-    level, *powers = np.linalg.lstsq(columns, ratio)[0]
-    return np.array([np.exp(level), *powers])
-
-
-def crossings() -> str:
-    """For the Nitsche elements, `auto` factors up to a number of nodes."""
+def times_table(runs: list[Run]) -> str:
+    """Tabulate the times, the solver that `auto` picks, and its time over the better one's."""
     rows = []
-    for (order, dim), grids in NITSCHE_GRIDS.items():
-        element, samples = f"Q{order}-Q{order}-Nitsche", []
-        for cells in grids[:1] + grids:  # the first loads the compiled code
-            direct, iterative = both_times(in_a_field(cells, 10, dim), element)
-            samples.append(((order * cells) ** dim, iterative / direct))
-        size, ratio = np.log(samples[1:]).T
-        level = np.exp(np.polynomial.Polynomial.fit(size, ratio, 1).roots()[0])
-        ratios = ", ".join(f"{r:.2f} at {n:,}" for n, r in samples[1:])
+    for run in runs:
+        pick = "iterative" if run.expected_ratio < 1 else "direct"
+        loss = getattr(run.times, pick) / min(run.times)
+        seconds = [f"{time:.2f}" for time in run.times]
+        figures = f"{run.unknowns:,}", f"{run.stretch:.1f}", *seconds
+        rows.append([run.name, *figures, pick, f"{loss:.2f}x"])
+    head = ["Problem", "Unknowns", "Stretch", "Direct (s)", "Iterative (s)"]
+    return table([*head, "`auto`", "Over the best"], rows)
+
+
+def fit_law(runs: list[Run], family: str) -> TimeLaw:
+    """Fit a family's law, by least squares on the logarithms."""
+    runs = [run for run in runs if run.family == family]
+    sizes = np.log([run.unknowns / 1e5 for run in runs])
+    stretches = np.log([run.stretch for run in runs])
+    if family == "3D":  # all balls are about equally stretched
+        stretches[:] = 0
+    columns = np.column_stack([np.ones(len(runs)), sizes, stretches])
+    ratios = np.log([run.times.ratio for run in runs])
+    log_coefficient, size_power, stretch_power = np.linalg.lstsq(columns, ratios)[0]
+    return TimeLaw(np.exp(log_coefficient), size_power, stretch_power)
+
+
+def laws_table(runs: list[Run]) -> str:
+    def text(law: TimeLaw) -> str:
+        return ", ".join(f"{number:.2f}" for number in law)
+
+    rows = [[family, text(law), text(fit_law(runs, family))] for family, law in TIME_LAWS.items()]
+    return table(["Family", "Law in use", "Refitted"], rows)
+
+
+def nitsche_table() -> str:
+    """Tabulate, for the Nitsche elements, the nodes at which both solvers are equally quick."""
+    rows = []
+    for (degree, dim), grids in NITSCHE_GRIDS.items():
+        element = f"Q{degree}-Q{degree}-Nitsche"
+        time_solvers(in_a_field(grids[0], 10, dim), element)  # loads the compiled code
+        nodes = [(degree * cells) ** dim for cells in grids]
+        ratios = [time_solvers(in_a_field(cells, 10, dim), element).ratio for cells in grids]
+        line = np.polynomial.Polynomial.fit(np.log(nodes), np.log(ratios), 1)
+        break_even = np.exp(line.roots()[0])
+        measured = ", ".join(f"{r:.2f} at {n:,}" for n, r in zip(nodes, ratios, strict=True))
         rows.append(
-            [f"{element}, {dim}D", ratios, f"{_MOST_FACTORED[False][dim]:,}", f"{level:,.0f}"]
+            [f"{element}, {dim}D", measured, f"{MOST_FACTORED[dim]:,}", f"{break_even:,.0f}"]
         )
-    return table(["Element", "Iterative over direct", "Factored up to", "Level at"], rows)
+    return table(["Element", "Iterative over direct", "Factored up to", "Equal at"], rows)
 
 
 def choice(large: bool) -> str:
-    rows, samples = [], defaultdict(list)
-    for name, task, direct, iterative in runs():
-        samples[task.family].append((task.unknowns, task.stretch, iterative / direct))
-        pick, taken = (
-            ("iterative", iterative) if strategy.time_ratio(task) < 1 else ("direct", direct)
-        )
-        figures = f"{task.unknowns:,}", f"{task.stretch:.1f}", f"{direct:.2f}", f"{iterative:.2f}"
-        rows.append([name, *figures, pick, f"{taken / min(direct, iterative):.2f}x"])
-    fits = [
-        [
-            family,
-            *(
-                ", ".join(f"{x:.2f}" for x in law)
-                for law in (used, fitted(samples[family], family))
-            ),
-        ]
-        for family, used in strategy._TIME_RATIOS.items()
-    ]
-    head = [
-        "Problem",
-        "Unknowns",
-        "Stretch",
-        "Direct (s)",
-        "Iterative (s)",
-        "`auto`",
-        "Over the best",
-    ]
-    laws = table(["Family", "(a, b, c) in use", "Refitted"], fits)
-    return "\n\n".join([table(head, rows), laws, crossings()])
+    """Run all problems, and return the three tables."""
+    runs = list(multiplier_runs())
+    return "\n\n".join([times_table(runs), laws_table(runs), nitsche_table()])

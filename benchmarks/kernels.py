@@ -1,30 +1,50 @@
-"""Each hand-written kernel that a library also offers, beside that library."""
+"""Each hand-written kernel that a library also offers, timed beside that library.
+
+The matrices are those of the paper's circle. To add a kernel, write a function that returns its
+`Comparison`, and yield that from `comparisons`.
+"""
 
 import time
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 from pyamg.relaxation.relaxation import gauss_seidel
-from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse import csr_array, vstack
 
 import fddlm
 from benchmarks.problems import circle
 from benchmarks.tables import table
 from fddlm.fem.scatter import scatter_matrix
 from fddlm.methods.multiplier import method
-from fddlm.solvers.direct.factorization import Factorization, column_points, superlu
+from fddlm.solvers.direct.factorization import Factorization, superlu
 from fddlm.solvers.multigrid.serial_smoother import SerialGaussSeidel
 from fddlm.solvers.multigrid.smoother import GaussSeidel
 from fddlm.solvers.saddle_point.condensation import Condensation
 from fddlm.solvers.saddle_point.system import SaddleSystem
-from fddlm.solvers.sparse import Product, diagonal_blocks, galerkin_product
+from fddlm.solvers.sparse import MatVec, diagonal_blocks, galerkin_product
 
 Work = Callable[[], object]
 
+# Cells along each side of the grid: about a million unknowns, and as many as SuperLU factors in a
+# second.
+CELLS = 672
+FACTORED_CELLS = 200
+
+
+class Comparison(NamedTuple):
+    """Two ways to do the same work on a matrix with so many `rows`."""
+
+    kernel: str
+    library: str
+    rows: int
+    ours: Work
+    theirs: Work
+
 
 def best_time(work: Work) -> float:
-    """Of as many runs as fit into a second, and at least two: the first may compile."""
+    """Return the least time of the runs that fit into a second, after one that may compile."""
     times: list[float] = []
     while len(times) < 2 or sum(times[1:]) < 1:
         start = time.perf_counter()
@@ -34,26 +54,42 @@ def best_time(work: Work) -> float:
 
 
 def system_of(cells: int) -> SaddleSystem:
-    """The one that a solve of the circle hands to its solver."""
+    """Return the system that a solve of the circle hands to its solver."""
     with mock.patch.object(method, "solve_task", wraps=method.solve_task) as spy:
         fddlm.solve(*circle(cells, 10), "Q1-Q1B-P0", "iterative")
     return spy.call_args.args[0].system
 
 
-def factorization() -> tuple[str, str, int, Work, Work]:
-    system = system_of(200)
-    parts = Condensation(system)
-    matrix = parts.matrix()
-    points = np.vstack([system.free_points1, column_points(parts.kept, system.points2())])
-    scale, size = 1 / np.sqrt(matrix.diagonal()), len(points)
-    works = lambda: Factorization(matrix, points), lambda: superlu(matrix, scale)
-    return "Factorization", "SuperLU, symmetric mode", size, *works
+def factorization(condensation: Condensation) -> Comparison:
+    matrix = condensation.matrix()
+    points = condensation.points()
+    scale = 1 / np.sqrt(matrix.diagonal())
+    return Comparison(
+        "Factorization",
+        "SuperLU, symmetric mode",
+        len(points),
+        ours=lambda: Factorization(matrix, points),
+        theirs=lambda: superlu(matrix, scale),
+    )
 
 
-def serial_sweeps(parts: Condensation) -> tuple[str, str, int, Work, Work]:
-    matrix = parts.matrix()
+def triple_product(condensation: Condensation) -> Comparison:
+    A = diagonal_blocks(condensation.system.A1, condensation.system.A2)
+    basis = vstack([condensation.to_first(), condensation.to_second()], format="csr")
+    return Comparison(
+        "Triple product",
+        "scipy.sparse",
+        basis.shape[1],
+        ours=lambda: galerkin_product(A, basis),
+        theirs=lambda: basis.T.tocsr() @ (A @ basis),
+    )
+
+
+def serial_sweeps(condensation: Condensation) -> Comparison:
+    matrix = condensation.matrix()
     size = matrix.shape[0]
-    smoother, (b, x, out, image) = SerialGaussSeidel(parts.bands(), size, 1), np.ones((4, size))
+    smoother = SerialGaussSeidel(condensation.row_former(), size, 1)
+    b, x, out, image = np.ones((4, size))
 
     def ours() -> None:
         smoother.forward_from_zero(b, x, image)
@@ -65,57 +101,76 @@ def serial_sweeps(parts: Condensation) -> tuple[str, str, int, Work, Work]:
             gauss_seidel(matrix, x, b, sweep=sweep)
             image[:] = matrix @ x
 
-    return "Two serial sweeps and two products", "PyAMG", size, ours, theirs
+    return Comparison("Two serial sweeps and two products", "PyAMG", size, ours, theirs)
 
 
-def pairs() -> Iterator[tuple[str, str, int, Work, Work]]:
-    yield factorization()
-    system = system_of(672)
-    parts, A = Condensation(system), diagonal_blocks(system.A1, system.A2)
-    first = hstack([system.basis1, csr_array((system.A1.shape[0], parts.kept.shape[1]))])
-    basis = vstack([first.tocsr(), parts.lift()], format="csr")
-    works = lambda: galerkin_product(A, basis), lambda: basis.T.tocsr() @ (A @ basis)
-    yield "Triple product", "scipy.sparse", basis.shape[1], *works
+def matrix_times_vector(matrix: csr_array) -> Comparison:
+    multiply = MatVec(matrix)
+    x, out = np.ones((2, matrix.shape[0]))
+    return Comparison(
+        "Matrix times vector",
+        "scipy.sparse",
+        len(x),
+        ours=lambda: multiply(x, out),
+        theirs=lambda: matrix @ x,
+    )
 
-    yield serial_sweeps(parts)
 
-    matrix = galerkin_product(system.A1, system.basis1)
-    size, product, smoother = matrix.shape[0], Product(matrix), GaussSeidel(matrix, 1)
-    b, x, out = np.ones((3, size))
-    yield "Matrix times vector", "scipy.sparse", size, lambda: product(b, out), lambda: matrix @ b
+def threaded_sweeps(matrix: csr_array) -> Comparison:
+    smoother = GaussSeidel(matrix, 1)
+    b, x, out = np.ones((3, matrix.shape[0]))
 
-    def our_sweeps() -> None:
+    def ours() -> None:
         smoother.forward_from_zero(b, x, out)
         smoother.backward(b, x, out)
 
-    def their_sweeps() -> None:
+    def theirs() -> None:
         x[:] = 0
         gauss_seidel(matrix, x, b, sweep="forward")
         np.subtract(b, matrix @ x, out=out)
         gauss_seidel(matrix, x, b, sweep="backward")
 
-    yield "Two sweeps and a residual", "PyAMG", size, our_sweeps, their_sweeps
+    return Comparison("Two sweeps and a residual", "PyAMG", len(x), ours, theirs)
 
-    grid = circle(672, 10)[1]
-    cells, size, local = grid.cells, len(grid.points), np.ones((grid.cell_count, 4, 4))
 
-    def their_sum() -> csr_array:
-        places = np.repeat(cells, 4, axis=1).ravel(), np.tile(cells, 4).ravel()
-        return csr_array((local.ravel(), places), shape=(size, size))
+def sum_of_cell_matrices(grid: fddlm.Grid) -> Comparison:
+    cells = grid.cells
+    size = len(grid.points)
+    local = np.ones((grid.cell_count, 4, 4))
 
-    yield (
+    def theirs() -> csr_array:
+        rows = np.repeat(cells, 4, axis=1).ravel()
+        columns = np.tile(cells, 4).ravel()
+        return csr_array((local.ravel(), (rows, columns)), shape=(size, size))
+
+    return Comparison(
         "Sum of cell matrices",
         "scipy.sparse",
         size,
-        lambda: scatter_matrix(cells, local, size),
-        their_sum,
+        ours=lambda: scatter_matrix(cells, local, size),
+        theirs=theirs,
     )
 
 
+def comparisons() -> Iterator[Comparison]:
+    yield factorization(Condensation(system_of(FACTORED_CELLS)))
+    system = system_of(CELLS)
+    condensation = Condensation(system)
+    yield triple_product(condensation)
+    yield serial_sweeps(condensation)
+    stiffness = galerkin_product(system.A1, system.basis1)
+    yield matrix_times_vector(stiffness)
+    yield threaded_sweeps(stiffness)
+    _, grid, _ = circle(CELLS, 10)
+    yield sum_of_cell_matrices(grid)
+
+
 def kernels(large: bool) -> str:
+    """Time all comparisons, and return their table."""
     rows = []
-    for name, library, size, *works in pairs():
-        ours, theirs = (1e3 * best_time(work) for work in works)
+    for comparison in comparisons():
+        ours = 1e3 * best_time(comparison.ours)
+        theirs = 1e3 * best_time(comparison.theirs)
         times = f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.1f}x"
-        rows.append([name, f"{size:,}", library, *times])
-    return table(["Kernel", "CsrArrays", "Library", "Ours (ms)", "Library's (ms)", "Gain"], rows)
+        rows.append([comparison.kernel, f"{comparison.rows:,}", comparison.library, *times])
+    return table(["Kernel", "Rows", "Library", "Ours (ms)", "Library's (ms)", "Gain"], rows)

@@ -1,4 +1,14 @@
-"""A symmetric positive definite system, and its two solvers."""
+"""A symmetric positive definite system A x = b, as Nitsche's method gives it, and its solvers.
+
+Constraints (Dirichlet values, hanging nodes, periodicity) are imposed by a *basis* P, whose columns
+span the changes of x that they allow. Its columns are the *free unknowns*, and the solvers work on
+the *reduced* matrix P' A P. Each of them is a corrector for `iterative_refinement.refine`:
+
+- `DefiniteDirect` factors the reduced matrix.
+- `DefiniteCG` runs conjugate gradients, preconditioned by one multigrid cycle between two sweeps of
+  the multiplicative Schwarz method (see Toselli and Widlund 2005).
+- `DeflatedSolver` wraps either, if parts of the domain are only weakly coupled to the rest.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,82 +20,97 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.solvers.cg import conjugate_gradients
 from fddlm.solvers.deflation import Deflation
+from fddlm.solvers.differences import difference_product
 from fddlm.solvers.direct.factorization import Factorization
-from fddlm.solvers.iterative_refinement import Corrector
+from fddlm.solvers.iterative_refinement import Corrector, relative_size
 from fddlm.solvers.multigrid.cycle import Multigrid
-from fddlm.solvers.saddle_point.system import difference_product, relative_size
-from fddlm.solvers.sparse import Product, galerkin_product
+from fddlm.solvers.sparse import MatVec, galerkin_product
 
-_REDUCTION, _LATER_REDUCTION = 1e-10, 0.1  # the later passes only confirm the first
+# The fall of the residual in the first pass of refinement, which should meet its tolerances.
+_FIRST_REDUCTION = 1e-10
+# The later passes only confirm the first, for which one digit of the correction is enough.
+_LATER_REDUCTION = 0.1
 
 
 @dataclass(frozen=True)
 class DefiniteSystem:
-    """The matrix before constraints. Its `row_sums` are given apart, since those of the entries
-    hold the rounding of a stiff material, which would act as a reaction term."""
+    """The matrix A before constraints, with what its solvers need to know."""
 
     matrix: csr_array
-    row_sums: Floats
-    basis: csr_array  # its columns span the admissible changes
+    row_sums: Floats  # the true ones, free of the entries' rounding: see `differences.py`
+    basis: csr_array  # P, (unknowns, free unknowns)
     physical_dofs: Mask  # the unknowns that are values of the solution, and not of its extension
-    points: Callable[[Integers], Floats]  # where some free unknowns are, which a factor asks
-    parts: Integers | None = None  # by free unknown, if some parts may hang on the rest by little
+    points: Callable[[Integers], Floats]  # the coordinates of some free unknowns, for a factor
+    parts: Integers | None = None  # by free unknown, if some parts may be weakly coupled
 
     @cached_property
-    def floating(self) -> Deflation | None:
+    def deflation(self) -> Deflation | None:
+        """The deflation of the weakly coupled parts, if `parts` are given."""
         if self.parts is None:
             return None
-        matrix, ones = galerkin_product(self.matrix, self.basis), self.basis.sum(axis=1)
-        grounds = -self.basis.T @ self.residual(ones, 0 * ones)[0]
+        matrix = galerkin_product(self.matrix, self.basis)
+        free_ones = self.basis.sum(axis=1)  # P times a vector of ones
+        residual, _ = self.residual(free_ones, np.zeros_like(free_ones))
+        reduced_row_sums = -self.basis.T @ residual
         # An extension's unknown may have next to no stiffness, so it counts with its part's most.
-        most = np.zeros(self.parts.max() + 1)
-        np.maximum.at(most, self.parts, matrix.diagonal())
-        scales = np.where(
-            self.basis.T @ self.physical_dofs != 0, matrix.diagonal(), most[self.parts]
-        )
-        return Deflation(matrix, self.parts, grounds, scales)
+        diagonal = matrix.diagonal()
+        greatest_in_part = np.zeros(self.parts.max() + 1)
+        np.maximum.at(greatest_in_part, self.parts, diagonal)
+        is_physical = self.basis.T @ self.physical_dofs != 0
+        diagonal_sizes = np.where(is_physical, diagonal, greatest_in_part[self.parts])
+        return Deflation(matrix, self.parts, reduced_row_sums, diagonal_sizes)
 
     @cached_property
     def reduced(self) -> csr_array:
-        return self.floating.pinned if self.floating else galerkin_product(self.matrix, self.basis)
+        """The matrix that the solvers take: P' A P, pinned if there is a deflation."""
+        if self.deflation is not None:
+            return self.deflation.pinned
+        return galerkin_product(self.matrix, self.basis)
 
     def residual(self, x: Floats, rhs: Floats) -> tuple[Floats, float]:
-        product, size = difference_product(self.matrix, x, x)
-        r = rhs - product - self.row_sums * x
-        return r, relative_size(self.basis.T @ r, size + abs(rhs))
+        """Return the residual in all rows, and the backward error in the free ones."""
+        product, magnitude = difference_product(self.matrix, x, x)
+        residual = rhs - product - self.row_sums * x
+        return residual, relative_size(self.basis.T @ residual, magnitude + abs(rhs))
 
     def corrected(self, x: Floats, correction: Floats) -> tuple[Floats, float, float]:
+        """Return the sum, the relative change of the physical dofs, and 0 for a multiplier."""
         x = x + correction
         return x, relative_size(correction[self.physical_dofs], x[self.physical_dofs]), 0.0
 
 
 class DefiniteDirect:
+    """A factor of the reduced matrix."""
+
     name = "direct"
     iterations = 0
 
     def __init__(self, system: DefiniteSystem) -> None:
         self._basis = system.basis
-        self._factor = Factorization(
-            system.reduced, system.points(np.arange(system.basis.shape[1]))
-        )
+        free_count = system.basis.shape[1]
+        self._factor = Factorization(system.reduced, system.points(np.arange(free_count)))
 
     def solve(self, rhs: Floats) -> Floats:
         return self._basis @ self._factor.solve(self._basis.T @ rhs)
 
 
-class _Band:
-    """An exact solve for some unknowns, the others being held."""
+class _SchwarzBlock:
+    """Some free unknowns, with a factor to solve for them exactly while the others are held."""
 
-    def __init__(self, system: DefiniteSystem, band: Integers) -> None:
-        rows = system.reduced[band]
-        self.unknowns, self.beside = band, np.unique(rows.indices)
-        self.factor = Factorization(rows[:, band], system.points(band))
-        self.rows = rows[:, self.beside]
+    def __init__(self, system: DefiniteSystem, unknowns: Integers) -> None:
+        rows = system.reduced[unknowns]
+        self.unknowns = unknowns
+        self.neighbours = np.unique(rows.indices)  # the columns of its rows, its own among them
+        self.factor = Factorization(rows[:, unknowns], system.points(unknowns))
+        self.rows = rows[:, self.neighbours]
 
 
 class DefiniteCG:
-    """Conjugate gradients with one multigrid cycle. Before and after it the `bands` are solved for
-    in turn: sets of free unknowns whose rows are too ill-conditioned for a smoother."""
+    """Conjugate gradients on the reduced matrix, for at most `limit` steps in all.
+
+    `prolongations` give the first levels of the multigrid. `schwarz_blocks` are sets of free
+    unknowns whose rows are too ill-conditioned for its smoother, such as those of cut cells.
+    """
 
     name = "iterative"
 
@@ -93,51 +118,78 @@ class DefiniteCG:
         self,
         system: DefiniteSystem,
         prolongations: Sequence[csr_array],
-        bands: Sequence[Integers],
+        schwarz_blocks: Sequence[Integers],
         limit: int,
     ) -> None:
-        self.iterations, self._limit, self._basis = 0, limit, system.basis
+        self.iterations = 0
+        self._limit = limit
+        self._basis = system.basis
         matrix = system.reduced
         self._scale = 1 / float(matrix.data.max())  # into the range of single precision
         self._multigrid = Multigrid(matrix, prolongations, self._scale)
-        self._bands = [_Band(system, band) for band in bands if len(band)]
-        self._product = Product(matrix)
+        self._blocks = [_SchwarzBlock(system, block) for block in schwarz_blocks if len(block)]
+        self._multiply = MatVec(matrix)
 
-    def _precondition(self, r: Floats, z: Floats, image: Floats) -> None:
-        rest, firsts = np.multiply(r, self._scale, out=image), []
-        for band in self._bands:
-            firsts.append(band.factor.solve(rest[band.unknowns]))
-            rest[band.beside] -= firsts[-1] @ band.rows
-        self._multigrid.apply(rest, z)
-        for band, first in zip(self._bands, firsts, strict=True):
-            z[band.unknowns] += first / self._scale
-        for band in reversed(self._bands):
-            z[band.unknowns] += band.factor.solve(r[band.unknowns] - band.rows @ z[band.beside])
-        self._product(z, image)
+    def _precondition(self, r: Floats, z: Floats, A_z: Floats) -> None:
+        """Solve for the blocks in turn, run a V-cycle, and solve for the blocks in reverse.
+
+        The reversal keeps the preconditioner symmetric.
+        """
+        # The multigrid inverts the scaled matrix, so the first two stages take a scaled residual.
+        remainder = np.multiply(r, self._scale, out=A_z)
+        scaled_corrections = []
+        for block in self._blocks:
+            correction = block.factor.solve(remainder[block.unknowns])
+            remainder[block.neighbours] -= correction @ block.rows
+            scaled_corrections.append(correction)
+
+        self._multigrid.apply(remainder, z)
+        for block, correction in zip(self._blocks, scaled_corrections, strict=True):
+            z[block.unknowns] += correction / self._scale
+
+        for block in reversed(self._blocks):
+            block_residual = r[block.unknowns] - block.rows @ z[block.neighbours]
+            z[block.unknowns] += block.factor.solve(block_residual)
+        self._multiply(z, A_z)
 
     def solve(self, rhs: Floats) -> Floats:
         y, steps = conjugate_gradients(
             self._precondition,
             self._basis.T @ rhs,
-            _LATER_REDUCTION if self.iterations else _REDUCTION,
-            0.0,
-            self._limit - self.iterations,
+            reduction=_FIRST_REDUCTION if self.iterations == 0 else _LATER_REDUCTION,
+            floor=0.0,
+            limit=self._limit - self.iterations,
         )
         self.iterations += steps
         return self._basis @ y
 
 
-class Deflated:
-    """A solver of the pinned matrix, with the floating parts balanced before and after it."""
+class DeflatedSolver:
+    """A `solver` of the pinned matrix, between two coarse corrections of the system's deflation."""
 
     def __init__(self, system: DefiniteSystem, solver: Corrector) -> None:
-        self._system, self._solver, self.name, self.iterations = system, solver, solver.name, 0
+        assert system.deflation is not None
+        self.name = solver.name
+        self._system = system
+        self._deflation = system.deflation
+        self._solver = solver
+
+    @property
+    def iterations(self) -> int:
+        return self._solver.iterations
+
+    @iterations.setter
+    def iterations(self, count: int) -> None:
+        self._solver.iterations = count
 
     def solve(self, rhs: Floats) -> Floats:
-        system, floating = self._system, self._system.floating
-        assert floating is not None
-        x = system.basis @ floating.levels(system.basis.T @ rhs)
-        self._solver.iterations = self.iterations
-        x += self._solver.solve(system.residual(x, rhs)[0])
-        self.iterations = self._solver.iterations
-        return x + system.basis @ floating.levels(system.basis.T @ system.residual(x, rhs)[0])
+        x = self._coarse_correction(rhs)
+        x += self._solver.solve(self._residual(x, rhs))
+        return x + self._coarse_correction(self._residual(x, rhs))
+
+    def _residual(self, x: Floats, rhs: Floats) -> Floats:
+        return self._system.residual(x, rhs)[0]
+
+    def _coarse_correction(self, residual: Floats) -> Floats:
+        basis = self._system.basis
+        return basis @ self._deflation.coarse_correction(basis.T @ residual)

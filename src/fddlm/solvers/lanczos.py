@@ -1,4 +1,12 @@
-"""The largest eigenvalue of a symmetric pencil."""
+"""The largest eigenvalue mu of T v = mu K v, by the method of Lanczos (1950).
+
+T is symmetric and K is positive definite. The method builds vectors v that are orthonormal in the
+product of K, in which basis T is tridiagonal. The largest eigenvalue of that small matrix rises
+towards mu with each step. Each v is carried along with K v, so that only solves with K are needed.
+
+No eigenvector is sought. Where mu ends a continuous spectrum, eigenvectors, and so ARPACK,
+converge slowly.
+"""
 
 from collections.abc import Callable
 
@@ -9,32 +17,45 @@ from fddlm.base.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 
+# The least and the most steps. The first estimates can rest on a lower eigenvalue for a while, and
+# so look settled. Neither was tuned.
+_LEAST_STEPS = 20
+_MOST_STEPS = 300
+# A new vector this small, relative to the tridiagonal matrix, is rounding. Not tuned.
+_BREAKDOWN = 1e-10
+
 
 def largest_eigenvalue(
     apply: Operator, solve_metric: Operator, size: int, settled: Callable[[float, float], bool]
 ) -> float:
-    """Lanczos on T v = mu K v, given T and the inverse of the positive definite K.
+    """Estimate mu from below, given the product with T (`apply`) and the inverse of K.
 
-    Estimates rise towards mu. The iteration ends when `settled(estimate, error)` holds, the
-    error being the rise over the last half of the steps. That bounds what is left even where
-    mu ends a continuous spectrum, in which case eigenvectors, and so ARPACK, converge slowly.
+    The iteration ends when `settled(estimate, error)` holds. The error is the estimate's rise over
+    the last half of the steps, which bounds what is left even in a continuous spectrum.
     """
-    dual = np.random.default_rng(0).standard_normal(size)
-    previous = np.zeros(size)
+    K_v = np.random.default_rng(0).standard_normal(size)
+    previous_K_v = np.zeros(size)
     diagonal: list[float] = []
-    beside: list[float] = []
+    norms: list[float] = []  # from the second on, they are the subdiagonal
     estimates = [0.0]
-    for step in range(min(size, 300)):
-        vector = solve_metric(dual)
-        norm = np.sqrt(max(float(dual @ vector), 0.0))
-        if step and norm <= 1e-10 * max(map(abs, diagonal)):
-            break  # an invariant subspace
-        vector, dual = vector / norm, dual / norm
-        image = apply(vector)
-        diagonal.append(float(image @ vector))
-        beside.append(norm)
-        estimates.append(float(eigh_tridiagonal(diagonal, beside[1:], eigvals_only=True)[-1]))
-        if step >= 19 and settled(estimates[-1], estimates[-1] - estimates[len(estimates) // 2]):
+    for step in range(1, min(size, _MOST_STEPS) + 1):
+        v = solve_metric(K_v)
+        norm = np.sqrt(max(float(K_v @ v), 0.0))
+        if diagonal and norm <= _BREAKDOWN * max(map(abs, diagonal)):
+            break  # the vectors so far span an invariant subspace
+        v = v / norm
+        K_v = K_v / norm
+        T_v = apply(v)
+        diagonal.append(float(T_v @ v))
+        norms.append(norm)
+
+        estimate = float(eigh_tridiagonal(diagonal, norms[1:], eigvals_only=True)[-1])
+        estimates.append(estimate)
+        rise = estimate - estimates[len(estimates) // 2]
+        if step >= _LEAST_STEPS and settled(estimate, rise):
             break
-        dual, previous = image - diagonal[-1] * dual - norm * previous, dual
+
+        next_K_v = T_v - diagonal[-1] * K_v - norm * previous_K_v
+        previous_K_v = K_v
+        K_v = next_K_v
     return estimates[-1]

@@ -1,9 +1,31 @@
-"""The compiled loops that factor a matrix as L D L', front by front.
+"""The numerical phase of the multifrontal method (Duff and Reid 1983; see Liu 1992 for a survey).
 
-Each part of a dissection has a front: its separator's unknowns (the pivots), then the later ones
-that they are coupled to (the border). Of the front [[F11, F21'], [F21, F22]], the pivots' columns
-are its panel. They become columns of L, and the update F22 - F21 F11^-1 F21' goes to the parent.
-Dense blocks are stored by columns, and only their lower triangles are valid.
+It factors a sparse symmetric matrix as L D L'. Nested dissection has ordered the unknowns, and a
+*position* is an index in that order. Each node of the elimination tree has a dense *frontal
+matrix*, or *front*. Its rows are first the node's separator, which are the *pivots*, and then its
+*update indices*: the later positions that the node's subtree is coupled to.
+
+                     pivots   update_size
+                   +--------+
+          pivots   |  F11   |                 height = pivots + update_size
+                   +--------+-----------+
+     update_size   |  F21   |    F22    |
+                   +--------+-----------+
+                     panel   update matrix
+
+Both parts are flat arrays, stored by columns, and only their lower triangles are valid. Entry
+(i, j) is `panel[j * height + i]` or `update[j * update_size + i]`.
+
+Start at `factor_nodes`, which takes each node through five stages, children before parents:
+
+1. `_number_rows` finds the row of the front for each of its positions.
+2. `_assemble` starts the front from the entries of the sparse matrix in the pivots' columns.
+3. `_extend_add` adds the update matrix of each child, whose rows are some of the front's.
+4. `elimination.py` turns the panel into columns of L, and F22 into the Schur complement
+   F22 - F21 F11^-1 F21'. That is the node's update matrix, which waits on a stack for the parent.
+5. `_store_columns` copies the columns into the `Factor`, in its precision.
+
+Indices in inner loops are unsigned, which spares numba its test for negative ones.
 """
 
 from typing import NamedTuple
@@ -13,258 +35,178 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import always_compiled
 from fddlm.base.csr import CsrArrays
-from fddlm.solvers.direct.dissection import Dissection
-from fddlm.solvers.direct.lapack import integer_type, routine
-
-_STRIPE = 64  # columns of an update in one product, so that little below the diagonal is computed
-_INTEGER = integer_type()
-_dgemm, _dsyrk = routine("blas", "dgemm", 13), routine("blas", "dsyrk", 10)
-_dtrsm, _dpotrf = routine("blas", "dtrsm", 11), routine("lapack", "dpotrf", 5)
-_dsytrf, _dsyconv = routine("lapack", "dsytrf", 8), routine("lapack", "dsyconv", 8)
-
-
-class Workspace(NamedTuple):
-    """What one thread works in. Fortran takes every argument by address."""
-
-    panel: Floats
-    spare: Floats
-    interchanges: Integers
-    letters: Integers
-    integers: Integers
-    reals: Floats
-    addresses: tuple[np.uintp, ...]  # of the letters, the integers and the reals, one by one
-
-    @classmethod
-    def new(cls, pivots: Integers, border: Integers) -> "Workspace":
-        """For fronts of these sizes."""
-        panel, spare = (
-            np.empty((pivots * (pivots + n)).max(initial=0)) for n in (border, border + _STRIPE)
-        )
-        letters = np.array(bytearray(b"NTLRUC"), dtype=np.uint8)
-        arguments = letters, np.zeros(6, dtype=_INTEGER), np.array([-1.0, 1.0])
-        addresses = tuple(np.uintp(a[k:].ctypes.data) for a in arguments for k in range(len(a)))
-        return cls(panel, spare, np.empty(pivots.max(initial=0), _INTEGER), *arguments, addresses)
+from fddlm.solvers.direct.dissection import EliminationTree
+from fddlm.solvers.direct.elimination import (
+    Workspace,
+    eliminate_by_cholesky,
+    eliminate_with_pivoting,
+)
+from fddlm.solvers.direct.symbolic import UpdateIndices
 
 
 class Factor(NamedTuple):
-    border_begin: Integers  # by part
-    border_end: Integers
-    borders: Integers  # places, ascending within a part
-    column_begin: Integers  # by part: where its columns start
-    columns: Floats  # of L, below its unit diagonal
-    sources: Integers  # by place: the place of the same front that pivoting moved there
-    inverse: Floats  # of D, which has blocks of one and two rows: its diagonal, and the one below
-    height: int  # of the tallest front
+    """L, which has a unit diagonal, and the inverse of D, which has blocks of one and two rows."""
+
+    update_indices: UpdateIndices
+    # The columns of each panel from just below the diagonal, end to end. Single or double.
+    columns: Floats
+    column_begin: Integers  # by node: where its columns start
+    pivot_order: Integers  # by position: the position, of the same front, that pivoting put there
+    inverse_diagonal: Floats  # by position
+    inverse_subdiagonal: Floats  # by position k: entry (k + 1, k), zero unless a block starts at k
+    greatest_height: int  # of any front
+
+
+class UpdateStack(NamedTuple):
+    """The update matrices that wait for their parents. Node k's starts at `offsets[k]`."""
+
+    entries: Floats
+    offsets: Integers
 
 
 @always_compiled
-def find_borders(
-    parts: Integers,
-    rows: CsrArrays,
-    tree: Dissection,
-    begins: Integers,
-    ends: Integers,
-    known: Integers,
-) -> Integers:
-    """The `known` borders, and then those of `parts`: non-empty ones, children first."""
-    indptr, indices, _ = rows
-    seen_in, at = np.zeros(len(tree.order), np.int32), len(known)
-    borders = np.empty(at + 4 * len(seen_in), np.int32)
-    for k in range(at):
-        borders[k] = known[k]
-    for part in parts:
-        if len(borders) < at + len(seen_in):
-            borders = np.concatenate((borders, borders))
-        begins[part], end = at, tree.end[part]
-        for child in (2 * part, 2 * part + 1):
-            for k in range(begins[child], ends[child]):
-                if borders[k] >= end and seen_in[borders[k]] != part:
-                    seen_in[borders[k]], borders[at] = part, borders[k]
-                    at += 1
-        for k in range(tree.middle[part], end):
-            v = tree.order[k]
-            for p in range(indptr[v], indptr[v + 1]):
-                place = np.uint32(tree.place[indices[p]])
-                if place >= end and seen_in[place] != part:
-                    seen_in[place], borders[at] = part, place
-                    at += 1
-        ends[part] = at
-        borders[begins[part] : at].sort()
-    return borders[:at]
-
-
-@always_compiled
-def _add_update(
-    update: Floats, local: Integers, pivots: int, panel: Floats, own: Floats, border: int
+def factor_nodes(
+    nodes: Integers,
+    matrix: CsrArrays,
+    scale: Floats,
+    tree: EliminationTree,
+    factor: Factor,
+    stack: UpdateStack,
+    workspace: Workspace,
 ) -> None:
-    """Add a child's update, whose unknowns are at `local` in the front."""
-    size = len(local)
-    for j in range(size):
-        column, source = np.int64(local[j]), np.uint64(j * size)
-        if column < pivots:
-            shift = column * (pivots + border)
-            for i in range(np.uint64(j), np.uint64(size)):
-                panel[np.uint64(shift + local[i])] += update[source + i]
-        else:
-            shift = (column - pivots) * border - pivots
-            for i in range(np.uint64(j), np.uint64(size)):
-                own[np.uint64(shift + local[i])] += update[source + i]
+    """Fill in the part of `factor` that belongs to `nodes`, which are in postorder.
 
+    The rows and the columns of the matrix are multiplied by `scale`. Children that are not among
+    the nodes must have been factored already.
+    """
+    indices = factor.update_indices
+    panel = workspace.panel
+    row_of = np.empty(len(tree.order), np.int32)  # by position: its row in the current front
+    child_rows = np.empty(factor.greatest_height, np.int32)
+    for node in nodes:
+        first, stop = tree.separator_begin[node], tree.end[node]  # the pivots' positions
+        pivots = stop - first
+        update_size = indices.end[node] - indices.begin[node]
+        update = stack.entries[stack.offsets[node] :]
 
-@always_compiled
-def _by_cholesky(pivots: int, border: int, update: Floats, bench: Workspace) -> bool:
-    """If F11 is not positive definite, the front stays as it is."""
-    panel, spare, height = bench.panel, bench.spare, pivots + border
-    for j in range(pivots):
-        if not panel[j * height + j] > 0:
-            return False
-        for i in range(j, pivots):
-            spare[np.uint64(j * pivots + i)] = panel[np.uint64(j * height + i)]
-    bench.integers[0], bench.integers[1], bench.integers[2] = pivots, border, height
-    n, t, lower, right, _, _, p, b, h, info, _, _, minus, plus = bench.addresses
-    head, foot = spare.ctypes.data, panel[pivots:].ctypes.data
-    _dpotrf(lower, p, head, p, info)
-    if bench.integers[3] != 0:
-        return False
-    if border:
-        _dtrsm(right, lower, t, n, b, p, plus, head, p, foot, h)
-        _dsyrk(lower, n, b, p, minus, foot, h, plus, update.ctypes.data, b)
-    for j in range(pivots):
-        for i in range(j, pivots):
-            panel[np.uint64(j * height + i)] = spare[np.uint64(j * pivots + i)]
-    return True
-
-
-@always_compiled
-def _by_pivoting(
-    sources: Integers,
-    diagonal: Floats,
-    below: Floats,
-    border: int,
-    update: Floats,
-    bench: Workspace,
-) -> None:
-    """After Bunch and Kaufman. `diagonal` and `below` take the inverse of D."""
-    panel, spare, swaps, pivots = bench.panel, bench.spare, bench.interchanges, len(sources)
-    height, values = pivots + border, bench.integers
-    values[0], values[1], values[2], values[4] = pivots, border, height, pivots * _STRIPE
-    n, t, lower, right, unit, convert, p, b, h, info, rows, width, minus, plus = bench.addresses
-    head = panel.ctypes.data
-    _dsytrf(lower, p, head, h, swaps.ctypes.data, spare.ctypes.data, rows, info)
-    _dsyconv(lower, convert, p, head, h, swaps.ctypes.data, below.ctypes.data, info)
-    j = 0
-    while j < pivots:  # the border's rows follow the interchanges; a block swaps its second
-        j += swaps[j] < 0
-        other = abs(swaps[j]) - 1
-        if other != j:
-            sources[j], sources[other] = sources[other], sources[j]
-            for i in range(pivots, height):
-                here, there = np.uint64(j * height + i), np.uint64(other * height + i)
-                panel[here], panel[there] = panel[there], panel[here]
-        j += 1
-    if border:
-        _dtrsm(right, lower, t, unit, b, p, plus, head, h, panel[pivots:].ctypes.data, h)
-    j = 0
-    while j < pivots:  # the border's rows of L D go to `spare`, and those of L stay
-        first, at, to = panel[j * height + j], np.uint64(j * height + pivots), np.uint64(j * border)
-        if swaps[j] > 0:
-            first = diagonal[j] = 1 / first
-            for i in range(np.uint64(border)):
-                spare[to + i] = panel[at + i]
-                panel[at + i] *= first
-            j += 1
+        _number_rows(
+            first, stop, indices.positions[indices.begin[node] : indices.end[node]], row_of
+        )
+        _assemble(matrix, scale, tree, node, row_of, update_size, panel, update)
+        for child in (2 * node, 2 * node + 1):
+            size = indices.end[child] - indices.begin[child]
+            if size == 0:
+                continue
+            for k in range(size):
+                child_rows[k] = row_of[indices.positions[indices.begin[child] + k]]
+            child_update = stack.entries[stack.offsets[child] :]
+            _extend_add(child_update, child_rows[:size], pivots, update_size, panel, update)
+        if pivots == 0:  # the two halves were not coupled, and their updates only pass through
             continue
-        across, second = below[j], panel[(j + 1) * (height + 1)]
-        determinant = first * second - across * across
-        first, across, second = second / determinant, -across / determinant, first / determinant
-        diagonal[j], below[j], diagonal[j + 1] = first, across, second
-        at_next, to_next = at + np.uint64(height), to + np.uint64(border)
-        for i in range(np.uint64(border)):
-            x, y = spare[to + i], spare[to_next + i] = panel[at + i], panel[at_next + i]
-            panel[at + i], panel[at_next + i] = first * x + across * y, across * x + second * y
-        j += 2
-    for j in range(0, border, _STRIPE):
-        values[4], values[5] = border - j, min(_STRIPE, border - j)
-        left, out = panel[pivots + j :].ctypes.data, update[j * (border + 1) :].ctypes.data
-        _dgemm(n, t, rows, width, p, minus, left, h, spare[j:].ctypes.data, b, plus, out, b)
+
+        for position in range(first, stop):  # as they are if nothing is interchanged
+            factor.pivot_order[position] = position
+            factor.inverse_subdiagonal[position] = 0.0
+        inverse_diagonal = factor.inverse_diagonal[first:stop]
+        is_cholesky = eliminate_by_cholesky(pivots, update_size, update, workspace)
+        if not is_cholesky:
+            eliminate_with_pivoting(
+                factor.pivot_order[first:stop],
+                inverse_diagonal,
+                factor.inverse_subdiagonal[first:stop],
+                update_size,
+                update,
+                workspace,
+            )
+        columns = factor.columns[factor.column_begin[node] :]
+        _store_columns(panel, pivots + update_size, is_cholesky, columns, inverse_diagonal)
+
+
+@always_compiled
+def _number_rows(first: int, stop: int, update_indices: Integers, row_of: Integers) -> None:
+    """Give the front's rows to the pivots, from `first` to `stop`, and then the update indices."""
+    pivots = stop - first
+    for k in range(pivots):
+        row_of[first + k] = k
+    for k in range(len(update_indices)):
+        row_of[update_indices[k]] = pivots + k
 
 
 @always_compiled
 def _assemble(
-    part: int,
-    rows: CsrArrays,
+    matrix: CsrArrays,
     scale: Floats,
-    tree: Dissection,
-    in_front: Integers,
-    height: int,
+    tree: EliminationTree,
+    node: int,
+    row_of: Integers,
+    update_size: int,
     panel: Floats,
+    update: Floats,
 ) -> None:
-    indptr, indices, data = rows
-    middle = tree.middle[part]
-    for k in range(tree.end[part] - middle):
-        for i in range(np.uint64(k * height + k), np.uint64((k + 1) * height)):
+    """Set the panel to the scaled entries of the sparse matrix, and the update matrix to zero."""
+    indptr, indices, data = matrix
+    first = tree.separator_begin[node]
+    pivots = tree.end[node] - first
+    height = pivots + update_size
+    for j in range(update_size):
+        for i in range(np.uint64(j * update_size + j), np.uint64((j + 1) * update_size)):
+            update[i] = 0.0
+    for j in range(pivots):
+        for i in range(np.uint64(j * height + j), np.uint64((j + 1) * height)):
             panel[i] = 0.0
-        v = np.uint32(tree.order[middle + k])
-        for p in range(indptr[v], indptr[v + np.uint32(1)]):
-            place = tree.place[indices[p]]
-            if place >= middle + k:
-                at = np.uint64(k * height + in_front[np.uint32(place)])
-                panel[at] += data[p] * scale[v] * scale[indices[p]]
+        unknown = np.uint32(tree.order[first + j])
+        # By symmetry, the unknown's row of the sparse matrix is its column.
+        for entry in range(indptr[unknown], indptr[unknown + np.uint32(1)]):
+            neighbour = indices[entry]
+            position = tree.position[neighbour]
+            if position >= first + j:  # in the lower triangle
+                target = np.uint64(j * height + row_of[np.uint32(position)])
+                panel[target] += data[entry] * scale[unknown] * scale[neighbour]
 
 
 @always_compiled
-def _keep(panel: Floats, first: int, stop: int, factor: float, columns: Floats, at: int) -> None:
-    start, to = np.uint64(first), np.uint64(at)
-    for i in range(np.uint64(stop - first)):
-        columns[to + i] = factor * panel[start + i]
-
-
-@always_compiled
-def factor_parts(
-    parts: Integers,
-    rows: CsrArrays,
-    scale: Floats,
-    tree: Dissection,
-    factor: Factor,
-    slots: Integers,
-    updates: Floats,
-    bench: Workspace,
+def _extend_add(
+    child_update: Floats,
+    rows: Integers,
+    pivots: int,
+    update_size: int,
+    panel: Floats,
+    update: Floats,
 ) -> None:
-    """Part k leaves its update in `updates`, from `slots[k]` on."""
-    in_front, local = np.empty(len(tree.order), np.int32), np.empty(factor.height, np.int32)
-    panel, diagonal, below = bench.panel, factor.inverse[0], factor.inverse[1]
-    for part in parts:
-        middle, end = tree.middle[part], tree.end[part]
-        pivots, border = end - middle, factor.border_end[part] - factor.border_begin[part]
-        own, height = updates[slots[part] :], pivots + border
-        for k in range(pivots):
-            in_front[middle + k], factor.sources[middle + k], below[middle + k] = k, middle + k, 0.0
-        for j in range(border):
-            in_front[factor.borders[factor.border_begin[part] + j]] = pivots + j
-            for i in range(np.uint64(j * border + j), np.uint64((j + 1) * border)):
-                own[i] = 0.0
-        _assemble(part, rows, scale, tree, in_front, height, panel)
-        for child in (2 * part, 2 * part + 1):
-            size = factor.border_end[child] - factor.border_begin[child]
-            if size:
-                for k in range(size):
-                    local[k] = in_front[factor.borders[factor.border_begin[child] + k]]
-                _add_update(updates[slots[child] :], local[:size], pivots, panel, own, border)
-        is_definite = pivots == 0 or _by_cholesky(pivots, border, own, bench)
-        if not is_definite:
-            _by_pivoting(
-                factor.sources[middle:end],
-                diagonal[middle:end],
-                below[middle:end],
-                border,
-                own,
-                bench,
-            )
-        at = factor.column_begin[part]
-        for k in range(pivots):
-            by = 1.0
-            if is_definite:  # Cholesky's columns hold the root of D
-                by = 1 / panel[k * height + k]
-                diagonal[middle + k] = by * by
-            _keep(panel, k * height + k + 1, (k + 1) * height, by, factor.columns, at)
-            at += height - k - 1
+    """Add entry (i, j) of a child's update matrix to entry (rows[i], rows[j]) of the front.
+
+    `rows` ascends, so the lower triangle goes to the lower triangle.
+    """
+    size = len(rows)
+    for j in range(size):
+        column = np.int64(rows[j])
+        source = np.uint64(j * size)
+        if column < pivots:
+            target = column * (pivots + update_size)
+            for i in range(np.uint64(j), np.uint64(size)):
+                panel[np.uint64(target + rows[i])] += child_update[source + i]
+        else:  # the update matrix counts its rows and columns from the end of the pivots
+            target = (column - pivots) * update_size - pivots
+            for i in range(np.uint64(j), np.uint64(size)):
+                update[np.uint64(target + rows[i])] += child_update[source + i]
+
+
+@always_compiled
+def _store_columns(
+    panel: Floats, height: int, is_cholesky: bool, columns: Floats, inverse_diagonal: Floats
+) -> None:
+    """Copy what lies below the diagonal of an eliminated panel to the start of `columns`.
+
+    Cholesky's columns hold the root of D, which is moved to `inverse_diagonal` on the way.
+    """
+    target = np.uint64(0)
+    for j in range(len(inverse_diagonal)):
+        multiplier = 1.0
+        if is_cholesky:
+            multiplier = 1 / panel[j * height + j]
+            inverse_diagonal[j] = multiplier * multiplier
+        source = np.uint64(j * height + j + 1)
+        length = np.uint64(height - j - 1)
+        for i in range(length):
+            columns[target + i] = multiplier * panel[source + i]
+        target += length

@@ -1,4 +1,7 @@
-"""scipy's BLAS and LAPACK, as compiled loops call them: with every argument by address."""
+"""Access to scipy's BLAS and LAPACK from compiled loops.
+
+The routines are those that scipy exports to Cython. As in Fortran, every argument is an address.
+"""
 
 import ctypes
 from typing import Any
@@ -13,10 +16,15 @@ def _address(library: str, name: str) -> int:
     return int(get_cython_function_address(f"scipy.linalg.cython_{library}", name))
 
 
-def routine(library: str, name: str, arguments: int) -> Any:
-    """Link a routine of "blas" or "lapack" by name, so that its callers can be cached."""
-    llvmlite.binding.add_symbol(f"fddlm_{name}", _address(library, name))
-    return numba.types.ExternalFunction(f"fddlm_{name}", numba.void(*[numba.uintp] * arguments))
+def routine(library: str, name: str, argument_count: int) -> Any:
+    """Return a routine of "blas" or "lapack" that compiled loops can call.
+
+    It is linked by name. Its address changes from run to run, and would keep callers out of
+    numba's cache.
+    """
+    symbol = f"fddlm_{name}"
+    llvmlite.binding.add_symbol(symbol, _address(library, name))
+    return numba.types.ExternalFunction(symbol, numba.void(*[numba.uintp] * argument_count))
 
 
 def integer_type() -> np.dtype:

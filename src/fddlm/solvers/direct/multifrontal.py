@@ -1,153 +1,187 @@
-"""The factorization of large matrices: multifrontal block LDL^T in a nested-dissection order."""
+r"""The multifrontal factorization L D L' of a large symmetric matrix (Duff and Reid 1983).
+
+Nested dissection splits the unknowns by *separators*, which form an *elimination tree*. Each node
+of the tree has a dense *frontal matrix*, or *front*. Its rows are the node's separator (the
+*pivots*) and the later unknowns that its subtree is coupled to (the *update indices*). Eliminating
+the pivots gives columns of L, and leaves an *update matrix* that is added into the parent's front:
+
+             1          the root's separator, eliminated last
+           /   \        update matrices pass upwards
+          2     3
+         / \   / \      subtrees are independent, so threads take one each
+        4   5 6   7
+
+This file runs the stages, and deals with memory and threads. Start at `FrontalFactor`.
+
+1. `dissection.py` orders the unknowns. An index in that order is a *position*.
+2. `symbolic.py` finds the update indices, and so the size of every front.
+3. `_factor_numerically` checks the memory, allocates it, and runs `fronts.py` on the subtrees.
+4. `FrontalFactor.solve` runs `substitution.py` up the tree and down again.
+"""
 
 from contextlib import nullcontext
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from fddlm.base.arrays import Floats, Integers, Mask
+from fddlm.base.arrays import Floats, Integers
 from fddlm.base.csr import CsrArrays, csr_arrays
 from fddlm.base.memory import require_memory
 from fddlm.base.threads import in_chunks, single_threaded_blas, thread_count
-from fddlm.solvers.direct.dissection import dissect
-from fddlm.solvers.direct.fronts import Factor, Workspace, factor_parts, find_borders
+from fddlm.solvers.direct.dissection import LEAST_THREADED_SIZE, EliminationTree, dissect
+from fddlm.solvers.direct.elimination import new_workspace
+from fddlm.solvers.direct.fronts import Factor, UpdateStack, factor_nodes
 from fddlm.solvers.direct.substitution import substitute_backwards, substitute_forwards
+from fddlm.solvers.direct.symbolic import (
+    UpdateIndices,
+    find_update_indices,
+    partition,
+    postorder,
+    stack_offsets,
+)
 
-_WORTH_THREADS = 20_000  # unknowns
-_WORTH_BLAS_THREADS = 1e10  # operations. They spin for about 0.1 s after it, and hold up ours
-_SERIAL_LEVELS = 3  # of a solve. Fixed, so that its sums do not depend on the number of threads
-
-
-def _subtrees(parts: Integers, levels: int) -> Integers:
-    """For each part, its ancestor just below the top levels; 0 within those."""
-    depth = np.frexp(parts)[1] - 1
-    return np.where(depth >= levels, parts >> np.maximum(depth - levels, 0), 0)
-
-
-def _slots(parts: Integers, sizes: Integers, subtree: Integers) -> tuple[Integers, int]:
-    """By part, where its update waits for the parent; and the room that all take.
-
-    Each subtree has two stacks, for even and odd depths. A part's update goes where its
-    grandparent's will, or after its elder sibling's.
-    """
-    by_part, offsets = np.zeros((2, parts.max(initial=0) + 2), dtype=np.int64)
-    by_part[parts], depth = sizes, np.frexp(parts)[1]
-    for own in (parts[depth == level] for level in np.unique(depth)):
-        offsets[own] = offsets[own // 4] + own % 2 * by_part[own - 1]
-    stack = np.unique(2 * subtree + depth % 2, return_inverse=True)[1]
-    room = np.zeros(stack.max(initial=0) + 1, dtype=np.int64)
-    np.maximum.at(room, stack, offsets[parts] + sizes)
-    offsets[parts] += (np.cumsum(room) - room)[stack]
-    return offsets, int(room.sum())
+# The operations from which the top of the tree uses the threads of BLAS. Those spin for about
+# 0.1 s afterwards and hold up ours, so the work has to take longer than that.
+_LEAST_THREADED_BLAS_WORK = 1e10
+# The levels above the subtrees of a solve, which has eight of them. The number is fixed, so that
+# the order of a solve's sums does not depend on the number of threads.
+_SOLVE_TOP_LEVELS = 3
 
 
 class FrontalFactor:
-    """Of the matrix with its rows and columns times `scale`. Pivots are chosen within a front.
+    """The factor of a symmetric matrix whose rows and columns are multiplied by `scale`.
 
-    `unknowns` lists those that are `eliminated`, by default all, in that order. `rim` lists the
-    others that they are coupled to, and the lower triangle of `update` is what their elimination
-    adds to the matrix there. A `rough` factor is computed in double precision, but kept in single.
+    `points` (unknowns, dim) place the unknowns in space, for the dissection. With
+    `single_precision`, L is computed in double precision but kept in single. Pivots are chosen
+    within a front, and a singular front shows as a solution that is not finite.
     """
 
     def __init__(
-        self,
-        matrix: csr_array,
-        points: Floats,
-        scale: Floats,
-        rough: bool = False,
-        eliminated: Mask | None = None,
+        self, matrix: csr_array, points: Floats, scale: Floats, single_precision: bool = False
     ) -> None:
-        rows = csr_arrays(matrix)
-        tree = self._tree = dissect(rows, points, eliminated)
-        parts = np.flatnonzero(tree.end > tree.begin)
-        parts = parts[np.lexsort((-parts, tree.end[parts]))]  # children first
-        subtree = _subtrees(parts, _SERIAL_LEVELS * int(tree.end[1] > _WORTH_THREADS))
-        self._top = parts[subtree == 0]
-        self._below = [parts[subtree == root] for root in np.unique(subtree[subtree > 0])]
-        self._factor, update = self._factored(parts, rows, scale, np.dtype("f4" if rough else "f8"))
-        self.unknowns, self.rim = tree.order[: tree.end[1]], tree.order[self._border(1)]
-        self.update = update[: len(self.rim) ** 2].reshape(2 * self.rim.shape, order="F").copy("F")
-
-    def _borders(self, rows: CsrArrays) -> tuple[Integers, Integers, Integers]:
-        begins, ends = np.zeros((2, 2 * len(self._tree.begin)), dtype=np.int64)
-
-        def found(parts: Integers, known: Integers) -> Integers:
-            return find_borders(parts, rows, self._tree, begins, ends, known)
-
-        lists: list[Integers] = [np.empty(0, np.int32)]
-        lists += in_chunks(lambda k, _: found(self._below[k], lists[0]), len(self._below), 1)
-        for parts, shift in zip(self._below, np.cumsum([*map(len, lists)]), strict=False):
-            begins[parts] += shift
-            ends[parts] += shift
-        return begins, ends, found(self._top, np.concatenate(lists))
-
-    def _factored(
-        self, parts: Integers, rows: CsrArrays, scale: Floats, kind: np.dtype
-    ) -> tuple[Factor, Floats]:
-        tree, size = self._tree, int(self._tree.end[1])
-        begins, ends, borders = self._borders(rows)
-        pivots, border = (tree.end - tree.middle)[parts], (ends - begins)[parts]
-
-        # The subtrees below `top` levels are independent, and go to threads.
-        top = (thread_count() - 1).bit_length() if size > _WORTH_THREADS else 0
-        subtree = _subtrees(parts, top)
-        slots, room = _slots(parts, border**2, subtree)
-        counts = pivots * border + pivots * (pivots - 1) // 2
-        benches = 2 ** (top + 1) * (pivots * (pivots + border)).max(initial=0)
-        needed = float(kind.itemsize * counts.sum() + 8 * (room + benches))
-        require_memory(needed, f"a direct solve of {size:,} unknowns", "use fewer cells")
-
-        column_begin = np.zeros_like(begins)
-        column_begin[parts] = np.cumsum(counts) - counts
-        kept = np.empty(counts.sum(), kind), np.empty(size, np.int32), np.empty((2, size))
-        height, updates = int((pivots + border).max(initial=0)), np.empty(room)
-        factor = Factor(begins, ends, borders, column_begin, *kept, height)
-
-        def factor_subtree(root: int) -> None:
-            own = subtree == root
-            bench = Workspace.new(pivots[own], border[own])
-            factor_parts(parts[own], rows, scale, tree, factor, slots, updates, bench)
-
-        with single_threaded_blas():
-            in_chunks(lambda first, stop: factor_subtree(2**top + first), 2**top, 1)
-        work = (pivots * (pivots + border) ** 2.0)[subtree == 0].sum()
-        with nullcontext() if work > _WORTH_BLAS_THREADS else single_threaded_blas():
-            factor_subtree(0)
-        return factor, updates[slots[1] :]
-
-    def _border(self, part: int) -> Integers:
-        factor = self._factor
-        return factor.borders[factor.border_begin[part] : factor.border_end[part]]
-
-    def forwards(self, rhs: Floats) -> tuple[Floats, Floats]:
-        """The first half of a solve, from the load of the `unknowns`: what `backwards` takes, and
-        the load that falls on the rim."""
-        tree, factor, y = self._tree, self._factor, np.empty(len(self._tree.order))
-        y[: len(rhs)], y[self._border(1)] = rhs, 0
-
-        def below(index: int, _: int) -> tuple[Integers, Floats]:
-            parts, spilt = self._below[index], np.empty(len(y))
-            border, end = self._border(parts[-1]), tree.end[parts[-1]]
-            spilt[border] = 0
-            substitute_forwards(parts, tree, factor, y, end, spilt)
-            return border, spilt[border]
-
-        for border, load in in_chunks(below, len(self._below), 1):
-            y[border] += load
-        substitute_forwards(self._top, tree, factor, y, len(y), y)
-        return y, y[self._border(1)]
-
-    def backwards(self, y: Floats, on_rim: Floats | float = 0.0) -> Floats:
-        """The second half: the solution for the `unknowns`, given that on the rim."""
-
-        def run(parts: Integers) -> None:
-            substitute_backwards(parts, self._tree, self._factor, y)
-
-        y[self._border(1)] = on_rim
-        run(self._top)
-        in_chunks(lambda index, _: run(self._below[index]), len(self._below), 1)
-        return y[: len(self.unknowns)]
+        arrays = csr_arrays(matrix)
+        self._tree = dissect(arrays, points)
+        nodes = postorder(self._tree)
+        is_threaded = len(points) > LEAST_THREADED_SIZE
+        self._nodes = partition(nodes, _SOLVE_TOP_LEVELS if is_threaded else 0)
+        indices = find_update_indices(arrays, self._tree, self._nodes)
+        precision = np.dtype(np.float32 if single_precision else np.float64)
+        self._factor = _factor_numerically(arrays, scale, self._tree, nodes, indices, precision)
 
     def solve(self, rhs: Floats) -> Floats:
-        y = self.backwards(self.forwards(np.take(rhs, self.unknowns))[0])
-        return np.take(y, self._tree.place)
+        """Solve the scaled system."""
+        y = np.take(rhs, self._tree.order).astype(float, copy=False)
+        self._substitute_forwards(y)
+        self._substitute_backwards(y)
+        return np.take(y, self._tree.position)
+
+    def _substitute_forwards(self, y: Floats) -> None:
+        """Overwrite y by (L D)^-1 y: the subtrees at once, and then the top."""
+        tree, factor = self._tree, self._factor
+        indices = factor.update_indices
+
+        def in_subtree(index: int, _: int) -> tuple[Integers, Floats]:
+            """Return the positions in the top that the subtree adds to, and the amounts."""
+            nodes = self._nodes.subtrees[index]
+            root = nodes[-1]
+            positions = indices.positions[indices.begin[root] : indices.end[root]]
+            outside = np.empty(len(y))
+            outside[positions] = 0
+            substitute_forwards(nodes, tree, factor, y, tree.end[root], outside)
+            return positions, outside[positions]
+
+        for positions, amounts in in_chunks(in_subtree, len(self._nodes.subtrees), 1):
+            y[positions] += amounts
+        substitute_forwards(self._nodes.top, tree, factor, y, len(y), y)  # nothing is outside
+
+    def _substitute_backwards(self, y: Floats) -> None:
+        """Overwrite y by L'^-1 y: the top, and then the subtrees at once."""
+
+        def in_subtree(index: int, _: int) -> None:
+            substitute_backwards(self._nodes.subtrees[index], self._tree, self._factor, y)
+
+        substitute_backwards(self._nodes.top, self._tree, self._factor, y)
+        in_chunks(in_subtree, len(self._nodes.subtrees), 1)
+
+
+class _FrontSizes(NamedTuple):
+    """The rows of each node's front. A node that does not exist has none."""
+
+    pivots: Integers
+    update_sizes: Integers
+
+    @property
+    def heights(self) -> Integers:
+        return self.pivots + self.update_sizes
+
+    @property
+    def factor_entries(self) -> Integers:
+        """By node, the entries of L: a strict triangle, and the rectangle below it."""
+        return self.pivots * (self.pivots - 1) // 2 + self.pivots * self.update_sizes
+
+
+def _factor_numerically(
+    matrix: CsrArrays,
+    scale: Floats,
+    tree: EliminationTree,
+    nodes: Integers,
+    indices: UpdateIndices,
+    precision: np.dtype,
+) -> Factor:
+    """Compute the factor: a subtree on each thread, and then the top of the tree.
+
+    `nodes` are all of the tree's, in postorder. Raise `InputError` if memory does not suffice.
+    """
+    size = len(tree.order)
+    sizes = _FrontSizes(
+        pivots=tree.end - tree.separator_begin,
+        update_sizes=(indices.end - indices.begin)[: len(tree.end)],
+    )
+    # The fewest levels that have a subtree for each thread below them.
+    top_levels = (thread_count() - 1).bit_length() if size > LEAST_THREADED_SIZE else 0
+    shares = partition(nodes, top_levels)
+    offsets, stack_length = stack_offsets(shares, sizes.update_sizes**2)
+
+    needed = _bytes_needed(sizes, precision, stack_length, workspaces=2**top_levels)
+    require_memory(needed, f"a direct solve of {size:,} unknowns", "use fewer cells")
+    factor = _allocate_factor(size, nodes, sizes, indices, precision)
+    stack = UpdateStack(np.empty(stack_length), offsets)
+
+    def factor_share(share: Integers) -> None:
+        workspace = new_workspace(sizes.pivots[share], sizes.update_sizes[share])
+        factor_nodes(share, matrix, scale, tree, factor, stack, workspace)
+
+    with single_threaded_blas():
+        in_chunks(lambda index, _: factor_share(shares.subtrees[index]), len(shares.subtrees), 1)
+    top_work = (sizes.pivots[shares.top] * sizes.heights[shares.top] ** 2.0).sum()
+    with nullcontext() if top_work > _LEAST_THREADED_BLAS_WORK else single_threaded_blas():
+        factor_share(shares.top)
+    return factor
+
+
+def _bytes_needed(
+    sizes: _FrontSizes, precision: np.dtype, stack_length: int, workspaces: int
+) -> float:
+    """Estimate the peak memory: L, the update matrices, and two panels in each workspace."""
+    largest_panel = (sizes.pivots * sizes.heights).max()
+    doubles = stack_length + 2 * workspaces * largest_panel
+    return float(precision.itemsize * sizes.factor_entries.sum() + 8 * doubles)
+
+
+def _allocate_factor(
+    size: int, nodes: Integers, sizes: _FrontSizes, indices: UpdateIndices, precision: np.dtype
+) -> Factor:
+    """Allocate a factor whose columns lie in the order of `nodes`, as a solve reads them."""
+    entries = sizes.factor_entries[nodes]
+    column_begin = np.zeros(len(sizes.pivots), np.int64)
+    column_begin[nodes] = np.cumsum(entries) - entries
+    return Factor(
+        update_indices=indices,
+        columns=np.empty(entries.sum(), precision),
+        column_begin=column_begin,
+        pivot_order=np.empty(size, np.int32),
+        inverse_diagonal=np.empty(size),
+        inverse_subdiagonal=np.empty(size),
+        greatest_height=int(sizes.heights.max()),
+    )

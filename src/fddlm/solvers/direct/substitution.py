@@ -1,77 +1,101 @@
-"""The compiled loops that solve with a factor L D L'. Vectors are by place.
+"""Forward and backward substitution with the multifrontal factor L D L' of `fronts.py`.
 
-They take L in either precision and sum in double, which BLAS does not offer.
+The vector y is indexed by position in the order of elimination. For each node, the entries of its
+front (the pivots, then the update indices) are gathered into a dense vector, which meets the
+node's columns of L, and are scattered back. Column k of a front holds `height - k - 1` entries:
+first those of the later pivots, then those of the update indices.
+
+The loops take L in either precision and sum in double, which BLAS does not offer.
 """
 
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import always_compiled
-from fddlm.solvers.direct.dissection import Dissection
+from fddlm.solvers.direct.dissection import EliminationTree
 from fddlm.solvers.direct.fronts import Factor
 
 
 @always_compiled
 def substitute_forwards(
-    parts: Integers, tree: Dissection, factor: Factor, y: Floats, end: int, spilt: Floats
+    nodes: Integers, tree: EliminationTree, factor: Factor, y: Floats, end: int, outside: Floats
 ) -> None:
-    """y becomes (L D)^-1 y. What falls on places from `end` on is added to `spilt` instead."""
-    work, columns, diagonal, below = (
-        np.empty(factor.height + 1),
-        factor.columns,
-        factor.inverse[0],
-        factor.inverse[1],
-    )
-    for part in parts:
-        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
-        first, border = (
-            factor.border_begin[part],
-            factor.border_end[part] - factor.border_begin[part],
-        )
+    """Overwrite y by (L D)^-1 y, as far as the columns of `nodes` go, which are in postorder.
+
+    What is due to positions from `end` on is added to `outside` instead. So threads that take
+    different subtrees do not write to the same entries.
+    """
+    indices = factor.update_indices
+    columns = factor.columns
+    diagonal = factor.inverse_diagonal
+    subdiagonal = factor.inverse_subdiagonal
+    front = np.empty(factor.greatest_height + 1)  # the last pivot reads one entry past itself
+    for node in nodes:
+        first = tree.separator_begin[node]
+        pivots = tree.end[node] - first
+        first_index = indices.begin[node]
+        update_size = indices.end[node] - first_index
         for k in range(pivots):
-            work[k] = y[factor.sources[middle + k]]
-        for k in range(border + 1):
-            work[pivots + k] = 0.0
-        at, before = np.uint64(factor.column_begin[part]), 0.0
+            front[k] = y[factor.pivot_order[first + k]]
+        for k in range(update_size + 1):
+            front[pivots + k] = 0.0
+
+        column = np.uint64(factor.column_begin[node])
+        from_previous = 0.0  # the term of the previous pivot, in a block of D with two rows
         for k in range(pivots):
-            own, rest, count = work[k], np.uint64(k + 1), np.uint64(pivots + border - k - 1)
-            for i in range(count):
-                work[rest + i] -= columns[at + i] * own
-            at += count
-            y[middle + k] = before + diagonal[middle + k] * own + below[middle + k] * work[k + 1]
-            before = below[middle + k] * own
-        for k in range(border):
-            place = factor.borders[first + k]
-            if place < end:
-                y[place] += work[pivots + k]
+            value = front[k]
+            below = np.uint64(k + 1)
+            length = np.uint64(pivots + update_size - k - 1)
+            for i in range(length):
+                front[below + i] -= columns[column + i] * value
+            column += length
+            coupling = subdiagonal[first + k]
+            y[first + k] = from_previous + diagonal[first + k] * value + coupling * front[k + 1]
+            from_previous = coupling * value
+
+        for k in range(update_size):
+            position = indices.positions[first_index + k]
+            if position < end:
+                y[position] += front[pivots + k]
             else:
-                spilt[place] += work[pivots + k]
+                outside[position] += front[pivots + k]
 
 
 @always_compiled
-def substitute_backwards(parts: Integers, tree: Dissection, factor: Factor, y: Floats) -> None:
-    """y becomes L'^-1 y."""
-    work, columns = np.empty(factor.height), factor.columns
-    for part in parts[::-1]:
-        middle, pivots = tree.middle[part], tree.end[part] - tree.middle[part]
-        first, border = (
-            factor.border_begin[part],
-            factor.border_end[part] - factor.border_begin[part],
-        )
-        for k in range(border):
-            work[pivots + k] = y[factor.borders[first + k]]
-        # The border's share first, in the order of storage, which memory delivers faster.
-        at, rest = np.uint64(factor.column_begin[part]), np.uint64(pivots)
+def substitute_backwards(nodes: Integers, tree: EliminationTree, factor: Factor, y: Floats) -> None:
+    """Overwrite y by L'^-1 y, at the pivots of `nodes`. Their ancestors must have been done."""
+    indices = factor.update_indices
+    columns = factor.columns
+    front = np.empty(factor.greatest_height)
+    for node in nodes[::-1]:
+        first = tree.separator_begin[node]
+        pivots = tree.end[node] - first
+        first_index = indices.begin[node]
+        update_size = indices.end[node] - first_index
+        for k in range(update_size):
+            front[pivots + k] = y[indices.positions[first_index + k]]
+
+        # The rows of the update indices come first, since they can be read in the order of
+        # storage, which memory delivers faster.
+        entry = np.uint64(factor.column_begin[node])
+        below = np.uint64(pivots)
         for k in range(pivots):
-            total, at = 0.0, at + np.uint64(pivots - k - 1)
-            for i in range(np.uint64(border)):
-                total += columns[at + i] * work[rest + i]
-            work[k], at = y[middle + k] - total, at + np.uint64(border)
+            entry += np.uint64(pivots - k - 1)
+            total = 0.0
+            for i in range(np.uint64(update_size)):
+                total += columns[entry + i] * front[below + i]
+            front[k] = y[first + k] - total
+            entry += np.uint64(update_size)
+
+        # Then the triangle of the pivots, from its last column back.
         for k in range(pivots - 1, -1, -1):
-            total, rest, count = 0.0, np.uint64(k + 1), np.uint64(pivots - k - 1)
-            at -= count + np.uint64(border)
-            for i in range(count):
-                total += columns[at + i] * work[rest + i]
-            work[k] -= total
+            later_pivots = np.uint64(pivots - k - 1)
+            entry -= later_pivots + np.uint64(update_size)
+            below = np.uint64(k + 1)
+            total = 0.0
+            for i in range(later_pivots):
+                total += columns[entry + i] * front[below + i]
+            front[k] -= total
+
         for k in range(pivots):
-            y[factor.sources[middle + k]] = work[k]
+            y[factor.pivot_order[first + k]] = front[k]

@@ -1,10 +1,12 @@
-"""Serial Gauss-Seidel sweeps, for a matrix too far from diagonal dominance to be cut into blocks.
+"""Serial Gauss-Seidel sweeps, for a matrix too far from diagonal dominance for `smoother.py`.
 
-That matrix is the largest array of a solve, so only its lower triangle L is kept, in single
-precision. One pass over a row serves both for L and for its transpose.
+The symmetric matrix is A = L + D + L', with a diagonal D. It would be the largest array of a solve,
+so it is formed a chunk of rows at a time, and only L is kept, in single precision. D takes up the
+rounding, so that the row sums stay exact. One pass over a row of L serves for L' too.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,101 +14,135 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.base.compiled import compiled
 from fddlm.base.csr import CsrArrays, csr_arrays
-from fddlm.base.threads import in_chunks
+from fddlm.base.threads import ceil_divide, in_chunks
 
-_LEAST_BAND, _MOST_BANDS = 20_000, 32  # rows that are formed at once; and so many such at most
-
-
-@compiled
-def _lower_part(first: int, rows: CsrArrays, scale: float, inverse: Floats) -> CsrArrays:
-    """Of the rows from `first` on. The diagonal takes up the rounding, so row sums stay exact."""
-    indptr, indices, data = rows
-    starts = np.zeros(len(indptr), np.uint32)
-    for row in range(len(inverse)):
-        starts[row + 1] = starts[row]
-        for p in range(indptr[row], indptr[row + 1]):
-            starts[row + 1] += indices[p] < first + row
-    columns, values, k = np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32), 0
-    for row in range(len(inverse)):
-        diagonal = 0.0
-        for p in range(indptr[row], indptr[row + 1]):
-            value = np.float32(data[p] * scale)
-            diagonal += data[p] * scale - (0.0 if indices[p] == first + row else value)
-            if indices[p] < first + row:
-                at = k  # sorted, so that a sweep needs its newest value last
-                while at > starts[row] and columns[at - 1] > indices[p]:
-                    columns[at], values[at] = columns[at - 1], values[at - 1]
-                    at -= 1
-                columns[at], values[at] = indices[p], value
-                k += 1
-        inverse[row] = 1 / diagonal
-    return starts, columns, values
+# The fewest rows that are formed at once, and the most such chunks. A chunk should be small beside
+# the matrix, and its work large beside its fixed cost. Neither was tuned.
+_LEAST_CHUNK = 20_000
+_MOST_CHUNKS = 32
 
 
-@compiled
-def _forward(
-    first: int, lower: CsrArrays, inverse: Floats, b: Floats, x: Floats, rest: Floats
-) -> None:
-    """x = (D + L)^-1 b, and the residual -L'x."""
-    starts, columns, values = lower
-    for k in range(np.uint64(len(starts) - 1)):
-        row, begin, end = np.uint64(first) + k, starts[k], starts[k + np.uint64(1)]
-        total = b[row]
-        for p in range(begin, end):
-            total -= values[p] * x[columns[p]]
-        total *= inverse[row]
-        x[row], rest[row] = total, 0.0
-        for p in range(begin, end):
-            rest[columns[p]] -= values[p] * total
+class _Chunk(NamedTuple):
+    """Consecutive rows of L, with their columns in ascending order."""
 
-
-@compiled
-def _backward(first: int, lower: CsrArrays, inverse: Floats, x: Floats) -> None:
-    """x becomes (D + L')^-1 x."""
-    starts, columns, values = lower
-    for step in range(len(starts) - 1):
-        k = np.uint64(len(starts) - 2 - step)
-        row = np.uint64(first) + k
-        own = x[row] = x[row] * inverse[row]
-        for p in range(starts[k], starts[k + np.uint64(1)]):
-            x[columns[p]] -= values[p] * own
-
-
-@compiled
-def _plus_product(
-    first: int, lower: CsrArrays, sign: float, b: Floats, x: Floats, out: Floats
-) -> None:
-    starts, columns, values = lower
-    for k in range(np.uint64(len(starts) - 1)):
-        total = 0.0
-        for p in range(starts[k], starts[k + np.uint64(1)]):
-            total += values[p] * x[columns[p]]
-        out[np.uint64(first) + k] = b[np.uint64(first) + k] + sign * total
+    first_row: int
+    rows: CsrArrays
 
 
 class SerialGaussSeidel:
-    """Sweeps on `scale` times a symmetric matrix, of which `band` gives a range of rows."""
+    """Sweeps on `scale` times a symmetric matrix, whose rows `form_rows(first, stop)` gives."""
 
-    def __init__(self, band: Callable[[int, int], csr_array], size: int, scale: float) -> None:
-        self._inverse = np.empty(size)
+    def __init__(self, form_rows: Callable[[int, int], csr_array], size: int, scale: float) -> None:
+        self._inverse_diagonal = np.empty(size)
 
-        def lower(first: int, stop: int) -> tuple[int, CsrArrays]:
-            rows = csr_arrays(band(first, stop))
-            return first, _lower_part(first, rows, scale, self._inverse[first:stop])
+        def make_chunk(first: int, stop: int) -> _Chunk:
+            rows = csr_arrays(form_rows(first, stop))
+            return _Chunk(
+                first, _lower_part(first, rows, scale, self._inverse_diagonal[first:stop])
+            )
 
-        self._bands = in_chunks(lower, size, max(_LEAST_BAND, -(-size // _MOST_BANDS)))
+        length = max(_LEAST_CHUNK, ceil_divide(size, _MOST_CHUNKS))
+        self._chunks = in_chunks(make_chunk, size, length)
 
     def forward_from_zero(self, b: Floats, x: Floats, residual: Floats) -> None:
-        for band in self._bands:
-            _forward(*band, self._inverse, b, x, residual)
+        """Write to `x` the result of a forward sweep from zero, and to `residual` b - A x."""
+        for chunk in self._chunks:
+            _sweep_forward(chunk, self._inverse_diagonal, b, x, residual)
 
     def backward_with_image(self, b: Floats, x: Floats, out: Floats, image: Floats) -> None:
-        """The adjoint sweep from `x`, and the matrix times its result."""
-        self._add_product(-1.0, b, x, image)
+        """Write to `out` the result of a backward sweep from `x`, and to `image` A times it."""
+        self._add_product(-1.0, b, x, image)  # b - L x, which is (D + L') out
         out[:] = image
-        for band in reversed(self._bands):
-            _backward(*band, self._inverse, out)
+        for chunk in reversed(self._chunks):
+            _sweep_backward(chunk, self._inverse_diagonal, out)
         self._add_product(1.0, image, out, image)
 
     def _add_product(self, sign: float, b: Floats, x: Floats, out: Floats) -> None:
-        in_chunks(lambda k, _: _plus_product(*self._bands[k], sign, b, x, out), len(self._bands), 1)
+        """Write b + sign L x to `out`, on all threads."""
+
+        def in_chunk(index: int, _: int) -> None:
+            _add_chunk_product(self._chunks[index], sign, b, x, out)
+
+        in_chunks(in_chunk, len(self._chunks), 1)
+
+
+@compiled
+def _lower_part(
+    first_row: int, rows: CsrArrays, scale: float, inverse_diagonal: Floats
+) -> CsrArrays:
+    """Return L for some rows of the matrix, and write their `inverse_diagonal`."""
+    indptr, indices, data = rows
+    starts = np.zeros(len(indptr), np.uint32)
+    for k in range(len(inverse_diagonal)):
+        length = 0
+        for entry in range(indptr[k], indptr[k + 1]):
+            length += int(indices[entry] < first_row + k)  # a branch would be mispredicted
+        starts[k + 1] = starts[k] + length
+    columns = np.empty(starts[-1], np.uint32)
+    values: np.ndarray = np.empty(starts[-1], np.float32)
+    count = 0
+    for k in range(len(inverse_diagonal)):
+        row = first_row + k
+        diagonal = 0.0
+        for entry in range(indptr[k], indptr[k + 1]):
+            column = indices[entry]
+            exact = data[entry] * scale
+            rounded = np.float32(exact)
+            diagonal += exact if column == row else exact - rounded
+            if column < row:
+                # An insertion sort, so that a sweep needs its newest value last.
+                slot = count
+                while slot > starts[k] and columns[slot - 1] > column:
+                    columns[slot] = columns[slot - 1]
+                    values[slot] = values[slot - 1]
+                    slot -= 1
+                columns[slot] = column
+                values[slot] = rounded
+                count += 1
+        inverse_diagonal[k] = 1 / diagonal
+    return CsrArrays(starts, columns, values)
+
+
+@compiled
+def _sweep_forward(
+    chunk: _Chunk, inverse_diagonal: Floats, b: Floats, x: Floats, residual: Floats
+) -> None:
+    """Solve (D + L) x = b in the chunk's rows, and add their terms to the residual, -L' x."""
+    indptr, indices, data = chunk.rows
+    for k in range(np.uint64(len(indptr) - 1)):
+        row = np.uint64(chunk.first_row) + k
+        begin, end = indptr[k], indptr[k + np.uint64(1)]
+        total = b[row]
+        for entry in range(begin, end):
+            total -= data[entry] * x[indices[entry]]
+        value = total * inverse_diagonal[row]
+        x[row] = value
+        residual[row] = 0.0
+        for entry in range(begin, end):
+            residual[indices[entry]] -= data[entry] * value
+
+
+@compiled
+def _sweep_backward(chunk: _Chunk, inverse_diagonal: Floats, x: Floats) -> None:
+    """Do the chunk's part in overwriting x by (D + L')^-1 x, column by column from the last."""
+    indptr, indices, data = chunk.rows
+    row_count = len(indptr) - 1
+    for step in range(row_count):
+        k = np.uint64(row_count - 1 - step)
+        row = np.uint64(chunk.first_row) + k
+        value = x[row] * inverse_diagonal[row]
+        x[row] = value
+        for entry in range(indptr[k], indptr[k + np.uint64(1)]):
+            x[indices[entry]] -= data[entry] * value
+
+
+@compiled
+def _add_chunk_product(chunk: _Chunk, sign: float, b: Floats, x: Floats, out: Floats) -> None:
+    """Write b + sign L x to `out` in the chunk's rows."""
+    indptr, indices, data = chunk.rows
+    for k in range(np.uint64(len(indptr) - 1)):
+        row = np.uint64(chunk.first_row) + k
+        total = 0.0
+        for entry in range(indptr[k], indptr[k + np.uint64(1)]):
+            total += data[entry] * x[indices[entry]]
+        out[row] = b[row] + sign * total

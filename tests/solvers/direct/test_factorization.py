@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 from fddlm import Grid
-from fddlm.solvers.direct import multifrontal as frontal
+from fddlm.solvers.direct import multifrontal
 from fddlm.solvers.direct.factorization import Factorization
 from fddlm.solvers.direct.multifrontal import FrontalFactor
 
@@ -51,17 +51,18 @@ def test_a_tiny_diagonal_takes_pivots_of_two_rows():
     pattern.data = matrix[pattern.nonzero()]  # with zeros that keep each pair in one front
     factor = FrontalFactor(pattern, points, np.ones(3200))
     np.testing.assert_allclose(factor.solve(matrix @ x), x, atol=1e-10)
-    assert np.count_nonzero(factor._factor.inverse[1]) > 1000
+    assert np.count_nonzero(factor._factor.inverse_subdiagonal) > 1000
 
 
 @pytest.mark.parametrize("shift", [0, -0.003])
-def test_a_rough_factor_takes_half_the_memory_and_gains_digits_with_each_pass(shift):
+def test_single_precision_takes_half_the_memory_and_gains_digits_with_each_pass(shift):
     matrix, points = laplacian(150, shift)
     x = np.cos(np.arange(150**2)) + points[:, 0]
-    full, rough = (FrontalFactor(matrix, points, np.ones(len(x)), kind) for kind in (False, True))
-    first = rough.solve(matrix @ x)
-    second = first + rough.solve(matrix @ (x - first))
-    assert 2 * rough._factor.columns.nbytes == full._factor.columns.nbytes
+    double = FrontalFactor(matrix, points, np.ones(len(x)))
+    single = FrontalFactor(matrix, points, np.ones(len(x)), single_precision=True)
+    first = single.solve(matrix @ x)
+    second = first + single.solve(matrix @ (x - first))
+    assert 2 * single._factor.columns.nbytes == double._factor.columns.nbytes
     assert abs(second - x).max() < 1e-4 * abs(first - x).max() < 1e-8
 
 
@@ -69,11 +70,9 @@ def test_a_rough_factor_takes_half_the_memory_and_gains_digits_with_each_pass(sh
 def test_any_number_of_threads_factors_an_uneven_tree(threads, monkeypatch):
     """Many points coincide in one corner, so that subtrees end at all depths."""
     matrix, points = laplacian(150)
-    points, x = (
-        np.where(points.max(axis=1)[:, None] < 0.15, 0, points**3),
-        np.cos(np.arange(150**2)),
-    )
-    monkeypatch.setattr(frontal, "thread_count", lambda: threads)
+    points = np.where(points.max(axis=1)[:, None] < 0.15, 0, points**3)
+    x = np.cos(np.arange(150**2))
+    monkeypatch.setattr(multifrontal, "thread_count", lambda: threads)
     np.testing.assert_allclose(Factorization(matrix, points).solve(matrix @ x), x, atol=1e-10)
 
 
