@@ -21,6 +21,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.overlap.intersection.polygon_clipping import (
     MOST_VERTICES,
+    XY,
     extent,
     new_polygons,
     split_off,
@@ -83,14 +84,14 @@ def _clip(
         first_i, last_i = _intervals(left, right, slack[0], origin[0], shape[0])
         for i in range(first_i, last_i + 1):
             line = i + 1.0 if i < last_i else np.inf
-            in_column, in_cell = split_off(polygons, _CELL, in_cell, 0, line)
+            in_column, in_cell = split_off(polygons, XY, _CELL, in_cell, 0, line)
             if in_column < 3:
                 continue
             bottom, top = extent(polygons, _COLUMN, in_column, 1)
             first_j, last_j = _intervals(bottom, top, slack[1], origin[1], shape[1])
             for j in range(first_j, last_j + 1):
                 line = j + 1.0 if j < last_j else np.inf
-                in_polygon, in_column = split_off(polygons, _COLUMN, in_column, 1, line)
+                in_polygon, in_column = split_off(polygons, XY, _COLUMN, in_column, 1, line)
                 start = starts[total]
                 if in_polygon < 3 or total == capacity or start + in_polygon > len(vertices):
                     continue  # if this loses area, the check in `coupling.py` reports it

@@ -28,7 +28,7 @@ from fddlm.mesh.cells import TRIANGLE
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refinement.patterns import centred_tetrahedra, vertex_weights
-from fddlm.overlap.intersection.polygon_clipping import extent, new_polygons, split_off
+from fddlm.overlap.intersection.polygon_clipping import XYZ, extent, new_polygons, split_off
 
 # The levels of the array of polygons: a triangle is cut along z, then y, then x.
 _TRIANGLE = 0
@@ -139,15 +139,15 @@ def _integrate_surfaces(triangles: Floats, boxes: _Boxes, rule: Floats, moments:
             first_k, last_k = _intervals(polygons, _TRIANGLE, in_triangle, 2, shift_z, nz)
             for k in range(first_k, last_k + 1):
                 plane = k + 1 - shift_z if k < last_k else np.inf
-                in_slab, in_triangle = split_off(polygons, _TRIANGLE, in_triangle, 2, plane)
+                in_slab, in_triangle = split_off(polygons, XYZ, _TRIANGLE, in_triangle, 2, plane)
                 first_j, last_j = _intervals(polygons, _SLAB, in_slab, 1, shift_y, ny)
                 for j in range(first_j, last_j + 1):
                     plane = j + 1 - shift_y if j < last_j else np.inf
-                    in_row, in_slab = split_off(polygons, _SLAB, in_slab, 1, plane)
+                    in_row, in_slab = split_off(polygons, XYZ, _SLAB, in_slab, 1, plane)
                     first_i, last_i = _intervals(polygons, _ROW, in_row, 0, shift_x, nx)
                     for i in range(first_i, last_i + 1):
                         plane = i + 1 - shift_x if i < last_i else np.inf
-                        in_fragment, in_row = split_off(polygons, _ROW, in_row, 0, plane)
+                        in_fragment, in_row = split_off(polygons, XYZ, _ROW, in_row, 0, plane)
                         slot = first_slot + i + nx * (j + ny * k)
                         corner = i - shift_x, j - shift_y, k - shift_z
                         _add_fragment(polygons, in_fragment, corner, rule, moments, slot)

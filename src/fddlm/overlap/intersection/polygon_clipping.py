@@ -16,6 +16,11 @@ from fddlm.base.compiled import compiled
 # in space. Rounding can dent a polygon and add a few, so there is ample room. Any more are dropped.
 MOST_VERTICES = 24
 
+# The axes of the plane and of space. numba knows a tuple's length when it compiles, so it makes a
+# version of `split_off` for each, with the loops over coordinates unrolled.
+XY = (0, 1)
+XYZ = (0, 1, 2)
+
 
 @compiled
 def new_polygons(dim: int) -> Floats:
@@ -34,13 +39,16 @@ def extent(polygons: Floats, level: int, count: int, axis: int) -> tuple[float, 
 
 
 @compiled
-def split_off(polygons: Floats, level: int, count: int, axis: int, plane: float) -> tuple[int, int]:
+def split_off(
+    polygons: Floats, axes: tuple[int, ...], level: int, count: int, axis: int, plane: float
+) -> tuple[int, int]:
     """Move the part of a polygon below a plane to the next level, and keep the part above.
 
-    Return the numbers of vertices below and above. A vertex on the plane goes to both. With
-    `plane` infinite, the whole polygon moves.
+    `axes` is `XY` or `XYZ`, and the plane lies at the coordinate `plane` along `axis`. If that is
+    infinite, the whole polygon moves. Return the numbers of vertices below and above; one on the
+    plane goes to both.
     """
-    dim = polygons.shape[2]
+    dim = len(axes)
     target = level + 1
     if plane == np.inf:
         for k in range(count):
@@ -61,9 +69,11 @@ def split_off(polygons: Floats, level: int, count: int, axis: int, plane: float)
             for i in range(dim):
                 start = polygons[level, previous, i]
                 end = polygons[level, current, i]
-                crossing = plane if i == axis else start + fraction * (end - start)
+                crossing = start + fraction * (end - start)
                 polygons[target, below, i] = crossing
                 polygons[scratch, above, i] = crossing
+            polygons[target, below, axis] = plane  # free of rounding
+            polygons[scratch, above, axis] = plane
             below += 1
             above += 1
         if height <= 0 and below < MOST_VERTICES:
