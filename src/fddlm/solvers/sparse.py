@@ -19,7 +19,8 @@ from fddlm.base.threads import in_shares, in_turns
 # Runs `work(first, stop)` on ranges that cover so many rows, as the loops of `base.threads` do.
 Scheduler = Callable[[Callable[[int, int], None], int], object]
 
-# About the seconds that scipy takes for each entry of the factors in a triple product.
+# About the seconds that scipy takes for each entry of the factors in a triple product. It is
+# charged to the budget of `base/compiled.py`, for which the order of magnitude is enough.
 _SCIPY_SECONDS_PER_ENTRY = 1e-7
 # The least work that pays for waking a thread: entries in a product with a vector, and rows in a
 # product of matrices. Not tuned.

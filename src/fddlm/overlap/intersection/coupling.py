@@ -31,7 +31,7 @@ from fddlm.overlap.intersection.unstructured import candidate_pairs, intersect
 
 # About the polygons or simplices in a chunk, whose arrays then take a few megabytes. Not tuned.
 _SHAPES_PER_CHUNK = 30_000
-# Rough counts of the simplices in a pair of unstructured cells, which only size the chunks.
+# About the simplices in a pair of unstructured cells. These guesses only size the chunks.
 _SIMPLICES_PER_HEXAHEDRON_PAIR = 50
 _SIMPLICES_PER_OTHER_PAIR = 5
 # A row may miss its cell's measure by this share, which is ample for rounding. A sliver's row may

@@ -27,7 +27,8 @@ from fddlm.overlap.intersection.polygon_clipping import (
     split_off,
 )
 
-# About the seconds that Python takes to clip one cell of the grid's own size.
+# About the seconds that Python takes to clip one cell of the grid's own size. It is charged to the
+# budget of `base/compiled.py`, for which the order of magnitude is enough.
 _PYTHON_SECONDS_PER_CELL = 1e-4
 
 # The levels of the array of polygons.

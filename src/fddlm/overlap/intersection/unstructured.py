@@ -39,7 +39,8 @@ _WARPED_PARTS = 24
 # distance up to which a vertex lies on a plane. Both allow for a few operations. Not tuned.
 _FLAT_ROUNDINGS = 8
 _SNAP_ROUNDINGS = 2
-# About the seconds that the numpy form takes for a pair of cells.
+# About the seconds that the numpy form takes for a pair of cells. It is charged to the budget of
+# `base/compiled.py`, for which the order of magnitude is enough.
 _NUMPY_SECONDS_PER_PAIR = 4e-6
 
 
