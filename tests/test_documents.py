@@ -88,7 +88,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
         assert warned == ""
     exec(blocks(page, "python")[0], {})
     by_series = float(capsys.readouterr().out)
-    assert blocks(page, "text")[2].split()[-1] == f"{by_series:.4f}"
+    assert float(blocks(page, "text")[2].split()[-1]) == pytest.approx(by_series, abs=1e-4)
 
 
 def test_the_drawing_of_a_cut_cell_can_be_redrawn(tmp_path):

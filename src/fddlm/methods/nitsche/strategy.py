@@ -19,7 +19,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.coarsening import degree_prolongation, linear_part
 from fddlm.fem.spaces import Constraints
 from fddlm.methods.nitsche.assembly import Assembly
-from fddlm.methods.nitsche.connectivity import loose_parts
+from fddlm.methods.nitsche.connectivity import weakly_coupled_parts
 from fddlm.methods.nitsche.layout import DofLayout
 from fddlm.solvers.definite import DefiniteCG, DefiniteDirect, DefiniteSystem, DeflatedSolver
 from fddlm.solvers.fallback import Attempt, Failure, FallbackSolver
@@ -69,7 +69,7 @@ class LinearSolver:
             basis=fixed.basis,
             physical_dofs=layout.physical_dofs,
             points=lambda unknowns: layout.node_points(free[unknowns]),
-            parts=loose_parts(assembly, fixed),
+            parts=weakly_coupled_parts(assembly, fixed),
         )
         attempts = _attempts(
             solver,
