@@ -1,3 +1,5 @@
+"""A field is evaluated at any points of its mesh."""
+
 import numpy as np
 import pytest
 
@@ -16,9 +18,11 @@ def test_points_are_found_in_distorted_cells_and_on_their_edges(flatness):
     x, y = space.node_points().T
     field = Field(space, x**2 - 3 * x * y)
     weights = rng.dirichlet(np.full(4, 0.1), 2000)
-    x, y = (points := np.vstack([weights @ mesh.points, mesh.points])).T
+    points = np.vstack([weights @ mesh.points, mesh.points])
+    x, y = points.T
     np.testing.assert_allclose(field(points), x**2 - 3 * x * y, atol=1e-9)
-    x, y = (points := rng.dirichlet(np.full(4, 2), 200) @ mesh.points).T
+    points = rng.dirichlet(np.full(4, 2), 200) @ mesh.points
+    x, y = points.T
     np.testing.assert_allclose(
         field.gradient(points), np.stack([2 * x - 3 * y, -3 * x], 1), atol=1e-9
     )

@@ -1,3 +1,5 @@
+"""Both ways of summing cell matrices give the dense sum."""
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,6 +16,6 @@ def test_cell_matrices_are_added_to_a_start(plain, count, monkeypatch):
     start = sparse.random_array((30, 30), density=0.2, rng=rng, format="csr")
     expected = start.toarray()
     np.add.at(expected, (dofs[:, :, None], dofs[:, None]), local)
-    found = scatter.scatter_matrix(dofs, local, 30, start)
-    np.testing.assert_allclose(found.toarray(), expected)
-    assert found.nnz == np.count_nonzero(expected)
+    matrix = scatter.scatter_matrix(dofs, local, 30, start)
+    np.testing.assert_allclose(matrix.toarray(), expected)
+    assert matrix.nnz == np.count_nonzero(expected)

@@ -1,6 +1,8 @@
-"""A user's datum, kept as its values at the Gauss points of every cell.
+"""A user's datum, stored as its values at the Gauss points of every cell.
 
-A solution holds these and no function, so it can be saved, and cannot change with the function.
+A solution holds such `Samples` and no function. So it can be saved, and it cannot change when the
+user's function does. Values between the Gauss points, and derivatives, come from the polynomial
+that `interpolation` fits to the samples of each cell.
 """
 
 import functools
@@ -11,54 +13,70 @@ from dataclasses import dataclass
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.fem.elements import monomials
 from fddlm.fem.mapping.points import CellPoints, gauss_points
+from fddlm.fem.polynomials import monomial_derivatives, monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.tensors import as_tensors
 from fddlm.mesh.cells import CellType
 from fddlm.mesh.mesh import AnyMesh
 
-
-@functools.cache
-def interpolation(cell_type: CellType, count: int) -> tuple[Integers, Floats]:
-    """The exponents of the polynomials that `count` Gauss points to an axis determine, and the
-    matrix from values there to coefficients. The variables are `centred` coordinates."""
-    powers = np.array(list(itertools.product(range(count), repeat=cell_type.dim)))
-    if cell_type.is_simplex:
-        powers = powers[powers.sum(axis=1) < count]
-    points, weights = gauss_rule(cell_type, count)
-    roots = np.sqrt(weights)
-    inverse = np.linalg.pinv(roots[:, None] * monomials(centred(points), powers))
-    return powers, np.asarray(inverse * roots, dtype=float)
+# Where a coefficient jumps within a cell, its interpolant oscillates and may turn negative. These
+# two limits keep it positive, and leave a smooth one alone. They are choices that were not tuned.
+_SCALAR_OVERSHOOT = 2  # the factor by which a scalar may leave the range of its cell's samples
+_TENSOR_UNDERSHOOT = 10  # the factor by which a tensor may fall below its cell's mean
 
 
 def centred(reference: Floats) -> Floats:
+    """Map reference coordinates from [0, 1] to [-1, 1], where monomials are better conditioned."""
     return 2 * reference - 1
 
 
 @functools.cache
+def interpolation(cell_type: CellType, count: int) -> tuple[Integers, Floats]:
+    """Return the exponents of the polynomials that `count` Gauss points to an axis determine, and
+    the matrix that takes values at those points to coefficients.
+
+    The polynomials are in `centred` coordinates, and have degree `count` - 1. On a square or cube
+    they interpolate. A simplex has more points than monomials, and takes the L2 projection.
+    """
+    exponents = np.array(list(itertools.product(range(count), repeat=cell_type.dim)))
+    if cell_type.is_simplex:
+        exponents = exponents[exponents.sum(axis=1) < count]
+    points, weights = gauss_rule(cell_type, count)
+    root_weights = np.sqrt(weights)
+    inverse = np.linalg.pinv(root_weights[:, None] * monomials(centred(points), exponents))
+    return exponents, np.asarray(inverse * root_weights, dtype=float)
+
+
+@functools.cache
 def differentiation(cell_type: CellType, count: int) -> Floats:
-    """By reference axis, the matrix from values at the Gauss points to derivatives there."""
-    powers, to_coefficients = interpolation(cell_type, count)
-    points = centred(gauss_rule(cell_type, count)[0])
+    """Return the matrices `(d, q, q)` that take values at the Gauss points to the derivatives by
+    each reference coordinate at the same points."""
+    exponents, to_coefficients = interpolation(cell_type, count)
+    points, _ = gauss_rule(cell_type, count)
     return np.array(
         [
-            2 * monomials(points, np.maximum(powers - step, 0)) * (powers @ step) @ to_coefficients
-            for step in np.eye(cell_type.dim, dtype=int)
+            # The factor 2 is the derivative of `centred`.
+            2 * monomial_derivatives(centred(points), exponents, axis) @ to_coefficients
+            for axis in range(cell_type.dim)
         ]
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`values` has the axes (cell, point), and length 1 on one along which it is constant.
-    A tensor has two more."""
+    """The values of a datum at the Gauss points of a mesh.
+
+    `values` has the axes (cell, point), with length 1 on an axis along which the datum is
+    constant. A tensor has two more axes.
+    """
 
     cell_type: CellType
     values: Floats
 
     @classmethod
     def of(cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, count: int) -> "Samples":
+        """Sample a datum at `count` Gauss points to an axis."""
         return cls.at(datum, mesh, gauss_points(mesh, count))
 
     @classmethod
@@ -69,45 +87,64 @@ class Samples:
         batches: Iterable[CellPoints],
         known: "Samples | None" = None,
     ) -> "Samples":
-        """From the `gauss_points` of the mesh. It gives the `known` ones if they still hold."""
+        """Sample a datum at the `gauss_points` of a mesh, which are given as `batches`.
+
+        If the values are those of the earlier samples `known`, that very object is returned. So a
+        caller can tell by `is` whether anything has changed.
+        """
         if mesh.cell_count == 0:
             return cls(mesh.cell_type, np.empty((0, 1)))
-        parts, holds = [], known is not None
-        for at in batches:
-            assert isinstance(at.cells, slice)
-            part = datum(at)
-            if known and (holds := holds and _same_bits(part, known.on(at))):
-                part = known.on(at)
+        parts: list[Floats] = []
+        unchanged = known
+        for batch in batches:
+            part = datum(batch)
+            if unchanged is not None and _same_bits(part, unchanged.on(batch)):
+                part = unchanged.on(batch)  # a view, so that the new copy is freed
+            else:
+                unchanged = None
             parts.append(part)
-            if len(parts[0]) < at.cells.stop == at.cells.stop - at.cells.start:
-                break  # one row stands for all cells
-        return known if known and holds else cls(mesh.cell_type, stacked(parts, mesh.dim))
+            if len(parts) == 1 and batch.is_uniform(part):
+                break
+        if unchanged is not None:
+            return unchanged
+        return cls(mesh.cell_type, stacked(parts, mesh.dim))
 
     def rows(self, cells: Integers | slice) -> Floats:
+        """Return the values in some cells, or the single row that stands for all cells."""
         return self.values if len(self.values) == 1 else self.values[cells]
 
-    def on(self, at: CellPoints) -> Floats:
-        """At the Gauss points of some cells."""
-        return self.rows(at.cells)
+    def on(self, cell_points: CellPoints) -> Floats:
+        """Return the values at `cell_points`, which must be the Gauss points that were sampled."""
+        return self.rows(cell_points.cells)
 
     def coefficient_at(self, cells: Integers, reference: Floats) -> Floats:
-        """A positive datum at any reference points `(n, q, d)`. Where it jumps within a cell its
-        interpolant would swing, so that is held near the samples."""
-        rows = self.rows(cells)
-        if rows.shape[1] == 1:
-            return np.broadcast_to(rows, reference.shape[:2] + rows.shape[2:])
-        count = round(rows.shape[1] ** (1 / self.cell_type.dim))
-        powers, to_coefficients = interpolation(self.cell_type, count)
-        table = monomials(centred(reference), powers)
-        if rows.ndim == 2:
-            values = np.einsum("cqm,cm->cq", table, rows @ to_coefficients.T)
-            return np.clip(values, rows.min(axis=1)[:, None] / 2, 2 * rows.max(axis=1)[:, None])
-        values = np.einsum(
-            "cqm,cmij->cqij", table, np.einsum("mr,crij->cmij", to_coefficients, rows)
-        )
-        mean = rows.mean(axis=1, keepdims=True)
-        tame = np.linalg.eigvalsh(np.nan_to_num(values - mean / 10))[..., :1, None] > 0
-        return np.where(tame, values, mean)
+        """Interpolate a positive datum at reference points `(n, q, d)`, and keep it positive."""
+        samples = self.rows(cells)
+        if samples.shape[1] == 1:
+            return np.broadcast_to(samples, reference.shape[:2] + samples.shape[2:])
+        count = round(samples.shape[1] ** (1 / self.cell_type.dim))
+        exponents, to_coefficients = interpolation(self.cell_type, count)
+        table = monomials(centred(reference), exponents)
+        if samples.ndim == 2:
+            values = np.einsum("cqm,cm->cq", table, samples @ to_coefficients.T)
+            return _limited_scalars(values, samples)
+        coefficients = np.einsum("mr,crij->cmij", to_coefficients, samples)
+        return _limited_tensors(np.einsum("cqm,cmij->cqij", table, coefficients), samples)
+
+
+def _limited_scalars(values: Floats, samples: Floats) -> Floats:
+    """Clip interpolated values to a range around the samples of their cell."""
+    least = samples.min(axis=1)[:, None] / _SCALAR_OVERSHOOT
+    greatest = samples.max(axis=1)[:, None] * _SCALAR_OVERSHOOT
+    return np.clip(values, least, greatest)
+
+
+def _limited_tensors(values: Floats, samples: Floats) -> Floats:
+    """Replace interpolated tensors that are too small in some direction by their cell's mean."""
+    mean = samples.mean(axis=1, keepdims=True)
+    excess = np.nan_to_num(values - mean / _TENSOR_UNDERSHOOT)
+    least_eigenvalue = np.linalg.eigvalsh(excess)[..., 0]
+    return np.where(least_eigenvalue[..., None, None] > 0, values, mean)
 
 
 def _same_bits(first: Floats, second: Floats) -> bool:
@@ -115,7 +152,10 @@ def _same_bits(first: Floats, second: Floats) -> bool:
 
 
 def stacked(parts: Sequence[Floats], dim: int) -> Floats:
-    """Rows of samples, each part widened to what the others need."""
+    """Join the samples of several sets of cells.
+
+    Constants are repeated by point, and scalars become tensors, if another part needs that.
+    """
     if any(part.ndim == 4 for part in parts):
         parts = [as_tensors(part, dim) for part in parts]
     shape = max(part.shape[1:] for part in parts)

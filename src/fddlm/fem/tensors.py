@@ -1,105 +1,142 @@
-"""Coefficients that may be tensors. Their values have two more axes than a number's."""
+"""Diffusion coefficients that are scalars or tensors.
+
+Scalar values have the axes (cell, point), and tensor values have two more of length d. So `ndim`
+tells them apart, and `times`, `mean_part` and `as_tensors` take either. `Coefficient` checks what a
+user gives.
+"""
 
 import reprlib
+from typing import Any
 
 import numpy as np
 
-from fddlm.base.arrays import Floats, format_point, real_array
+from fddlm.base.arrays import Floats, Mask, format_point, real_array
 from fddlm.base.exceptions import InputError
 from fddlm.fem.data import Datum, call_at
 from fddlm.fem.mapping.points import CellPoints
 
+# The asymmetry that is taken for rounding, over the largest entry. It is about single precision.
+_SYMMETRY_TOLERANCE = 1e-7
+
 
 def is_tensor(value: object) -> bool:
-    """Whether it is rows of numbers, and not a list with one entry for each inclusion."""
+    """Tell whether a user's value is rows of numbers, and not a list of values by inclusion."""
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.ndim == 2
-    rows = value if isinstance(value, list | tuple) else ()
-    listed = all(isinstance(row, list | tuple) or np.ndim(row) == 1 for row in rows)
-    return bool(rows) and listed and not any(map(is_tensor, rows))
+    if not isinstance(value, list | tuple) or len(value) == 0:
+        return False
+    holds_only_rows = all(isinstance(row, list | tuple) or np.ndim(row) == 1 for row in value)
+    return holds_only_rows and not any(map(is_tensor, value))
 
 
 def as_tensors(values: Floats, dim: int) -> Floats:
-    """Of values with the axes (cell, point)."""
+    """Turn scalar values into multiples of the identity, and leave tensors as they are."""
     return values if values.ndim == 4 else values[..., None, None] * np.eye(dim)
 
 
 def mean_part(values: Floats) -> Floats:
-    """The mean eigenvalue."""
+    """Return the mean eigenvalue of tensors, and leave scalar values as they are."""
     return values if values.ndim == 2 else np.einsum("cqii->cq", values) / values.shape[2]
 
 
 def times(values: Floats, vectors: Floats) -> Floats:
-    return (
-        values[..., None] * vectors if values.ndim == 2 else (values @ vectors[..., None])[..., 0]
-    )
-
-
-def _faults(tensors: Floats) -> np.ndarray:
-    finite = np.asarray(np.isfinite(tensors).all(axis=(1, 2)))
-    tensors = np.where(finite[:, None, None], tensors, 0)
-    skew = abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2))
-    minors = [np.linalg.det(tensors[:, :k, :k]) > 0 for k in range(1, tensors.shape[1] + 1)]
-    return ~np.all([finite, skew <= 1e-7 * abs(tensors).max(axis=(1, 2)), *minors], axis=0)
+    """Multiply vectors `(cells, q, d)` by scalar or tensor values."""
+    if values.ndim == 2:
+        return values[..., None] * vectors
+    return (values @ vectors[..., None])[..., 0]
 
 
 class Coefficient(Datum):
-    """A positive number or a symmetric positive definite array, or a function that gives either.
-    If it may be a `void`, the number may be 0."""
+    """A positive number, a symmetric positive definite array, or a function that gives either.
+
+    With `void`, the number 0 is allowed too, and `is_void` tells whether it was given. A constant
+    array is stored in `tensor`, and `constant` then holds its mean eigenvalue.
+    """
 
     def __init__(self, value: object, name: str, void: bool = False) -> None:
+        self.is_void = void and _is_the_number_zero(value)
         self.tensor: Floats | None = None
-        self.is_void = (
-            void
-            and isinstance(value, int | float | np.number)
-            and value is not False
-            and value == 0
-        )
         if is_tensor(value):
-            tensor = real_array(value, name)
-            if tensor.shape not in ((2, 2), (3, 3)) or _faults(tensor[None])[0]:
-                raise InputError(
-                    f"{name} must be a symmetric positive definite array of 2 x 2 or 3 x 3, not "
-                    f"{reprlib.repr(tensor.tolist())}"
-                )
-            self.tensor, value = (tensor + tensor.T) / 2, np.trace(tensor) / len(tensor)
+            self.tensor = _constant_tensor(value, name)
+            value = np.trace(self.tensor) / len(self.tensor)
         super().__init__(value, name, positive=not self.is_void)
 
-    def on(self, at: CellPoints) -> Floats:
-        return super().on(at) if self.tensor is None else self._fitting(at.mesh.dim)[None, None]
+    def on(self, cell_points: CellPoints) -> Floats:
+        if self.tensor is None:
+            return super().on(cell_points)
+        return self._tensor_in(cell_points.mesh.dim)[None, None]
 
-    def _fitting(self, dim: int) -> Floats:
+    def _tensor_in(self, dim: int) -> Floats:
+        """Return the constant tensor, which must have the problem's dimension."""
         assert self.tensor is not None
-        if (size := len(self.tensor)) != dim:
+        size = len(self.tensor)
+        if size != dim:
             raise InputError(f"{self.name} is {size} x {size}, but the problem is {dim}D")
         return self.tensor
 
     def _values(self, points: Floats, strict: bool) -> Floats:
         count, dim = points.shape
         if self.tensor is not None:
-            return np.broadcast_to(self._fitting(dim), (count, dim, dim))
+            return np.broadcast_to(self._tensor_in(dim), (count, dim, dim))
         if self.function is None:
             return super()._values(points, strict)
-        if count == dim:  # (d, d) and (n, d, d) could not be told from (d, d, n)
+        if count == dim:
+            # The layouts (n, d, d) and (d, d, n) would look alike, so each point is passed twice.
             return self._values(np.concatenate([points, points]), strict)[:count]
         result = call_at(self.function, points, self.name)
-        if (tensors := _arranged(result, count, dim)) is None:
+        tensors = _tensors_by_point(result, count, dim)
+        if tensors is None:
             return self._checked(result, points, strict)
-        faults = _faults(tensors)
-        if strict and faults.any():
+        return self._checked_tensors(tensors, points, strict)
+
+    def _checked_tensors(self, tensors: Floats, points: Floats, strict: bool) -> Floats:
+        """Symmetrise tensors `(n, d, d)`. An invalid one raises if `strict`, or becomes NaN."""
+        is_invalid = ~_is_symmetric_positive_definite(tensors)
+        if strict and is_invalid.any():
+            first = is_invalid.argmax()
             raise InputError(
                 f"{self.name} must be symmetric and positive definite, but is "
-                f"{tensors[faults.argmax()].tolist()} at {format_point(points[faults.argmax()])}"
+                f"{tensors[first].tolist()} at {format_point(points[first])}"
             )
-        return np.where(faults[:, None, None], np.nan, (tensors + tensors.swapaxes(1, 2)) / 2)
+        return np.where(is_invalid[:, None, None], np.nan, (tensors + tensors.swapaxes(1, 2)) / 2)
 
 
-def _arranged(result: object, count: int, dim: int) -> Floats | None:
-    """One array for each point, if that is what a function returned in any usual layout."""
+def _is_the_number_zero(value: object) -> bool:
+    return isinstance(value, int | float | np.number) and value is not False and bool(value == 0)
+
+
+def _constant_tensor(value: object, name: str) -> Floats:
+    """Check a user's array, and return its symmetric part."""
+    tensor = real_array(value, name)
+    if tensor.shape not in ((2, 2), (3, 3)) or not _is_symmetric_positive_definite(tensor[None])[0]:
+        raise InputError(
+            f"{name} must be a symmetric positive definite array of 2 x 2 or 3 x 3, not "
+            f"{reprlib.repr(tensor.tolist())}"
+        )
+    return (tensor + tensor.T) / 2
+
+
+def _is_symmetric_positive_definite(tensors: Floats) -> Mask:
+    """Test tensors `(n, d, d)` by Sylvester's criterion: all leading minors must be positive."""
+    is_valid = np.asarray(np.isfinite(tensors).all(axis=(1, 2)))
+    tensors = np.where(is_valid[:, None, None], tensors, 0)
+    asymmetry = abs(tensors - tensors.swapaxes(1, 2)).max(axis=(1, 2))
+    is_valid &= asymmetry <= _SYMMETRY_TOLERANCE * abs(tensors).max(axis=(1, 2))
+    for size in range(1, tensors.shape[1] + 1):
+        is_valid &= np.linalg.det(tensors[:, :size, :size]) > 0
+    return is_valid
+
+
+def _tensors_by_point(result: Any, count: int, dim: int) -> Floats | None:
+    """Arrange a function's result as `(count, d, d)`, or return None if it holds no tensors.
+
+    It may have that shape already, or be d rows of d entries, each a number or an array by point.
+    """
     if isinstance(result, np.ndarray) and result.shape == (count, dim, dim):
         return result.astype(float)
     try:
-        rows = [[np.broadcast_to(entry, count) for entry in row] for row in result[: dim + 1]]  # type: ignore[index]
+        # One row too many shows a wrong shape, without a walk through a long array.
+        rows = [[np.broadcast_to(entry, count) for entry in row] for row in result[: dim + 1]]
         tensors = np.array(rows, dtype=float)
     except (TypeError, ValueError, IndexError):
         return None

@@ -1,4 +1,4 @@
-"""What every triple must do, on every cell type and kind of background."""
+"""Every element with a multiplier passes these, on every cell type and kind of background."""
 
 import meshio
 import numpy as np

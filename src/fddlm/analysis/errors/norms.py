@@ -1,35 +1,53 @@
-"""The distance of discrete solutions from a true one."""
+"""Measure the distance of discrete solutions from a true one, in the paper's norms.
 
-from collections.abc import Callable, Iterable, Sequence
+The true solution has a kink at the interface, so each material is integrated by itself. The paper's
+u knows nothing of the interface, and its cells are split at the true one. A Nitsche solution is
+split at its own. Start at `measure_errors`.
+
+An array of *squares* has the last axis (squared L2 norm, squared H1 seminorm). It has a row for the
+error of each discrete function, and a last row for the true solution itself.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
-from fddlm.analysis.errors.cut_rules import box_rule, cell_rule, sharp_corners
-from fddlm.analysis.errors.level_rule import level_rule
 from fddlm.analysis.errors.level_sets import Level, plane_level
-from fddlm.analysis.errors.rules import Batch, region_batches
+from fddlm.analysis.errors.quadrature.cut_cells import PointValues, values_in_material
+from fddlm.analysis.errors.quadrature.graded import MaterialPoints, cell_rule, sharp_corners
+from fddlm.analysis.errors.quadrature.level_set import level_set_rule
+from fddlm.analysis.errors.quadrature.polygon import polygon_rule
 from fddlm.base.arrays import Floats
 from fddlm.fem.fields import Field, values_and_gradients_on
-from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.curved.curves import StarCurve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.results.fields import ComposedField
 from fddlm.results.solution import Solution
 
-Jets = tuple[Floats, Floats]
-# Values and gradients at points (n, d) of one material: an inclusion's (True) or the outer one.
-Truth = Callable[[Floats, bool], Jets]
+ValuesAndGradients = tuple[Floats, Floats]
+# The true solution at points (n, d) of one material: an inclusion's (True) or the outer one.
+Truth = Callable[[Floats, bool], ValuesAndGradients]
 
 NORMS = ("u_l2", "u_h1", "u2_l2", "u2_h1")
+
+# The polygon for a curve has so many edges to a cell, and at least so many in all. Its area is then
+# off by about 1e-5 of itself, far less than any error that is measured.
+_EDGES_PER_CELL = 4
+_FEWEST_EDGES = 1024
+_SPEED_SAMPLES = 4096  # angles at which a curve's greatest speed is sought; not tuned
+_SMALLEST_FRACTION = 0.01  # of the cells are ignored, lest a few slivers set the size; not tuned
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Errors in the paper's norms: `u_h1` is a seminorm on the box, `u2_h1` a full norm on the
-    inclusions. Each relative error is divided by the same norm of the true solution."""
+    """The errors in the paper's norms.
+
+    `u_h1` is a seminorm on the whole domain, and `u2_h1` is a full norm on the inclusions. Each
+    relative error is divided by the same norm of the true solution.
+    """
 
     u_l2: float
     u_h1: float
@@ -41,116 +59,146 @@ class Errors:
     u2_h1_relative: float
 
 
-def curve_region(curve: StarCurve, h: float) -> shapely.Polygon:
-    """A polygon that is the curve as far as quadrature in cells of size `h` can tell."""
-    theta = np.linspace(0, 2 * np.pi, 4096, endpoint=False)
-    speed = np.linalg.norm(curve.tangents(theta), axis=1).max()
-    count = max(1024, int(4 * 2 * np.pi * speed / h))
-    return shapely.Polygon(curve.points(np.linspace(0, 2 * np.pi, count, endpoint=False)))
-
-
-def finest_size(mesh: AnyMesh) -> float:
-    """The size of the smallest cells, but for a stray hundredth of them."""
-    if isinstance(mesh, Grid):
-        return mesh.h
-    return float(np.quantile(mesh.cell_measures, 0.01) ** (1 / mesh.dim))
-
-
 def measure_errors(
     solutions: Sequence[Solution],
     truth: Truth,
     region: shapely.Geometry | Level,
     gauss_count: int = 4,
 ) -> list[Errors]:
-    """The errors of solutions on one background. `region` is the true inclusion: a shapely
-    geometry in 2D, and its signed distance in 3D.
+    """Return the errors of solutions on one background, which share the evaluations of `truth`.
 
-    u2 is compared with the inclusion's solution on the whole immersed mesh, also where a straight
-    edge sticks out of a curved inclusion.
+    `region` is the true inclusion: a shapely geometry in 2D, and its signed distance in 3D. u2 is
+    compared with the inclusion's solution on the whole immersed mesh, also where a straight edge
+    sticks out of a curved inclusion.
     """
-    background, mesh = solutions[0].u.space.mesh, solutions[0].u2.space.mesh
-    if any(isinstance(solution.u, ComposedField) for solution in solutions):
-        corners = sharp_corners(region) if mesh.dim == 2 else np.empty((0, 3))
-        return [
-            composed_errors(s.u, lambda own, inside: truth(own.points, inside), corners)
-            if isinstance(s.u, ComposedField)
-            else measure_errors([s], truth, region, gauss_count)[0]
-            for s in solutions
-        ]
-    if mesh.dim == 3:
-        corners, count = np.empty((0, 3)), max(s.u.space.element.degree for s in solutions) + 2
-        outer_rule = level_rule(background, region, corners, count)
-    elif isinstance(background, Grid):
-        corners = sharp_corners(region)
-        outer_rule = box_rule(background, region, corners, gauss_count)
-    else:
-        corners = sharp_corners(region)
-        outer_rule = level_rule(background, plane_level(region), corners, gauss_count)
-    u, found = squared_norms([s.u for s in solutions], truth, outer_rule), dict[int, Errors]()
+    is_plane = solutions[0].u.space.mesh.dim == 2
+    corners = sharp_corners(region) if is_plane else np.empty((0, 3))
+    if not any(isinstance(solution.u, ComposedField) for solution in solutions):
+        return _multiplier_method_errors(solutions, truth, region, corners, gauss_count)
+
+    def truth_at(discrete: PointValues, inside: bool) -> ValuesAndGradients:
+        return truth(discrete.points, inside)
+
+    errors = []
+    for solution in solutions:
+        if isinstance(solution.u, ComposedField):
+            errors.append(nitsche_errors(solution.u, truth_at, corners))
+        else:
+            errors += _multiplier_method_errors([solution], truth, region, corners, gauss_count)
+    return errors
+
+
+def nitsche_errors(
+    u: ComposedField, truth: Callable[[PointValues, bool], ValuesAndGradients], corners: Floats
+) -> Errors:
+    """Compare each material with its own true solution, up to the discrete interface."""
+    count = u.space.element.degree + 2
+    h = finest_size(u.space.mesh)
+
+    def squares_in(inside: bool) -> Floats:
+        total = np.zeros((2, 2))
+        for discrete in values_in_material(u, inside, corners, count, h):
+            approximation = discrete.values, discrete.gradients
+            total += error_squares(discrete.weights, truth(discrete, inside), [approximation])
+        return total
+
+    outer = squares_in(inside=False)
+    inner = squares_in(inside=True)
+    return as_errors(outer + inner, inner)[0]
+
+
+def _multiplier_method_errors(
+    solutions: Sequence[Solution],
+    truth: Truth,
+    region: shapely.Geometry | Level,
+    corners: Floats,
+    count: int,
+) -> list[Errors]:
+    """Return the errors of solutions with the paper's elements."""
+    rule = _background_rule(solutions, region, corners, count)
+    u_squares = _field_squares([solution.u for solution in solutions], truth, rule)
+    errors: dict[int, Errors] = {}
     for rows in by_immersed_mesh(solutions):
         fields = [solutions[row].u2 for row in rows]
         mesh = fields[0].space.mesh
-        rule = cell_rule(mesh, np.arange(mesh.cell_count), corners, gauss_count)
-        u2 = squared_norms(fields, truth, ((at, True) for at in rule))
-        found |= zip(rows, as_errors(u[[*rows, -1]], u2), strict=True)
-    return [found[row] for row in range(len(solutions))]
+        batches = cell_rule(mesh, np.arange(mesh.cell_count), corners, count)
+        rule = (MaterialPoints(batch, inside=True) for batch in batches)
+        u2_squares = _field_squares(fields, truth, rule)
+        errors.update(zip(rows, as_errors(u_squares[[*rows, -1]], u2_squares), strict=True))
+    return [errors[row] for row in range(len(solutions))]
+
+
+def _background_rule(
+    solutions: Sequence[Solution], region: shapely.Geometry | Level, corners: Floats, count: int
+) -> Iterator[MaterialPoints]:
+    """Choose the quadrature that splits the solutions' background at the true interface."""
+    background = solutions[0].u.space.mesh
+    if background.dim == 3:  # points are costly here, so their number follows the degree
+        degree = max(solution.u.space.element.degree for solution in solutions)
+        return level_set_rule(background, region, corners, degree + 2)
+    if isinstance(background, Grid):
+        return polygon_rule(background, region, corners, count)
+    return level_set_rule(background, plane_level(region), corners, count)
+
+
+def _field_squares(fields: Sequence[Field], truth: Truth, rule: Iterable[MaterialPoints]) -> Floats:
+    """Return the squares of some fields on one mesh."""
+    total = np.zeros((len(fields) + 1, 2))
+    for batch, inside in rule:
+        points = batch.points
+        values, gradients = truth(points.reshape(-1, batch.mesh.dim), inside)
+        true = values.reshape(points.shape[:2]), gradients.reshape(points.shape)
+        approximations = (values_and_gradients_on(field, batch) for field in fields)
+        total += error_squares(batch.weights, true, approximations)
+    return total
+
+
+def error_squares(
+    weights: Floats, true: ValuesAndGradients, approximations: Iterable[ValuesAndGradients]
+) -> Floats:
+    """Return the squares on one batch of points. The gradients have one more axis than the rest."""
+    true_values, true_gradients = true
+    weights = np.broadcast_to(weights, true_values.shape).ravel()
+    rows = [
+        _squared_norms(weights, values - true_values, gradients - true_gradients)
+        for values, gradients in approximations
+    ]
+    return np.array([*rows, _squared_norms(weights, true_values, true_gradients)])
+
+
+def _squared_norms(weights: Floats, values: Floats, gradients: Floats) -> tuple[float, float]:
+    by_axis = weights @ (gradients * gradients).reshape(-1, gradients.shape[-1])
+    return float(weights @ (values * values).ravel()), float(by_axis.sum())
+
+
+def as_errors(u_squares: Floats, u2_squares: Floats) -> list[Errors]:
+    """Turn the squares of u and of u2 into the `Errors` of each discrete solution."""
+    u2_full_h1 = u2_squares.sum(axis=1)
+    *error_norms, true_norms = np.sqrt(np.column_stack([u_squares, u2_squares[:, 0], u2_full_h1]))
+    with np.errstate(divide="ignore", invalid="ignore"):  # the true solution may be zero
+        return [Errors(*norms.tolist(), *(norms / true_norms).tolist()) for norms in error_norms]
 
 
 def by_immersed_mesh(solutions: Sequence[Solution]) -> list[list[int]]:
-    """The places of those that have the same one."""
+    """Group the indices of the solutions that have equal immersed meshes."""
     groups: dict[tuple[int, int], list[int]] = {}
     for row, solution in enumerate(solutions):
         mesh = solution.u2.space.mesh
-        groups.setdefault((hash(mesh.points.tobytes()), hash(mesh.cells.tobytes())), []).append(row)
+        key = hash(mesh.points.tobytes()), hash(mesh.cells.tobytes())
+        groups.setdefault(key, []).append(row)
     return list(groups.values())
 
 
-def composed_errors(
-    u: ComposedField, truth: Callable[[Batch, bool], Jets], corners: Floats
-) -> Errors:
-    """Each side is compared with its own true solution, up to the discrete interface."""
-    rule = corners, u.space.element.degree + 2, finest_size(u.space.mesh)
-    outer = compared(region_batches(u, False, *rule), lambda own: truth(own, False))
-    inner = compared(region_batches(u, True, *rule), lambda own: truth(own, True))
-    return as_errors((outer + inner)[:2], inner[:2])[0]
+def curve_region(curve: StarCurve, h: float) -> shapely.Polygon:
+    """Return a polygon that is the curve, as far as quadrature in cells of size `h` can tell."""
+    angles = np.linspace(0, 2 * np.pi, _SPEED_SAMPLES, endpoint=False)
+    speed = np.linalg.norm(curve.tangents(angles), axis=1).max()
+    count = max(_FEWEST_EDGES, int(_EDGES_PER_CELL * 2 * np.pi * speed / h))
+    return shapely.Polygon(curve.points(np.linspace(0, 2 * np.pi, count, endpoint=False)))
 
 
-def compared(batches: Iterable[Batch], other: Callable[[Batch], Jets]) -> Floats:
-    """The squared L2 norm and H1 seminorm of the difference, of the other function and of the
-    batches' own. Points where the other is NaN are left out."""
-    sums = np.zeros((3, 2))
-    for batch in batches:
-        own, theirs, weights = (batch.values, batch.gradients), other(batch), batch.weights
-        known = ~np.isnan(theirs[0])
-        for row, (value, gradient) in enumerate([map(np.subtract, own, theirs), theirs, own]):
-            sums[row] += (
-                weights[known] @ np.column_stack([value**2, (gradient**2).sum(axis=1)])[known]
-            )
-    return sums
-
-
-def as_errors(u: Floats, u2: Floats) -> list[Errors]:
-    norms = np.sqrt(np.column_stack([u, u2[:, 0], u2.sum(axis=1)]))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return [Errors(*row.tolist(), *(row / norms[-1]).tolist()) for row in norms[:-1]]
-
-
-def squared_norms(
-    fields: Sequence[Field], truth: Truth, rule: Iterable[tuple[CellPoints, bool]]
-) -> Floats:
-    """The squared L2 norm and H1 seminorm of each field's error, and last of the truth."""
-    sums = np.zeros((len(fields) + 1, 2))
-    for at, inside in rule:
-        values, gradients = truth(at.points.reshape(-1, at.mesh.dim), inside)
-        values, gradients = values.reshape(at.points.shape[:2]), gradients.reshape(at.points.shape)
-        sums[-1] += _squared(at.weights, values, gradients)
-        for row, field in enumerate(fields):
-            own, own_gradients = values_and_gradients_on(field, at)
-            sums[row] += _squared(at.weights, own - values, own_gradients - gradients)
-    return sums
-
-
-def _squared(weights: Floats, values: Floats, gradients: Floats) -> tuple[float, float]:
-    weights = np.broadcast_to(weights, values.shape).ravel()
-    by_axis = weights @ (gradients * gradients).reshape(len(weights), -1)
-    return float(weights @ (values * values).ravel()), float(by_axis.sum())
+def finest_size(mesh: AnyMesh) -> float:
+    """Return the size of the smallest cells, but for a few outliers."""
+    if isinstance(mesh, Grid):
+        return mesh.h
+    return float(np.quantile(mesh.cell_measures, _SMALLEST_FRACTION) ** (1 / mesh.dim))

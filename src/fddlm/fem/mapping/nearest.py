@@ -1,4 +1,9 @@
-"""The nearest cell of a mesh, straight or curved, to points in it or just outside."""
+"""Find the nearest cell of a straight or curved mesh, for points in it or just outside it.
+
+A point of the true inclusion may lie between a facet and the curve that the facet stands for, where
+`locate` finds nothing. The search here is the same, but with larger bounding boxes at the boundary,
+and it takes the closest candidate. Start at `nearest_cells`.
+"""
 
 import weakref
 
@@ -6,95 +11,78 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.threads import chunks
-from fddlm.fem.mapping.locate import cell_boxes, reference_in
-from fddlm.fem.mapping.points import CellPoints
+from fddlm.fem.mapping.inverse_map import corrected, extrapolated
+from fddlm.fem.mapping.locate import cell_boxes, clamp_to_cells, overshoot, reference_in
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curved.curved_mesh import CurvedMesh
-from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.mesh.mesh import Mesh
 
-_REACH = 0.25  # of a boundary cell: a half circle on two edges bulges by 0.21 of each
+# The padding of a boundary cell's box, over its size. A half circle on two edges, which is about
+# the coarsest curve, bulges by 0.21 of each.
+_BOUNDARY_PADDING = 0.25
+# Newton steps from a straight cell's coordinates to the curved cell's. A few suffice; not tuned.
+_CURVED_STEPS = 8
+_POINTS_PER_CHUNK = 20_000  # to bound the memory of the candidates; not tuned
+
 _TREES: "weakref.WeakKeyDictionary[Mesh, BoxTree]" = weakref.WeakKeyDictionary()
 
 
-def _padded_tree(mesh: Mesh) -> BoxTree:
-    if mesh not in _TREES:
-        lower, upper = cell_boxes(mesh, slice(None))
-        pad, rim = np.full((mesh.cell_count, 1), mesh.tolerance), mesh.boundary.cells
-        if isinstance(mesh, CurvedMesh):
-            rim = np.union1d(rim, np.flatnonzero(mesh.bent_nodes.any(axis=1)))
-        pad[rim, 0] += _REACH * (upper - lower)[rim].max(axis=1)
-        _TREES[mesh] = BoxTree(lower - pad, upper + pad)
-    return _TREES[mesh]
-
-
-def corrected(
-    mesh: AnyMesh,
-    cells: Integers,
-    reference: Floats,
-    points: Floats,
-    steps: int,
-    reach: float = 0.5,
-) -> Floats:
-    """Take Newton's steps from reference coordinates `(n, q, d)` towards those of `points`.
-
-    The coordinates stay within `reach` of the unit square or cube.
-    """
-    target = points - mesh.origins(cells)[:, None]
-    for _ in range(steps):
-        at = CellPoints(mesh, cells, reference)
-        step = np.einsum("cqai,cqi->cqa", at.inverse_jacobians, target - at.displacements)
-        step = np.clip(np.nan_to_num(step), -0.25, 0.25)  # outside its cell the map may fold
-        reference = np.clip(reference + step, -reach, 1 + reach)
-        if not abs(step).max(initial=0) > 1e-9:
-            break
-    return reference
-
-
 def nearest_cells(mesh: Mesh, points: Floats, allowed: Mask) -> tuple[Integers, Floats, Floats]:
-    """For points `(n, d)`: the `allowed` cell, or -1 if none is near; the reference
-    coordinates, which may be a little outside it; and about how far the point is from it."""
-    cells, result = np.full(len(points), -1), np.zeros_like(points)
+    """Find the nearest of the `allowed` cells to each of the points `(n, d)`.
+
+    Return the cell, or -1 if none is near; the reference coordinates, which may be outside the
+    cell; and about how far the point is from the cell.
+    """
+    cells = np.full(len(points), -1)
+    reference = np.zeros_like(points)
     distances = np.full(len(points), np.inf)
-    for part in chunks(len(points), 20_000):
-        owner, near = _padded_tree(mesh).pairs(points[part], points[part])
-        owner, near = owner[allowed[near]], near[allowed[near]]
-        if len(near) == 0:
+    for part in chunks(len(points), _POINTS_PER_CHUNK):
+        numbers, candidates = _candidates(mesh, points[part], allowed)
+        if len(candidates) == 0:
             continue
-        own = points[part][owner, None]
-        target = own - mesh.origins(near)[:, None]
-        reference = reference_in(mesh, near, target)
-        if (
-            isinstance(mesh, CurvedMesh)
-            and (bent := mesh.shifts[mesh.nodes[near]].any((1, 2))).any()
-        ):
-            reference[bent] = corrected(mesh, near[bent], reference[bent], own[bent], 8)
-        # Near a flat corner, rounding alone puts the result a little outside.
-        clamped = mesh.cell_type.clamp(reference)
-        clamped = np.where(abs(reference - clamped) < 1e-7, reference, clamped)
-        miss = np.linalg.norm(
-            (target - CellPoints(mesh, near, clamped).displacements)[:, 0], axis=1
-        )
-        overshoot = abs(reference - mesh.cell_type.clamp(reference)).max(axis=(1, 2))
-        # The best is written last.
-        order = np.lexsort((-overshoot, -np.maximum(miss, mesh.tolerance)))
-        for array, values in ((cells, near), (result, reference[:, 0]), (distances, miss)):
-            array[part][owner[order]] = values[order]
+        coordinates, misses = _invert(mesh, candidates, points[part][numbers, None])
+        # The best candidate is written last. Misses within the tolerance count as equal.
+        overshoots = overshoot(mesh.cell_type, coordinates)
+        order = np.lexsort((-overshoots, -np.maximum(misses, mesh.tolerance)))
+        cells[part][numbers[order]] = candidates[order]
+        reference[part][numbers[order]] = coordinates[order]
+        distances[part][numbers[order]] = misses[order]
     outside = np.flatnonzero((cells >= 0) & (distances > mesh.tolerance))
     if len(outside):
-        further = extrapolated(mesh, cells[outside], result[outside, None], points[outside, None])
-        result[outside] = further[:, 0]
-    return cells, result, distances
+        start = reference[outside, None]
+        reference[outside] = extrapolated(mesh, cells[outside], start, points[outside, None])[:, 0]
+    return cells, reference, distances
 
 
-def extrapolated(mesh: Mesh, cells: Integers, start: Floats, points: Floats) -> Floats:
-    """Continue the search for points `(n, q, d)` that lie further outside their cell than it went.
+def _candidates(mesh: Mesh, points: Floats, allowed: Mask) -> tuple[Integers, Integers]:
+    """Pair the number of each point with every allowed cell whose padded box holds it."""
+    numbers, cells = _padded_tree(mesh).pairs(points, points)
+    is_allowed = allowed[cells]
+    return numbers[is_allowed], cells[is_allowed]
 
-    Between a coarse polygon and its curve, a point can be a whole cell's depth outside. Where the
-    map folds before it gets there, the `start` is kept.
-    """
-    further = corrected(mesh, cells, start, points, steps=20, reach=3)
-    before, after = (
-        np.linalg.norm(CellPoints(mesh, cells, reference).points - points, axis=2, keepdims=True)
-        for reference in (start, further)
-    )
-    return np.where(after < before, further, start)
+
+def _invert(mesh: Mesh, cells: Integers, points: Floats) -> tuple[Floats, Floats]:
+    """Return the reference coordinates of points `(n, 1, d)`, and their distances from `cells`."""
+    targets = points - mesh.origins(cells)[:, None]
+    reference = reference_in(mesh, cells, targets)
+    if isinstance(mesh, CurvedMesh):
+        is_curved = mesh.shifts[mesh.nodes[cells]].any(axis=(1, 2))
+        if is_curved.any():
+            reference[is_curved] = corrected(
+                mesh, cells[is_curved], reference[is_curved], points[is_curved], _CURVED_STEPS
+            )
+    _, distances = clamp_to_cells(mesh, cells, reference, targets)
+    return reference[:, 0], distances
+
+
+def _padded_tree(mesh: Mesh) -> BoxTree:
+    """Return the tree of the cells' boxes, enlarged for boundary cells and curved ones."""
+    if mesh not in _TREES:
+        lower, upper = cell_boxes(mesh, slice(None))
+        enlarged = mesh.boundary.cells
+        if isinstance(mesh, CurvedMesh):
+            enlarged = np.union1d(enlarged, np.flatnonzero(mesh.bent_nodes.any(axis=1)))
+        padding = np.full((mesh.cell_count, 1), mesh.tolerance)
+        padding[enlarged, 0] += _BOUNDARY_PADDING * (upper - lower)[enlarged].max(axis=1)
+        _TREES[mesh] = BoxTree(lower - padding, upper + padding)
+    return _TREES[mesh]

@@ -1,4 +1,8 @@
-"""The blocks of the saddle-point system."""
+"""The public `assemble`, which gives the blocks of the paper's system exactly as it prints them.
+
+The weak form is at the top of `method.py`. A solve does not come this way: it takes A2 and F2 from
+`immersed_terms.py`, which changes them where beta2 is near beta.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,16 +11,12 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
-from fddlm.fem.assembly import (
-    cell_integral_matrix,
-    load_vector,
-    stiffness_matrix,
-)
+from fddlm.fem.assembly import cell_integral_matrix, load_vector, stiffness_matrix
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.choice import chosen_scheme
+from fddlm.methods.multiplier.continuous_coupling import continuous_coupling
 from fddlm.methods.multiplier.discretization import Discretization
-from fddlm.methods.multiplier.products import products
 from fddlm.overlap.intersection.coupling import coupling_matrix
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement.inclusions import as_meshes
@@ -32,8 +32,8 @@ class Blocks:
         | 0    A2  -C2' | | u2     | = | F2 |
         | C1  -C2   0   | | lambda |   | 0  |
 
-    `fixed` holds the Dirichlet value of each unknown of u and NaN for the free ones; `fixed2`
-    does the same for u2. Hanging nodes are not yet tied either.
+    `fixed` holds the Dirichlet value of each dof of u and NaN for the free ones; `fixed2`
+    does the same for u2. Hanging nodes are not yet constrained either.
     """
 
     A1: csr_array
@@ -52,14 +52,14 @@ def assemble(
     immersed: Mesh | Sequence[Mesh],
     element: str | None = None,
 ) -> Blocks:
-    """The paper's blocks, as scipy arrays.
+    """Assemble the paper's blocks, as scipy arrays.
 
     Parameters
     ----------
     problem, background, immersed
-        As for `solve`.
+        These are the same as for `solve`.
     element
-        One with a multiplier; by default the paper's first-order one.
+        It must have a multiplier. The default is the paper's first-order element.
 
     Examples
     --------
@@ -74,19 +74,22 @@ def assemble(
     if not meshes:
         raise InputError("the paper's blocks need an inclusion: give at least one immersed mesh")
     name = paper_scheme(element, background, meshes).name
-    outer = Background(problem, background, chosen_scheme(name, problem, background, meshes))
-    setting = Discretization(outer, immersed)
-    if outer.scheme.continuous_multiplier:
-        C1, C2 = products(outer.V, setting.V2, outer.scheme.multiplier == "H1")
+    scheme = chosen_scheme(name, problem, background, meshes)
+    outer = Background(problem, background, scheme)
+    discretization = Discretization(outer, immersed)
+    V, V2 = outer.V, discretization.V2
+    if scheme.continuous_multiplier:
+        C1, C2 = continuous_coupling(V, V2, with_gradients=scheme.multiplier == "H1")
     else:
-        C1, C2 = coupling_matrix(outer.V, setting.immersed), cell_integral_matrix(setting.V2)
+        C1 = coupling_matrix(V, discretization.immersed)
+        C2 = cell_integral_matrix(V2)
     return Blocks(
         A1=outer.A1,
-        A2=stiffness_matrix(setting.V2, setting.delta),
+        A2=stiffness_matrix(V2, discretization.coefficient_difference),
         C1=C1,
         C2=C2,
         F1=outer.F1,
-        F2=load_vector(setting.V2, setting.load_difference),
-        fixed=outer.dirichlet_values(outer.V, outer.dirichlet_facets),
-        fixed2=setting.dirichlet_values,
+        F2=load_vector(V2, discretization.load_difference),
+        fixed=outer.dirichlet_values(V, outer.dirichlet_facets),
+        fixed2=discretization.dirichlet_values,
     )

@@ -1,3 +1,5 @@
+"""The inf-sup constant, against independent values and on a mesh where it vanishes."""
+
 import numpy as np
 import pytest
 

@@ -1,4 +1,4 @@
-"""The paper's elements say where they cannot work."""
+"""The paper's elements warn of inclusions and gaps that they cannot resolve."""
 
 import warnings
 
@@ -11,7 +11,7 @@ from fddlm.problem_file.reading import read_problem_file
 GRID, ACROSS = Grid((0, 0), (1, 1), 48), {"left": 0, "right": 1}
 
 
-def doubts(problem, background, immersed, element):
+def solve_with_warnings(problem, background, immersed, element):
     with warnings.catch_warnings(record=True, action="always") as caught:
         solution = fddlm.solve(problem, background, immersed, element)
     assert all(issubclass(w.category, StabilityWarning) for w in caught)
@@ -25,7 +25,10 @@ def doubts(problem, background, immersed, element):
 )
 def test_problems_that_they_get_wrong(data, name, element):
     stated = read_problem_file(data / f"problems/{name}.yaml")
-    assert "element='Q2-Q2-Nitsche'" in doubts(stated.problem, *stated.meshes(), element)[1]
+    assert (
+        "element='Q2-Q2-Nitsche'"
+        in solve_with_warnings(stated.problem, *stated.meshes(), element)[1]
+    )
 
 
 def array(count):
@@ -50,7 +53,7 @@ def array(count):
 )
 def test_an_error_of_a_tenth_is_never_silent(shape, beta2):
     problem, meshes = Problem(1, beta2, dirichlet=ACROSS), shape()
-    solution, text = doubts(problem, GRID, meshes, "Q2-Q2-P0")
+    solution, text = solve_with_warnings(problem, GRID, meshes, "Q2-Q2-P0")
     truth = fddlm.solve(problem, GRID, meshes, "Q2-Q2-Nitsche").energy
     assert "Nitsche" in text or solution.energy == pytest.approx(truth, rel=0.1)
 
@@ -59,7 +62,7 @@ def test_a_gap_and_no_false_alarm():
     problem = Problem(1, 1e3, dirichlet=ACROSS)
     for gap, expected in ((0.02, "within a background cell or two"), (0.15, "")):
         blocks = [shapes.rectangle((x, 0.2), (x + 0.4, 0.8), GRID.h) for x in (0.02, 0.42 + gap)]
-        text = doubts(problem, GRID, blocks, None)[1]
+        text = solve_with_warnings(problem, GRID, blocks, None)[1]
         assert expected in text
         assert bool(text) == bool(expected)
 

@@ -1,3 +1,5 @@
+"""The stability number against dense algebra, and the warnings that follow from it."""
+
 import warnings
 
 import numpy as np

@@ -1,15 +1,24 @@
-"""The residual error estimator of the Nitsche elements (docs/adaptivity.md).
+"""The residual error estimator of the Nitsche elements.
 
-Every facet is treated as a seam: those inside a material, on the interface and on the walls.
-Residuals are divided by the coefficient of their own side, so the indicators are in the units of
-the H1 error whatever the contrast. The ghost penalty's energy is added, and the error of replacing
-a curve by its facets.
+It is an explicit residual estimator (Verfürth 2013) of the weak form in `form.py`, with weights of
+our own. It works on three *cell sets*: the whole background cells, the pieces of cut cells, and the
+cells of fitted inclusions. A *row* K is one member of a set. With the L2 norm |.| on K and the size
+h of K's cell, its squared indicator is
+
+    h^2 |(div(beta grad u) + f - capacity du/dt) / beta|^2 / C
+    + the terms on its facets                                        see `facet_residuals.py`
+    + its ghost penalty's energy / beta                              for a small piece
+    + the error at a crack tip                                       see `tip_errors.py`
+    + the error of its facets' distance from the true curve          see `curve_errors.py`
+
+C is the `interpolation_constant`. Each residual is divided by the coefficient of its own material,
+so the indicators are in the units of the H1 error at any contrast. A piece counts for its
+background cell. Start at `Estimator._squares`, where the terms are added.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,39 +27,38 @@ from fddlm.base.arrays import Floats, Integers, sums_by
 from fddlm.base.threads import chunks, single_threaded_blas
 from fddlm.fem.assembly import gauss_count
 from fddlm.fem.fields import Field, gradients_on, values_on
-from fddlm.fem.mapping.locate import reference_in
-from fddlm.fem.mapping.points import CellPoints, FacetPoints
+from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.fem.samples import differentiation
+from fddlm.fem.residual_terms import interpolation_constant, squared_cell_sizes
+from fddlm.fem.samples import Samples, differentiation
 from fddlm.fem.tensors import mean_part, times
-from fddlm.mesh.curved.curved_mesh import straight
-from fddlm.mesh.mesh import Mesh, as_mesh
-from fddlm.mesh.topology import Facets, inner_facets
+from fddlm.mesh.topology import Facets
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
+from fddlm.methods.nitsche.estimator import facet_residuals
 from fddlm.methods.nitsche.estimator.curve_errors import CurveErrors, curve_errors
+from fddlm.methods.nitsche.estimator.facet_residuals import ByRow, FacetResiduals
 from fddlm.methods.nitsche.estimator.tip_errors import tip_errors
 from fddlm.methods.nitsche.facet_quadrature import FacetQuadratures
 from fddlm.methods.nitsche.layout import Sampled
 from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature
 from fddlm.overlap.cut.cut_mesh import CutMesh
-from fddlm.overlap.cut.moment_fitting import flat_rule, moment_rule_size, piece_reference
+from fddlm.overlap.cut.moment_fitting import moment_rule_size
 from fddlm.problem.placement.inclusions import Inclusions
 from fddlm.results.record import Indicators
 
-# By degree: the squared residual over the squared error, as for interpolation in one dimension.
-_INTERPOLATION = {1: 24, 2: 60}
-_GAP_CONSTANT = 4  # the trace constant of a layer times its width: 2 at first order, 6 at second
-_CHUNK = 5000
-_PIECES = 1  # their place among the bodies
+# The trace constant of a layer times its width is 2 at first order and 6 at second. This is their
+# mean, and turns the trace constant of a piece in a narrow gap into the gap's width.
+_GAP_CONSTANT = 4
+_POINTS_PER_CHUNK = 100_000  # to bound the memory of the temporaries; not tuned
 
 
 class Storage(NamedTuple):
-    """Of a transient: the capacity, and du/dt by unknown."""
+    """The factors of a transient's storage term, capacity du/dt."""
 
     capacity: Sampled
-    rate: Floats
+    rate: Floats  # du/dt, by dof
 
 
 class ErrorEnergies(NamedTuple):
@@ -61,258 +69,255 @@ class ErrorEnergies(NamedTuple):
     curves: Floats  # by immersed cell: what its facets' distance from the true curve adds
 
 
-class _Misfit(NamedTuple):
-    """At a seam's points. The stiffer side answers for the kink, and the softer for the jump."""
+class _Volume(NamedTuple):
+    """A cell set, with the data and the quadrature of its volume integrals."""
 
-    quadrature: FacetQuadrature
-    kink: Floats | float
-    jump: Floats | float
-    imbalance: Floats | float = 0.0  # behind a resistance, each side answers for its own flux
+    cell_set: CellSet
+    rows: Integers  # those that are in use
+    f: Samples
+    capacity: Samples | None  # None in a steady problem
+    points_per_axis: int
+    moment_weights: Floats | None = None  # of pieces: they replace the Gauss weights of the cell
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """A discrete solution with its data. It holds no matrix and no function of the user's."""
+    """A discrete solution with its data. Calling it computes the indicators.
 
-    x: Floats
+    A `Solution` keeps it until they are asked for, so it holds no matrix and no user's function.
+    """
+
+    x: Floats  # u, by dof
+    rate: Floats | None  # du/dt, by dof, in a transient
     inclusions: Inclusions
     cut: CutMesh
-    bodies: tuple[CellSet, CellSet, CellSet]  # whole cells, pieces and immersed cells
-    live: tuple[Integers, Integers, Integers]  # the rows of each that are in use
-    f: Sampled
-    storage: Storage | None
-    moment_weights: Floats
+    whole: _Volume
+    pieces: _Volume
+    fitted: _Volume
     quadratures: FacetQuadratures
     constants: form.Constants
-    rooted: Integers  # the pieces that have a ghost penalty
-    ghost_energies: Floats  # of the solution, by such piece
-    sides: Mapping[str, Facets]  # of the whole cells; none in a periodic cell
-    side_values: Mapping[str, Floats]
-    dirichlet: frozenset[str]
+    ghost_pieces: Integers  # the pieces that have a ghost penalty
+    ghost_energies: Floats  # the penalty's energy on each of them
+    sides: Mapping[str, Facets]  # the boundary facets of whole cells; none in a periodic cell
+    side_values: Mapping[str, Floats]  # the data at their Gauss points: u, or else beta du/dn
+    dirichlet: frozenset[str]  # the sides whose data are u
 
     @classmethod
     def of(
         cls, assembly: Assembly, loads: Loads, x: Floats, storage: Storage | None = None
     ) -> "Estimator":
-        layout, quadratures = assembly.layout, loads.quadratures
-        if layout.cut.is_periodic:
-            quadratures = quadratures._replace(
-                neumann_boundaries=[
-                    quadrature
-                    for quadrature in quadratures.neumann_boundaries
-                    if not quadrature.side
-                ]
-            )
+        """Collect what the indicators of the solution `x` will need."""
+        layout = assembly.layout
+        is_periodic = layout.cut.is_periodic
+        whole, pieces, fitted = _volumes(assembly, loads.f, storage)
         return cls(
             x=x,
+            rate=None if storage is None else storage.rate,
             inclusions=layout.immersed_domain.inclusions,
             cut=layout.cut,
-            bodies=(assembly.cells, assembly.pieces, assembly.inner),
-            live=(layout.whole, np.arange(layout.cut.piece_count), layout.fitted_cells),
-            f=loads.f,
-            storage=storage,
-            moment_weights=layout.moment_weights,
-            quadratures=quadratures,
+            whole=whole,
+            pieces=pieces,
+            fitted=fitted,
+            quadratures=_without_sides(loads.quadratures) if is_periodic else loads.quadratures,
             constants=assembly.constants,
-            rooted=assembly.ghost.pieces,
+            ghost_pieces=assembly.ghost.pieces,
             ghost_energies=assembly.ghost.energies(x),
-            sides={} if layout.cut.is_periodic else layout.whole_sides,
+            sides={} if is_periodic else layout.whole_sides,
             side_values=loads.side_values | loads.robin.densities(Field(layout.V, x)),
             dirichlet=frozenset(loads.outer.dirichlet),
         )
 
     def __call__(self) -> Indicators:
-        outer, pieces, inner = self._squares
-        outer = outer + sums_by(self.bodies[_PIECES].cells, pieces, len(outer))
-        return Indicators(np.sqrt(outer), np.sqrt(inner + self._curve_errors.squares))
+        background = self._by_background_cell(self._squares)
+        immersed = self._squares[self.fitted.cell_set] + self._curve_errors.squares
+        return Indicators(np.sqrt(background), np.sqrt(immersed))
 
     def energies(self) -> ErrorEnergies:
         """Weight the squared indicators by beta, which gives the error of the energy."""
-        outer, pieces, inner = (np.zeros(len(cell_set.cells)) for cell_set in self.bodies)
-        for result, cell_set, rows, squares in zip(
-            (outer, pieces, inner), self.bodies, self.live, self._squares, strict=True
-        ):
-            result[rows] = mean_part(cell_set.beta.rows(rows)).mean(axis=1) * squares[rows]
-        outer += sums_by(self.bodies[_PIECES].cells, pieces, len(outer))
-        return ErrorEnergies(outer, inner, self._curve_errors.energies)
+        energies = {}
+        for volume in self._all_volumes:
+            cell_set = volume.cell_set
+            squares = self._squares[cell_set][volume.rows]
+            energies[cell_set] = np.zeros(len(cell_set.cells))
+            energies[cell_set][volume.rows] = _mean_beta(cell_set, volume.rows) * squares
+        return ErrorEnergies(
+            background=self._by_background_cell(energies),
+            immersed=energies[self.fitted.cell_set],
+            curves=self._curve_errors.energies,
+        )
 
-    def _point_count(self, index: int) -> int:
-        space = self.bodies[index].space
-        return moment_rule_size(space.element) if index == _PIECES else gauss_count(space)
+    @cached_property
+    def _squares(self) -> ByRow:
+        """Return the squared indicator of every row, without the error of the curves."""
+        C = interpolation_constant(self.whole.cell_set.space.element.degree)
+        pieces = self.pieces.cell_set
+        sizes = {volume.cell_set: _sizes(volume.cell_set) for volume in self._all_volumes}
+        depths = {
+            cell_set: np.minimum(h, self._gap_widths[cell_set]) for cell_set, h in sizes.items()
+        }
+        squares = {}
+        with single_threaded_blas():
+            for volume in self._all_volumes:
+                h = sizes[volume.cell_set]
+                squares[volume.cell_set] = h**2 * self._residual_norms(volume) / C
 
-    def _batches(self, index: int) -> Iterator[tuple[Integers, CellPoints, Floats]]:
-        """Give some of a body's rows at a time, with their quadrature points and weights."""
-        cell_set, live = self.bodies[index], self.live[index]
-        nodes, rule = gauss_rule(cell_set.space.mesh.cell_type, self._point_count(index))
-        for rows in (live[part] for part in chunks(len(live), 100_000 // len(rule))):
-            at = CellPoints(cell_set.space.mesh, cell_set.cells[rows], nodes[None], rule)
-            yield rows, at, self.moment_weights[rows] if index == _PIECES else at.weights
+            # The ghost penalty is a residual too: the exact solution would make it all but vanish.
+            ghost_terms = self.ghost_energies / _mean_beta(pieces, self.ghost_pieces)
+            squares[pieces][self.ghost_pieces] += ghost_terms
+
+            squares[pieces] += tip_errors(
+                self.inclusions,
+                self.cut,
+                pieces,
+                sizes[pieces],
+                self._surfaces,
+                self.constants,
+                self.x,
+            )
+            for residuals in self._facet_residuals():
+                facet_residuals.add_terms(squares, residuals, sizes, depths, C)
+        return squares
+
+    def _residual_norms(self, volume: _Volume) -> Floats:
+        """Return |(div(beta grad u) + f - capacity du/dt) / beta|^2 for each row of a cell set."""
+        cell_set = volume.cell_set
+        mesh = cell_set.space.mesh
+        reference, rule = gauss_rule(mesh.cell_type, volume.points_per_axis)
+        norms = np.zeros(len(cell_set.cells))
+        for part in chunks(len(volume.rows), _POINTS_PER_CHUNK // len(rule)):
+            rows = volume.rows[part]
+            batch = CellPoints(mesh, cell_set.cells[rows], reference[None], rule)
+            residual = self._residual(volume, rows, batch)
+            weights = (
+                batch.weights if volume.moment_weights is None else volume.moment_weights[rows]
+            )
+            # Moment-fitted weights can be negative, and then so can the sum.
+            norms[rows] = abs((weights * residual**2).sum(axis=1))
+        return norms
+
+    def _residual(self, volume: _Volume, rows: Integers, batch: CellPoints) -> Floats:
+        """Return the function within that norm, at the Gauss points `batch` of some rows."""
+        cell_set = volume.cell_set
+        field = Field(cell_set.space, self.x)
+        dofs = cell_set.dofs[rows]
+        beta = cell_set.beta.rows(rows)
+        source = volume.f.rows(rows)
+        if volume.capacity is not None and self.rate is not None:
+            source = source - volume.capacity.rows(rows) * values_on(field, batch, self.rate[dofs])
+        flux = times(beta, gradients_on(field, batch, self.x[dofs]))
+        flux = np.ascontiguousarray(flux.swapaxes(1, 2))
+        return _add_divergence(source, flux, batch, volume.points_per_axis) / mean_part(beta)
+
+    def _facet_residuals(self) -> Iterator[FacetResiduals]:
+        """Yield the residuals on all facets, a chunk at a time."""
+        x = self.x
+        whole = self.whole.cell_set
+        yield from facet_residuals.on_cut_surfaces(self.quadratures, self.constants, x)
+        yield from facet_residuals.between_cells(whole, self.whole.rows, x)
+        yield from facet_residuals.between_cells(self.fitted.cell_set, self.fitted.rows, x)
+        yield from facet_residuals.beside_pieces(self.cut, self.pieces.cell_set, whole, x)
+        for side, facets in self.sides.items():
+            if len(facets.cells):
+                data = self.side_values.get(side, 0.0)  # a side without data is insulated
+                yield facet_residuals.on_side(whole, facets, data, side in self.dirichlet, x)
 
     @cached_property
     def _curve_errors(self) -> CurveErrors:
         mean_loads = {
-            cell_set: np.broadcast_to(f.values.mean(axis=1), len(cell_set.cells))
-            for cell_set, f in zip(self.bodies, self.f, strict=True)
-        }
-        quadratures = self.quadratures.interfaces + self.quadratures.neumann_boundaries
-        return curve_errors(self.inclusions, quadratures, self.x, mean_loads, self._gap_widths)
-
-    @cached_property
-    def _squares(self) -> list[Floats]:
-        scale = _INTERPOLATION[self.bodies[0].space.element.degree]
-        sizes = {cell_set: _sizes(cell_set) for cell_set in self.bodies}
-        depths = {
-            cell_set: np.minimum(sizes[cell_set], self._gap_widths[cell_set])
-            for cell_set in self.bodies
-        }
-        with single_threaded_blas():
-            squares = {
-                b: sizes[b] ** 2 * self._residuals(k) / scale for k, b in enumerate(self.bodies)
-            }
-            # The exact solution would make the penalty all but vanish.
-            pieces = self.bodies[_PIECES]
-            betas = mean_part(pieces.beta.rows(self.rooted)).mean(axis=1)
-            squares[pieces][self.rooted] += self.ghost_energies / betas
-            surfaces = self.quadratures.interfaces + self.quadratures.neumann_boundaries
-            squares[pieces] += tip_errors(
-                self.inclusions, self.cut, pieces, sizes[pieces], surfaces, self.constants, self.x
+            volume.cell_set: np.broadcast_to(
+                volume.f.values.mean(axis=1), len(volume.cell_set.cells)
             )
-            for quadrature, kink, jump, imbalance in self._misfits():
-                h = [sizes[trace.cell_set][trace.rows, None] for trace in quadrature.traces]
-                d = [depths[trace.cell_set][trace.rows, None] for trace in quadrature.traces]
-                kink_shares, jump_shares = _shares(quadrature, h), _shares(quadrature, d)
-                for k, trace in enumerate(quadrature.traces):
-                    own_kink = kink_shares[k] * kink / trace.beta
-                    own_jump = jump_shares[-1 - k] * jump
-                    terms = len(h) * h[k] * own_kink**2 / scale + own_jump**2 / d[k]
-                    terms = terms + d[k] * (imbalance / trace.beta) ** 2 / scale
-                    np.add.at(
-                        squares[trace.cell_set],
-                        trace.rows,
-                        (quadrature.weights * terms).sum(axis=1),
-                    )
-        return list(squares.values())
+            for volume in self._all_volumes
+        }
+        return curve_errors(self.inclusions, self._surfaces, self.x, mean_loads, self._gap_widths)
 
     @cached_property
-    def _gap_widths(self) -> dict[CellSet, Floats]:
-        """Give the width of each piece that lies in a narrow gap, and inf for all other rows.
+    def _gap_widths(self) -> ByRow:
+        """Estimate the width of each piece without a ghost penalty. All other rows get inf.
 
-        Such a piece is small, yet has no large neighbour for the ghost penalty to tie it to.
+        That matters for a piece in a narrow gap. It is thin, yet has no large neighbour from which
+        a ghost penalty could extend a function into it.
         """
-        widths = {cell_set: np.full(len(cell_set.cells), np.inf) for cell_set in self.bodies}
+        widths = {
+            volume.cell_set: np.full(len(volume.cell_set.cells), np.inf)
+            for volume in self._all_volumes
+        }
         if self.cut.piece_count:
-            pieces = self.bodies[_PIECES]
+            pieces = self.pieces.cell_set
             widths[pieces] = _GAP_CONSTANT / self.constants[pieces]
-            widths[pieces][self.rooted] = np.inf
+            widths[pieces][self.ghost_pieces] = np.inf
         return widths
 
-    def _residuals(self, index: int) -> Floats:
-        """By row of a body, the squared norm of (div(beta grad u) + f - capacity du/dt) / beta."""
-        cell_set, count = self.bodies[index], self._point_count(index)
-        mesh, field, result = (
-            cell_set.space.mesh,
-            Field(cell_set.space, self.x),
-            np.zeros(len(cell_set.cells)),
-        )
-        for rows, at, weights in self._batches(index):
-            beta = cell_set.beta.rows(rows)
-            fluxes = times(beta, gradients_on(field, at, self.x[cell_set.dofs[rows]]))
-            fluxes = fluxes.swapaxes(1, 2).reshape(-1, weights.shape[1])
-            residual = self.f[index].rows(rows)
-            if self.storage is not None:
-                rates = values_on(field, at, self.storage.rate[cell_set.dofs[rows]])
-                residual = residual - self.storage.capacity[index].rows(rows) * rates
-            for axis, table in enumerate(differentiation(mesh.cell_type, count)):
-                slopes = (fluxes @ table.T).reshape(len(rows), mesh.dim, -1)
-                residual = residual + np.einsum(
-                    "ciq,cqi->cq", slopes, at.inverse_jacobians[:, :, axis]
-                )
-            result[rows] = abs((weights * (residual / mean_part(beta)) ** 2).sum(axis=1))
-        return result
+    @property
+    def _all_volumes(self) -> tuple[_Volume, _Volume, _Volume]:
+        return self.whole, self.pieces, self.fitted
 
-    def _misfits(self) -> Iterator[_Misfit]:
-        x, (cells, _, inner) = self.x, self.bodies
-        for quadrature in self.quadratures.interfaces + self.quadratures.weak_boundaries:
-            facet_values = form.facet_values(quadrature, self.constants, x)
-            yield _Misfit(
-                quadrature, facet_values.kink, facet_values.misfit, facet_values.imbalance
-            )
-        for quadrature in self.quadratures.neumann_boundaries:
-            yield _Misfit(quadrature, quadrature.traces[0].of(x)[1] - quadrature.data, 0.0)
-        within = _facet_seams(cells, self.live[0]), _facet_seams(inner, self.live[2])
-        for quadrature in chain(*within, self._link_seams()):
-            yield _Misfit(
-                quadrature, quadrature.traces[0].of(x)[1] - quadrature.traces[1].of(x)[1], 0.0
-            )
-        for side, facets in self.sides.items():
-            if len(facets.cells):
-                at = FacetPoints(self.cut.mesh, facets, gauss_count(cells.space))
-                quadrature = FacetQuadrature(
-                    at.weights, at.points, (cells.trace(facets.cells, at.reference, at.normals),)
-                )
-                (u, q), data = quadrature.traces[0].of(x), self.side_values.get(side, 0.0)
-                yield (
-                    _Misfit(quadrature, 0.0, u - data)
-                    if side in self.dirichlet
-                    else _Misfit(quadrature, q - data, 0.0)
-                )
+    @property
+    def _surfaces(self) -> list[FacetQuadrature]:
+        """Return the quadratures that include the inclusions' surfaces, those of voids too."""
+        return self.quadratures.interfaces + self.quadratures.neumann_boundaries
 
-    def _link_seams(self) -> Iterator[FacetQuadrature]:
-        cut, links, (cells, pieces, _) = self.cut, self.cut.links, self.bodies
-        owners, corners = links.polygons.simplices()
-        rows = links.rows[owners]  # two pieces see each other, and one of them counts
-        for cell_set, wanted in (
-            (pieces, rows < links.pieces[owners]),
-            (cells, rows >= cut.piece_count),
-        ):
-            chosen = np.flatnonzero(wanted)
-            for part in chunks(len(chosen), _CHUNK):
-                own = owners[chosen[part]]
-                normals, first, second = (
-                    links.normals[own, None],
-                    links.pieces[own],
-                    links.rows[own],
-                )
-                points, weights = flat_rule(corners[chosen[part]] - cut.shift * normals, 2)
-                behind = pieces.trace(first, piece_reference(cut, first, points), normals)
-                beyond = second if cell_set is pieces else cut.cells[second]
-                front = cell_set.trace(beyond, piece_reference(cut, second, points), normals)
-                yield FacetQuadrature(weights, points, (behind, front))
+    def _by_background_cell(self, values: ByRow) -> Floats:
+        """Add the value of each piece to that of its background cell."""
+        by_cell = values[self.whole.cell_set]
+        pieces = self.pieces.cell_set
+        return by_cell + sums_by(pieces.cells, values[pieces], len(by_cell))
 
 
-def _shares(quadrature: FacetQuadrature, depths: list[Floats]) -> list[Floats]:
-    """Give each side's share of the conductance beta / depth of both."""
-    conductances = [
-        trace.beta / depth for trace, depth in zip(quadrature.traces, depths, strict=True)
-    ]
-    return [own / sum(conductances) for own in conductances]
+def _volumes(
+    assembly: Assembly, f: Sampled, storage: Storage | None
+) -> tuple[_Volume, _Volume, _Volume]:
+    """Describe the whole cells, the pieces and the cells of fitted inclusions."""
+    layout = assembly.layout
+    whole = _Volume(
+        cell_set=assembly.cells,
+        rows=layout.whole,
+        f=f.cells,
+        capacity=None if storage is None else storage.capacity.cells,
+        points_per_axis=gauss_count(assembly.cells.space),
+    )
+    pieces = _Volume(
+        cell_set=assembly.pieces,
+        rows=np.arange(layout.cut.piece_count),
+        f=f.pieces,
+        capacity=None if storage is None else storage.capacity.pieces,
+        points_per_axis=moment_rule_size(assembly.pieces.space.element),
+        moment_weights=layout.moment_weights,
+    )
+    fitted = _Volume(
+        cell_set=assembly.inner,
+        rows=layout.fitted_cells,
+        f=f.inner,
+        capacity=None if storage is None else storage.capacity.inner,
+        points_per_axis=gauss_count(assembly.inner.space),
+    )
+    return whole, pieces, fitted
 
 
-def _facet_seams(cell_set: CellSet, rows: Integers) -> Iterator[FacetQuadrature]:
-    """Between these cells of a body."""
-    mesh = cell_set.space.mesh
-    flat, topology = straight(mesh) if isinstance(mesh, Mesh) else mesh, as_mesh(mesh)
-    facets, others = inner_facets(topology.cells, mesh.cell_type, topology.hanging)
-    live = np.bincount(rows, minlength=mesh.cell_count) > 0
-    chosen = np.flatnonzero(live[facets.cells] & live[others])
-    for part in chunks(len(chosen), _CHUNK):
-        own, beyond = facets.select(chosen[part]), others[chosen[part]]
-        at = FacetPoints(mesh, own, cell_set.space.element.degree + 1)
-        apart = (flat.origins(own.cells) - flat.origins(beyond))[:, None]
-        there = reference_in(
-            flat, beyond, CellPoints(flat, own.cells, at.reference).displacements + apart
-        )
-        behind = cell_set.trace(own.cells, at.reference, at.normals)
-        yield FacetQuadrature(
-            at.weights, at.points, (behind, cell_set.trace(beyond, there, at.normals))
-        )
+def _without_sides(quadratures: FacetQuadratures) -> FacetQuadratures:
+    """Drop the Neumann boundaries on the box's sides, which are no boundary of a periodic cell."""
+    of_voids = [quadrature for quadrature in quadratures.neumann_boundaries if not quadrature.side]
+    return quadratures._replace(neumann_boundaries=of_voids)
+
+
+def _add_divergence(values: Floats, flux: Floats, batch: CellPoints, count: int) -> Floats:
+    """Return `values` plus the divergence of a flux that is given as `(cells, d, q)`.
+
+    The points are the cells' Gauss points, `count` to an axis. The interpolant is differentiated.
+    """
+    components = flux.reshape(-1, flux.shape[2])
+    for axis, matrix in enumerate(differentiation(batch.mesh.cell_type, count)):
+        slopes = (components @ matrix.T).reshape(flux.shape)
+        values = values + np.einsum("ciq,cqi->cq", slopes, batch.inverse_jacobians[:, :, axis])
+    return values
+
+
+def _mean_beta(cell_set: CellSet, rows: Integers) -> Floats:
+    """Return a scalar coefficient for each of some rows, or one for all."""
+    return mean_part(cell_set.beta.rows(rows)).mean(axis=1)
 
 
 def _sizes(cell_set: CellSet) -> Floats:
-    """h_K: the root mean square of the cell's edges."""
-    mesh = cell_set.space.mesh
-    ends: Integers = np.array(mesh.cell_type.edges).T
-    offsets = mesh.offsets(cell_set.cells)
-    edges = offsets[:, ends[0]] - offsets[:, ends[1]]
-    sizes = np.sqrt(np.einsum("cki,cki->c", edges, edges) / edges.shape[1])
+    """Return h for each row. A piece takes that of its whole cell."""
+    sizes = np.sqrt(squared_cell_sizes(cell_set.space.mesh, cell_set.cells))
     return np.broadcast_to(sizes, len(cell_set.cells))

@@ -1,3 +1,5 @@
+"""The paper's norms, against brute force and known rates of convergence, on plane grids."""
+
 import functools
 
 import numpy as np
@@ -6,7 +8,6 @@ import shapely
 
 import fddlm
 from fddlm import Grid, Problem, shapes
-from fddlm.analysis.errors.cut_rules import box_rule
 from fddlm.analysis.errors.multiplier import multiplier_errors
 from fddlm.analysis.errors.norms import NORMS, curve_region, measure_errors
 from fddlm.analysis.rates import fitted_rate, step_rates, wobble
@@ -16,17 +17,6 @@ from fddlm.study.meshes import paper_problem
 from fddlm.study.references import chart_of, compute_reference, true_region
 
 STABLE = ["Q1-Q1B-P0", "Q2-Q2-P0"]
-
-
-@pytest.mark.parametrize("name", EXAMPLES)
-@pytest.mark.parametrize("cells", [7, 16, 24])
-def test_the_rule_splits_the_box_at_the_interface(name, cells):
-    example = EXAMPLES[name]
-    grid, areas = example.grid(cells), {True: 0.0, False: 0.0}
-    for at, inside in box_rule(grid, true_region(example, grid.h), np.array([[1.0, 1.0]]), 2):
-        areas[inside] += np.broadcast_to(at.weights, at.points.shape[:2]).sum()
-    assert areas[True] == pytest.approx(example.area, rel=2e-5)
-    assert areas[True] + areas[False] == pytest.approx(grid.measure, rel=1e-12)
 
 
 @pytest.mark.parametrize(("name", "beta2"), [("square", 1e4), ("lshape", 10), ("flower", 1e4)])
@@ -44,11 +34,11 @@ def test_errors_agree_with_brute_force_to_one_percent(name, beta2, element):
     points = fine.origins(slice(None)) + fine.spacing * np.random.default_rng(0).random((900**2, 2))
     within, squares = shapely.contains_xy(region, *points.T), np.zeros(2)
     for inside in (True, False):
-        own = points[within == inside]
-        values, gradients = truth(own, inside)
+        in_material = points[within == inside]
+        values, gradients = truth(in_material, inside)
         squares += [
-            ((values - solution.u(own)) ** 2).sum(),
-            ((gradients - solution.u.gradient(own)) ** 2).sum(),
+            ((values - solution.u(in_material)) ** 2).sum(),
+            ((gradients - solution.u.gradient(in_material)) ** 2).sum(),
         ]
     assert [errors.u_l2, errors.u_h1] == pytest.approx(np.sqrt(squares) * fine.h, rel=0.005)
 
@@ -88,20 +78,6 @@ def test_rates_on_the_papers_circle(element, beta, beta2, finest_h1):
     assert 0.4 < fitted_rate(h, h1) < 0.7
     assert fitted_rate(h, dual) > 0.4
     assert h1[-1] < finest_h1
-
-
-def test_the_exact_multiplier_has_its_closed_form_norm():
-    """Its Riesz representative on the unit disk is a + b I0(r)."""
-    from scipy.special import i0, i1
-
-    volume, layer = 0.9, -0.45
-    b = layer / i1(1)
-    exact = volume * (volume * np.pi + 2 * np.pi * b * i1(1)) + 2 * np.pi * layer * (
-        volume + b * i0(1)
-    )
-    truth = functools.partial(circle_solution, 1, 10)
-    _, norm = multiplier_errors(shapes.disk((0, 0), 1, 0.03), [], truth, volume, 9)
-    assert norm == pytest.approx(np.sqrt(exact), rel=2e-3)
 
 
 @pytest.mark.parametrize("element", STABLE)
@@ -149,39 +125,12 @@ def test_rates_with_both_coefficients_varying(element):
     assert table.rows[-1]["u_l2_relative"] < 0.02
 
 
-def test_a_finer_solve_stands_in_for_the_exact_solution():
-    example = EXAMPLES["circle"]
-    arguments = (
-        paper_problem("circle", {"beta": 1, "beta2": 10}),
-        example.grid(12),
-        example.mesh(0.23),
-    )
-    against_finer = fddlm.converge(*arguments, levels=3)
-    true = fddlm.errors(
-        fddlm.solve(*arguments),
-        lambda x, y: (4 - x**2 - y**2) / 4,
-        [lambda x, y: (31 - x**2 - y**2) / 40],
-    )
-    assert against_finer.rows[0]["u_h1"] == pytest.approx(true.u_h1, rel=0.15)
-    assert "finer solve" in str(against_finer)
-
-
 def test_rates():
     h = 0.5 ** np.arange(5)
     assert fitted_rate(h, [3, np.nan, 3 / 16, 0, 3 / 256]) == pytest.approx(2)
     np.testing.assert_allclose(step_rates(h[:3], [1, 0.5, 0.125]), [np.nan, 1, 2])
     assert wobble(h, h) == pytest.approx(0, abs=1e-12)
     assert wobble(h, h * [1, 1, 2, 1, 1]) == pytest.approx(2**0.8 - 1)
-
-
-@pytest.mark.filterwarnings("ignore::fddlm.MeshNotice")
-@pytest.mark.parametrize("element", [None, "Q1-Q1B-P0"])
-def test_every_level_halves_a_triangle_mesh(element):
-    triangle = fddlm.Mesh([(0.2, 0.2), (0.8, 0.3), (0.4, 0.7)], [[0, 1, 2]])
-    table = fddlm.converge(
-        Problem(1, 2, 1, 1), Grid((0, 0), (1, 1), 4), triangle, levels=2, element=element
-    )
-    assert table.rows[0]["h2"] == pytest.approx(2 * table.rows[1]["h2"])
 
 
 def test_solutions_on_one_background_are_measured_together_as_each_alone():

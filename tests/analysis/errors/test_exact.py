@@ -1,4 +1,4 @@
-"""Errors and rates in 3D, on simplices and on unstructured backgrounds."""
+"""Errors against an exact solution: in 3D, on simplices and on unstructured backgrounds."""
 
 import numpy as np
 import pytest

@@ -1,3 +1,5 @@
+"""The reference solutions and their bounds, against NGSolve and a closed form."""
+
 import numpy as np
 import pytest
 
@@ -23,10 +25,12 @@ def test_values_of_ngsolve(references_row):
 @pytest.mark.parametrize("case", ["1", "3"])
 def test_the_bound_covers_the_true_error_closely(name, case):
     """With f = 1 and zero boundary values, the squared energy error is that of the integral."""
-    rough = compute_reference(EXAMPLES[name], *CASES[case], {"degree": 2, "cells": 12, "layers": 1})
+    coarse = compute_reference(
+        EXAMPLES[name], *CASES[case], {"degree": 2, "cells": 12, "layers": 1}
+    )
     fine = compute_reference(EXAMPLES[name], *CASES[case], SETTINGS)
-    error = np.sqrt(fine.integral - rough.integral)
-    assert error < rough.energy_bound < 4 * error
+    error = np.sqrt(fine.integral - coarse.integral)
+    assert error < coarse.energy_bound < 4 * error
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -39,10 +43,10 @@ def test_the_circle_against_its_closed_form(case):
     assert circle_error(reference, chart, 6, *CASES[case]) < 1e-6
     points = np.random.default_rng(0).uniform(-1.4, 1.4, (500, 2))
     for inside in (True, False):
-        own = points[(np.hypot(*points.T) < 1) == inside]
+        in_material = points[(np.hypot(*points.T) < 1) == inside]
         pairs = zip(
-            ChartFunction(chart, reference.u)(own, inside),
-            circle_solution(*CASES[case], own, inside),
+            ChartFunction(chart, reference.u)(in_material, inside),
+            circle_solution(*CASES[case], in_material, inside),
             strict=True,
         )
         for computed, exact in pairs:
