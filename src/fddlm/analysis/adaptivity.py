@@ -1,4 +1,9 @@
-"""The adaptive loop: solve, estimate, mark, refine."""
+"""`adapt`, the adaptive finite element loop SOLVE, ESTIMATE, MARK, REFINE (Verfürth, 2013).
+
+Each step solves the problem and reads the residual error indicators of its solution. Unless their
+norm meets the tolerance, `marking.py` then marks cells of both meshes by Dörfler's criterion and
+refines them. docs/adaptivity.md describes the indicators and the marking.
+"""
 
 import dataclasses
 import itertools
@@ -10,15 +15,15 @@ import numpy as np
 
 from fddlm.analysis.marking import (
     Budget,
-    coarse_coat_cells,
-    coarse_curve_cells,
-    refined_within_budget,
+    mark_coarse_coats,
+    mark_coarse_curves,
+    refine_within_budget,
 )
 from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, MeshNotice, warn
 from fddlm.base.progress import log
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.methods.refining import adaptive_scheme, cell_costs, forced_marks, unknowns_on
+from fddlm.methods.refining import adaptive_scheme, cell_costs, count_unknowns, mark_closure
 from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.methods.solve import Solver, solve_quietly
 from fddlm.problem.placement.inclusions import as_meshes, suited_to
@@ -26,8 +31,10 @@ from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
 
+# The default budget of `adapt` and of `homogenize`.
 MAX_UNKNOWNS = 1_000_000
-_EXACT = 1e-11  # of max |u|: an estimate this small is rounding, and meets any tolerance
+# An estimate below this part of max |u| is rounding, and meets any tolerance.
+_ROUNDING = 1e-11
 
 
 def adapt(
@@ -46,13 +53,13 @@ def adapt(
     Parameters
     ----------
     problem, background, immersed, solver
-        As for `solve`, in 2D.
+        As for `solve`. The problem must be plane.
     element
         A Nitsche element, "Q1-Q1B-P0" or "Q2-Q2-P0"; the default is as for `solve`.
     max_unknowns
-        No step has more.
+        No refined meshes have more unknowns than this.
     tolerance
-        The `.estimate` at which to stop.
+        The `.estimate` at which to stop. Without it, the loop runs until `max_unknowns`.
 
     Examples
     --------
@@ -63,67 +70,85 @@ def adapt(
     'tolerance'
     """
     meshes = as_meshes(immersed)
-    Solver(problem, background, element, solver)  # its checks, now and not at the first step
+    # Making a `Solver` checks the arguments, so that bad ones raise here and not at the first step.
+    Solver(problem, background, element, solver)
     if background.dim != 2:
         raise InputError("adaptive refinement is for 2D problems: use `converge` in 3D")
     scheme = adaptive_scheme(element, problem, background, meshes)
     Solver(problem, background, scheme.name, solver)
-    budget = real_number(max_unknowns, "max_unknowns", positive=True)
-    target = 0.0 if tolerance is None else real_number(tolerance, "tolerance", positive=True)
-    return _steps(problem, [background, *meshes], scheme, budget, target, solver)
+    max_unknowns = real_number(max_unknowns, "max_unknowns", positive=True)
+    tolerance = 0.0 if tolerance is None else real_number(tolerance, "tolerance", positive=True)
+    return _adaptive_loop(problem, [background, *meshes], scheme, max_unknowns, tolerance, solver)
 
 
-def _steps(
+def _adaptive_loop(
     problem: Problem,
     meshes: Sequence[AnyMesh],
     scheme: Scheme,
-    budget: float,
+    max_unknowns: float,
     tolerance: float,
     solver: str,
 ) -> Iterator[Solution]:
+    """Yield the solution of each step. `meshes` start with the background.
+
+    The next meshes are made before a solution is yielded, so that it can say if it is the last.
+    """
     for step in itertools.count():
         solution = solve_quietly(problem, meshes[0], as_meshes(meshes[1:]), scheme.name, solver)
-        times, start = solution.info.times, time.perf_counter()
+
+        started = time.perf_counter()
         log.info("estimating")
-        estimate, times["estimate"] = solution.estimate, time.perf_counter() - start
+        estimate = solution.estimate
+        estimated = time.perf_counter()
         log.info("step %d: %d unknowns, estimate %.3g", step, solution.unknowns, estimate)
-        finer, met = None, estimate <= max(tolerance, _EXACT * np.nanmax(abs(solution.u.values)))
-        if not met:
-            quads = [suited_to(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
-            finer = _next_meshes(problem, solution, quads, budget, tolerance)
-        times["refine"] = time.perf_counter() - start - times["estimate"]
+
+        is_converged = estimate <= max(tolerance, _ROUNDING * np.nanmax(abs(solution.u.values)))
+        finer = None
+        if not is_converged:
+            current = [suited_to(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
+            finer = _mark_and_refine(problem, solution, current, max_unknowns, tolerance)
+        solution.info.times["estimate"] = estimated - started
+        solution.info.times["refine"] = time.perf_counter() - estimated
+
         with_warnings_issued(solution, is_final=finer is None)
         if finer is None:
-            stop = "tolerance" if met else "max_unknowns"
+            stop = "tolerance" if is_converged else "max_unknowns"
             yield dataclasses.replace(solution, info=dataclasses.replace(solution.info, stop=stop))
             return
-        if any(old.curve and not new.curve for old, new in zip(quads, finer, strict=True)):
-            warn(
-                "a mesh is too coarse to follow its curve, so its straight edges are refined as "
-                "they are: start from smaller cells",
-                MeshNotice,
-            )
+        _warn_if_a_curve_is_lost(current, finer)
         yield solution
         meshes = finer
 
 
-def _next_meshes(
-    problem: Problem, solution: Solution, meshes: list[Mesh], budget: float, tolerance: float
+def _mark_and_refine(
+    problem: Problem, solution: Solution, meshes: list[Mesh], max_unknowns: float, tolerance: float
 ) -> list[Mesh] | None:
-    """The background and the immersed meshes refined, or None if the budget has no room."""
-    scheme, in_proportion = scheme_named(solution.element), forced_marks(problem, solution)
-    forced = coarse_coat_cells(meshes, solution.u2.inclusions.regions.parents)
+    """Return the solution's `meshes` refined, or None if the budget has no room."""
+    scheme = scheme_named(solution.element)
+    method_closure = mark_closure(problem, solution)
+    forced = mark_coarse_coats(meshes, solution.u2.inclusions.regions.parents)
     if scheme.is_curved:
-        forced |= coarse_curve_cells(meshes)
-    return refined_within_budget(
-        meshes,
-        squares=np.concatenate(solution.indicators) ** 2,
-        wanted=tolerance / solution.estimate,
-        completed=lambda marked: in_proportion(marked) | forced,
-        budget=Budget(
-            budget,
-            solution.unknowns,
-            partial(unknowns_on, solution=solution, enough=budget),
-            cell_costs(scheme),
-        ),
+        forced |= mark_coarse_curves(meshes)
+    budget = Budget(
+        max_unknowns,
+        current_unknowns=solution.unknowns,
+        count_unknowns=partial(count_unknowns, solution=solution, limit=max_unknowns),
+        cell_costs=cell_costs(scheme),
     )
+    return refine_within_budget(
+        meshes,
+        squared_indicators=np.concatenate(solution.indicators) ** 2,
+        reduction=tolerance / solution.estimate,
+        closure=lambda marked: method_closure(marked) | forced,
+        budget=budget,
+    )
+
+
+def _warn_if_a_curve_is_lost(meshes: Sequence[Mesh], finer: Sequence[Mesh]) -> None:
+    """Warn if refinement could not put a mesh's new vertices on its curve."""
+    if any(old.curve and not new.curve for old, new in zip(meshes, finer, strict=True)):
+        warn(
+            "a mesh is too coarse to follow its curve, so its straight edges are refined as "
+            "they are: start from smaller cells",
+            MeshNotice,
+        )

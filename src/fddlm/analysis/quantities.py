@@ -1,65 +1,104 @@
-"""The numbers that a user wants of a solution, and their error bars."""
+"""The quantities of interest of a solution, and their error bars.
+
+The quantities are the energy, the flux through each side, and u at the *probes*, which are points
+that the user names. Without an exact solution, a finer *reference* solution stands in, and
+
+    error bar = |value - reference's value| + a bound on the reference's own error.
+
+That bound is a multiple of the reference's change from the level before it, as in Roache's grid
+convergence index (1994). But on unfitted meshes two levels can agree by chance. So the residual
+error estimate sets a floor under it, by a construction of our own.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from fddlm.base.arrays import Floats
-from fddlm.methods.diagnostics.checks import spread_of
-from fddlm.methods.diagnostics.corners import cells_beside
-from fddlm.methods.diagnostics.energy_error import corners_of, energy_errors, estimator_of
+from fddlm.methods.diagnostics.energy_error import (
+    MeshPair,
+    cells_of_both_beside,
+    corners_of,
+    energy_errors,
+    estimator_of,
+)
+from fddlm.methods.diagnostics.solution_scales import range_of_u
 from fddlm.results.solution import Solution
 
-# What is left of the reference's error, over its last change. This covers rates down to 0.6; a
-# crack has 1, and the worst corner between two materials 2/3 for a point value.
-_REMAINDER = 2.0
+# The reference's error over its last change. At the rate p it is 1 / (2^p - 1), so this covers
+# rates down to 0.6. A crack has 1, and the worst corner between materials 2/3 for a point value.
+_SAFETY_FACTOR = 2.0
+# The relative error that the linear solver may leave.
 _SOLVER_ERROR = 1e-9
-# The floors' factors. They were set on the random problems with seeds below 500.
-_ENERGY_FLOOR, _FLUX_FLOOR, _PROBE_FLOOR, _LOCAL_FLOOR = 0.5, 0.25, 0.1, 1.5
+# The factors of the floors were set on the random problems of docs/verification.md, with seeds
+# below 500. With E the energy's error bar from the residual estimate, each multiplies what follows.
+_ENERGY_FLOOR = 0.5  # E
+_FLUX_FLOOR = 0.25  # E over the range of u
+_POLLUTION_FLOOR = 0.1  # for a probe: E over the energy, times the range of u
+_LOCAL_FLOOR = 1.5  # for a probe: the error that the indicators around it imply
 
 
 def quantities(solution: Solution, probes: Floats) -> dict[str, float]:
+    """Return the quantities by name: `energy`, `flux_SIDE` and `probe_K`."""
     fluxes = {f"flux_{side}": flux for side, flux in solution.fluxes.items()}
-    values = {f"probe_{k}": float(value) for k, value in enumerate(solution.u(probes))}
+    values = {f"probe_{index}": float(value) for index, value in enumerate(solution.u(probes))}
     return {"energy": solution.energy, **fluxes, **values}
 
 
-def remaining_errors(before: Solution, last: Solution, probes: Floats) -> dict[str, float]:
-    """Bound what is left of each quantity's error on the `last` of two Nitsche solutions.
-
-    Its last change tells most. But on unfitted meshes two levels can agree by chance, so the
-    residual estimate sets a floor.
-    """
-    estimator = estimator_of(last)
-    assert estimator is not None
-    errors = energy_errors(estimator, corners_of(estimator))
-    energy_bar, spread = float(errors.by_cell.sum()), spread_of(last)
-    share = min(energy_bar / last.energy, 1) if spread and last.energy > 0 else 0.0
-    old, new = quantities(before, probes), quantities(last, probes)
+def reference_errors(previous: Solution, reference: Solution, probes: Floats) -> dict[str, float]:
+    """Bound each quantity's error in a Nitsche solution. `previous` has cells twice as large."""
+    old = quantities(previous, probes)
+    new = quantities(reference, probes)
     changes = {name: abs(new[name] - old[name]) for name in new}
-
-    floors = {"energy": _ENERGY_FLOOR * energy_bar}
-    rounding = 10 * _SOLVER_ERROR * max(map(abs, last.fluxes.values()))
-    for name in (f"flux_{side}" for side in last.fluxes):
-        is_given = changes[name] <= rounding  # by the data, or by the balance of heat
-        floors[name] = 0.0 if is_given or not spread else _FLUX_FLOOR * energy_bar / spread
-    indicators = np.concatenate(estimator())
-    for index, point in enumerate(probes):
-        near = np.concatenate([cells_beside(mesh, point[None]) for mesh in errors.meshes])
-        # An H1 error within a cell of size h changes values by about h^(1 - d/2) times as much.
-        local = np.linalg.norm(indicators[near]) * last.background.h ** (1 - len(point) / 2)
-        floors[f"probe_{index}"] = _LOCAL_FLOOR * local + _PROBE_FLOOR * share * spread
+    floors = _floors(reference, probes, changes)
     return {
-        name: max(_REMAINDER * change, floors[name]) + _SOLVER_ERROR * abs(new[name])
+        name: max(_SAFETY_FACTOR * change, floors[name]) + _SOLVER_ERROR * abs(new[name])
         for name, change in changes.items()
     }
 
 
 def with_error_bars(
-    own: Mapping[str, float], last: Mapping[str, float], remaining: Mapping[str, float]
+    values: Mapping[str, float], reference: Mapping[str, float], errors: Mapping[str, float]
 ) -> dict[str, float]:
-    """`last` is from the reference, and `remaining` has what may be left of its errors."""
-    result: dict[str, float] = {}
-    for name, value in own.items():
-        result |= {name: value, f"{name}_error": abs(value - last[name]) + remaining[name]}
+    """Follow each value by its bar, as `NAME_error`. `errors` are the `reference_errors`."""
+    result = {}
+    for name, value in values.items():
+        result[name] = value
+        result[f"{name}_error"] = abs(value - reference[name]) + errors[name]
     return result
+
+
+def _floors(solution: Solution, probes: Floats, changes: Mapping[str, float]) -> dict[str, float]:
+    """Return the least error that the residual estimate implies for each quantity."""
+    estimator = estimator_of(solution)
+    assert estimator is not None
+    errors = energy_errors(estimator, corners_of(estimator))
+    energy_bar = float(errors.by_cell.sum())
+    u_range = range_of_u(solution)
+    floors = {"energy": _ENERGY_FLOOR * energy_bar}
+
+    rounding = 10 * _SOLVER_ERROR * max(map(abs, solution.fluxes.values()))
+    for side in solution.fluxes:
+        name = f"flux_{side}"
+        # A flux that does not change at all is fixed by the data, or by the balance of heat.
+        is_exact = changes[name] <= rounding or u_range == 0
+        floors[name] = 0.0 if is_exact else _FLUX_FLOOR * energy_bar / u_range
+
+    # A probe has the error of the cells around it, and the pollution from all the others.
+    has_energy = u_range > 0 and solution.energy > 0
+    relative_energy_error = min(energy_bar / solution.energy, 1) if has_energy else 0.0
+    pollution = _POLLUTION_FLOOR * relative_energy_error * u_range
+    indicators = np.concatenate(estimator())
+    for index, point in enumerate(probes):
+        local_error = _local_error(errors.meshes, indicators, point, solution.background.h)
+        floors[f"probe_{index}"] = _LOCAL_FLOOR * local_error + pollution
+    return floors
+
+
+def _local_error(meshes: MeshPair, indicators: Floats, point: Floats, h: float) -> float:
+    """Estimate the error of u at a point from the indicators of the cells around it.
+
+    An H1 error within a cell of size h changes the values by about h^(1 - d/2) times as much.
+    """
+    is_near = cells_of_both_beside(meshes, point[None])
+    return float(np.linalg.norm(indicators[is_near]) * h ** (1 - len(point) / 2))

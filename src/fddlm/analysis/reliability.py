@@ -1,4 +1,9 @@
-"""Whether a solution's estimated error is a large part of the solution."""
+"""The warning that a solution's estimated error is a large part of the solution.
+
+The command gives it after a solve; `solve` does not, since it takes an error estimate. There are
+two tests: the energy's error bar against the energy, and the residual estimate against the H1
+seminorm of u. Start at `large_error_warning`.
+"""
 
 import numpy as np
 
@@ -7,13 +12,14 @@ from fddlm.base.threads import chunks
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.methods.diagnostics.checks import REFINE, has_flow
 from fddlm.methods.diagnostics.energy_error import (
     cell_centre,
     corners_of,
     energy_errors,
     estimator_of,
 )
+from fddlm.methods.diagnostics.geometry_checks import REFINEMENT_ADVICE
+from fddlm.methods.diagnostics.solution_scales import has_nonzero_flux, range_of_u
 from fddlm.overlap.cut.moment_fitting import piece_reference
 from fddlm.overlap.regions import NOT_WHOLE
 from fddlm.problem.schemes import nitsche_scheme, scheme_named
@@ -21,57 +27,70 @@ from fddlm.results.fields import ComposedField
 from fddlm.results.record import known_indicators
 from fddlm.results.solution import Solution
 
-# Set on the random problems of docs/verification.md. The first is for the H1 seminorm. The others
-# are for the energy's bar, by degree: one who takes a first-order element expects fewer digits.
-_MOST_ESTIMATE = 0.3
-_MOST_ENERGY_ERROR = {1: 0.25, 2: 0.08}
+# Both limits were set on the random problems of docs/verification.md.
+# The greatest estimate that passes, relative to the H1 seminorm of u.
+_MAX_RELATIVE_ESTIMATE = 0.3
+# The greatest error bar relative to the energy, by degree. A first-order element is expected to
+# give fewer digits.
+_MAX_ENERGY_ERROR = {1: 0.25, 2: 0.08}
+# The cells in one batch of gradients, which limits the memory.
+_CELLS_AT_ONCE = 20_000
 
 
 def large_error_warning(solution: Solution) -> str | None:
-    """Give the text of a warning, or None.
+    """Return the text of the warning, or None.
 
-    The energy is judged too, as long as the solution's `estimate` has not been read.
+    The energy is judged only for a Nitsche solution whose `estimate` has not yet been read.
     """
-    errors = None
-    if estimator := estimator_of(solution):
-        corners = corners_of(estimator)
-        errors = energy_errors(estimator, corners)
+    # This comes first, because reading the indicators drops the estimator.
+    estimator = estimator_of(solution)
+    errors = None if estimator is None else energy_errors(estimator, corners_of(estimator))
     indicators = known_indicators(solution)
-    if indicators is None or not has_flow(solution):
+    if indicators is None or not has_nonzero_flux(solution, range_of_u(solution)):
         return None
+
     scheme = scheme_named(solution.element)
-    seminorm = _seminorm(solution.u)
-    if errors and errors.by_cell.sum() > _MOST_ENERGY_ERROR[scheme.degree] * solution.energy:
+    seminorm = _h1_seminorm(solution.u)
+    max_energy_error = _MAX_ENERGY_ERROR[scheme.degree] * solution.energy
+    if errors is not None and errors.by_cell.sum() > max_energy_error:
         finding = f"the energy may be off by {errors.by_cell.sum() / solution.energy:.0%}"
-        worst = errors.by_cell.argmax()
-    elif solution.estimate > _MOST_ESTIMATE * seminorm:
+        worst_cell = errors.by_cell.argmax()
+    elif solution.estimate > _MAX_RELATIVE_ESTIMATE * seminorm:
         finding = f"the estimated error is {solution.estimate / seminorm:.0%} of the gradient of u"
-        worst = np.concatenate(indicators).argmax()
+        worst_cell = np.concatenate(indicators).argmax()
     else:
         return None
-    place = cell_centre((solution.u.space.mesh, solution.u2.space.mesh), int(worst))
-    best = nitsche_scheme(scheme.simplex, 2)
-    remedy = REFINE if scheme == best else f"take element={best.name!r}, or {REFINE}"
-    return f"{finding}, most of all near {format_point(place, digits=4)}: {remedy}"
+
+    place = cell_centre((solution.u.space.mesh, solution.u2.space.mesh), int(worst_cell))
+    second_order = nitsche_scheme(scheme.simplex, 2)
+    advice = REFINEMENT_ADVICE
+    if scheme != second_order:
+        advice = f"take element={second_order.name!r}, or {advice}"
+    return f"{finding}, most of all near {format_point(place, digits=4)}: {advice}"
 
 
-def _seminorm(u: Field) -> float:
-    """Give the H1 seminorm to a few percent. A piece of a cut cell counts by its centroid."""
+def _h1_seminorm(u: Field) -> float:
+    """Return the L2 norm of the gradient, to a few percent."""
     if not isinstance(u, ComposedField):
-        return np.sqrt(_squared_gradients(u, np.ones(u.space.mesh.cell_count, dtype=bool)))
-    cut, pieces = u.cut, np.arange(u.cut.piece_count)
+        every_cell = np.ones(u.space.mesh.cell_count, dtype=bool)
+        return np.sqrt(_integrate_squared_gradient(u, every_cell))
+    # A piece of a cut cell counts by the gradient at its centroid.
+    cut = u.cut
+    pieces = np.arange(cut.piece_count)
     centroids = piece_reference(cut, pieces, cut.centroids[:, None])[:, 0]
     gradients = u.in_cells(cut.cells[pieces], centroids, True, u.pieces.values[u.rows])
     total = cut.volumes @ (gradients**2).sum(axis=1)
-    total += _squared_gradients(u.outside, u.cell_regions != NOT_WHOLE)
-    total += _squared_gradients(u.inside, cut.regions.fitted_cells)
+    total += _integrate_squared_gradient(u.outside, u.cell_regions != NOT_WHOLE)
+    total += _integrate_squared_gradient(u.inside, cut.regions.fitted_cells)
     return np.sqrt(total)
 
 
-def _squared_gradients(field: Field, chosen: Mask) -> float:
-    mesh, cells, total = field.space.mesh, np.flatnonzero(chosen), 0.0
-    nodes, rule = gauss_rule(mesh.cell_type, 2)
-    for part in chunks(len(cells), 20_000):
-        at = CellPoints(mesh, cells[part], nodes[None], rule)
-        total += (at.weights[..., None] * gradients_on(field, at) ** 2).sum()
+def _integrate_squared_gradient(field: Field, chosen_cells: Mask) -> float:
+    mesh = field.space.mesh
+    cells = np.flatnonzero(chosen_cells)
+    nodes, weights = gauss_rule(mesh.cell_type, 2)
+    total = 0.0
+    for part in chunks(len(cells), _CELLS_AT_ONCE):
+        points = CellPoints(mesh, cells[part], nodes[None], weights)
+        total += (points.weights[..., None] * gradients_on(field, points) ** 2).sum()
     return total

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fddlm import Grid, InputError, Problem, StabilityWarning, evolve, shapes
-from fddlm.analysis.transient import sampling
+from fddlm.analysis.transient import discontinuity_detection
 from fddlm.analysis.transient.schedule import Schedule
 from fddlm.methods.nitsche.transient.stepping import Stepper
 from fddlm.problem.time_dependence import Timeline
@@ -35,7 +35,7 @@ def schedule(source, times):
 
 
 def stops(source, end):
-    (span,) = schedule(source, [end]).spans()
+    (span,) = schedule(source, [end]).intervals_by_output()
     return [interval.end for interval in span[:-1]]
 
 
@@ -100,7 +100,7 @@ def test_a_pulse_at_the_limit_of_rounding():
 
 
 def test_too_many_switches(monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_SAMPLES", 3000)
+    monkeypatch.setattr(discontinuity_detection, "_MAX_SAMPLES", 3000)
     with pytest.raises(InputError, match="f changes too often"):
         heat([1], f=lambda x, y, t: float(t % 1e-3 < 5e-4))
 
@@ -124,8 +124,8 @@ def test_the_heat_is_checked_where_the_search_is_blind():
 
 
 def test_a_switch_costs_no_more_than_smooth_data(monkeypatch):
-    stages, plain = [], Stepper._stage
-    monkeypatch.setattr(Stepper, "_stage", lambda *given: stages.append(1) or plain(*given))
+    stages, plain = [], Stepper._solve_stage
+    monkeypatch.setattr(Stepper, "_solve_stage", lambda *a, **k: stages.append(1) or plain(*a, **k))
     counts = []
     for text in ("10*exp(-t/2)", "where(t < 2, 10, 0)"):
         heat([1, 5], f2=formula(text))

@@ -1,4 +1,7 @@
-"""Bounds on a composite's conductivity, from its materials' shares alone."""
+"""Bounds on a composite's effective conductivity, from its volume fractions alone.
+
+Below, <g> is the mean of g over the phases, weighted by their `fractions`, which add up to 1.
+"""
 
 from typing import NamedTuple
 
@@ -8,24 +11,39 @@ from fddlm.base.arrays import Floats
 
 
 class Bounds(NamedTuple):
+    """A lower and an upper bound on a conductivity."""
+
     lower: float
     upper: float
 
 
-def wiener(shares: Floats, tensors: Floats, has_resistance: bool) -> Bounds:
-    """On every eigenvalue: the means of the materials in series and side by side."""
-    upper = float(np.linalg.eigvalsh(np.einsum("m,mij->ij", shares, tensors))[-1])
-    if has_resistance or not tensors.any(axis=(1, 2)).all():
+def wiener(fractions: Floats, tensors: Floats, has_resistance: bool) -> Bounds:
+    """Return the bounds of Wiener (1912) on every eigenvalue of the effective tensor.
+
+    They are the least eigenvalue of the harmonic mean <beta^-1>^-1 and the greatest of the
+    arithmetic mean <beta>, for `tensors` (phases, dim, dim). A void or a contact resistance may
+    block the heat altogether, so with either the lower bound is 0.
+    """
+    arithmetic_mean = np.einsum("m,mij->ij", fractions, tensors)
+    upper = float(np.linalg.eigvalsh(arithmetic_mean)[-1])
+    has_void = not tensors.any(axis=(1, 2)).all()
+    if has_resistance or has_void:
         return Bounds(0.0, upper)
-    series = np.einsum("m,mij->ij", shares, np.linalg.inv(tensors))
-    return Bounds(float(1 / np.linalg.eigvalsh(series)[-1]), upper)
+    mean_resistivity = np.einsum("m,mij->ij", fractions, np.linalg.inv(tensors))
+    return Bounds(float(1 / np.linalg.eigvalsh(mean_resistivity)[-1]), upper)
 
 
-def hashin_shtrikman(shares: Floats, betas: Floats, dim: int) -> Bounds:
-    """For an isotropic composite of isotropic materials in perfect contact."""
+def hashin_shtrikman(fractions: Floats, betas: Floats, dim: int) -> Bounds:
+    """Return the bounds of Hashin and Shtrikman (1962).
 
-    def bound(host: float) -> float:
-        offset = (dim - 1) * host
-        return float(1 / (shares / (betas + offset)).sum() - offset) if host else 0.0
+    They hold for an isotropic composite of isotropic phases in perfect contact. Each is
+    <1 / (beta + c)>^-1 - c, where c is (dim - 1) times the least or the greatest of `betas`.
+    """
+
+    def bound(reference_beta: float) -> float:
+        if reference_beta == 0:
+            return 0.0
+        c = (dim - 1) * reference_beta
+        return float(1 / (fractions / (betas + c)).sum() - c)
 
     return Bounds(bound(betas.min()), bound(betas.max()))

@@ -1,113 +1,166 @@
-"""Finer meshes for a periodic cell: local refinement in 2D, and uniform refinement in 3D."""
+"""Finer meshes for a periodic cell: by local refinement in 2D, and uniform refinement in 3D.
+
+`refine_locally` marks cells as `analysis/marking.py` does, with two further rules. All periodic
+images of an inclusion share one mesh, so their errors are added up on it. And the background must
+keep matching nodes on opposite sides, so the cells along those are refined in pairs.
+
+`refine_uniformly` chooses a finer grid from the expected rate of convergence.
+"""
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fddlm.analysis.marking import (
-    LEAST_GROWTH,
+    MIN_GROWTH,
     Budget,
-    coarse_coat_cells,
-    coarse_curve_cells,
-    divisible,
-    refined_within_budget,
+    can_be_refined,
+    mark_coarse_coats,
+    mark_coarse_curves,
+    refine_within_budget,
 )
 from fddlm.base.arrays import Floats, Integers, Mask, sums_by
 from fddlm.mesh.grid import SIDES, Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.mesh.refinement.refine import balanced, refined
-from fddlm.methods.diagnostics.corners import cells_beside
-from fddlm.methods.nitsche.periodic.cell_problems import CellProblems, cell_unknowns
+from fddlm.methods.diagnostics.energy_error import cells_of_both_beside
+from fddlm.methods.nitsche.periodic.cell_problems import CellProblems
 from fddlm.methods.refining import cell_costs
 from fddlm.overlap.cut.convex_cells import facet_corners
+from fddlm.overlap.regions import OUTER
 from fddlm.problem.placement.inclusions import suited_to
 
-Meshes = tuple[AnyMesh, list[Mesh]]  # a background, and the inclusions
+# A uniform step aims at this part of the tolerance. A second step would cost more than the margin.
+_UNIFORM_SAFETY = 0.7
+# It divides the cell size by at least this, which doubles the unknowns and so repays a solve.
+_MIN_FACTOR = 1.25
+# It divides the cell size by at most this, beyond which the rate of convergence is not trusted.
+_MAX_FACTOR = 2
+# If the meshes exceed the budget, the factor is multiplied by this until they fit. A choice.
+_FACTOR_DECREASE = 0.9
+# An inclusion's mesh can only be halved. That is done once its cells are this many times the
+# grid's. It is about sqrt(2), past which halving brings the two sizes closer together.
+_MAX_SIZE_RATIO = 1.4
+# It is also done if the error calls for a factor above this, which is near to a halving. A choice.
+_HALVING_FACTOR = 1.7
 
-_AIM = 0.7  # of the tolerance, for a uniform step: a second one would cost more than the margin
+
+class CellMeshes(NamedTuple):
+    """The meshes of a periodic cell."""
+
+    background: AnyMesh
+    inclusions: list[Mesh]  # the originals, and not their periodic images
 
 
-def locally_refined(
-    cell: CellProblems, errors: Floats, contacts: Floats, tolerance: float, most: float
-) -> Meshes | None:
-    """Refine where the `errors` are, and around the points of unresolved `contacts`.
+def refine_locally(
+    cell: CellProblems,
+    errors: Floats,
+    contact_points: Floats,
+    tolerance: float,
+    max_unknowns: float,
+) -> CellMeshes | None:
+    """Refine a plane cell where its errors are, and around the points of unresolved contacts.
 
-    `errors` is by cell of the background and of the images. Give None if there is no room within
-    `most` unknowns, or if the cells that hold the error cannot be halved again.
+    `errors` has the tensor's error for each cell of the background, and then of the images. Return
+    None if there is nothing to refine, if the budget has no room, or if the tolerance is out of
+    reach because the cells that hold the error cannot be halved again.
     """
-    layout, scheme = cell.layout, cell.assembly.outer.scheme
+    layout = cell.layout
+    scheme = cell.assembly.outer.scheme
     meshes = [suited_to(mesh, scheme) for mesh in (layout.V.mesh, *cell.meshes)]
-    at_contacts = np.concatenate([cells_beside(s.mesh, contacts) for s in (layout.V, layout.V2)])
-    squares = _by_original_cell(cell, meshes, errors)
-    is_divisible = np.concatenate([*map(divisible, meshes)])
-    forced = (_by_original_cell(cell, meshes, at_contacts) > 0) & is_divisible
-    if squares[~is_divisible].sum() > tolerance > 0:
+    is_refinable = can_be_refined(meshes)
+    errors = _sum_over_images(cell, meshes, errors)
+    is_at_contact = cells_of_both_beside((layout.V.mesh, layout.V2.mesh), contact_points)
+    forced = (_sum_over_images(cell, meshes, is_at_contact) > 0) & is_refinable
+    if errors[~is_refinable].sum() > tolerance > 0:
         return None
-    if squares.sum() <= tolerance and not forced.any():
+    if errors.sum() <= tolerance and not forced.any():
         return None
-    forced |= coarse_coat_cells(meshes, _original_parents(cell))
+
+    forced |= mark_coarse_coats(meshes, _parents_of_originals(cell))
     if scheme.is_curved:
-        forced |= coarse_curve_cells(meshes, is_periodic=True)
+        forced |= mark_coarse_curves(meshes, is_periodic=True)
 
-    def completed(marked: Mask) -> Mask:
-        outer, inner = np.split(marked | forced, [meshes[0].cell_count])
-        return np.append(_alike_on_opposite_sides(meshes[0], outer), inner)
+    def closure(marked: Mask) -> Mask:
+        background_marks, immersed_marks = np.split(marked | forced, [meshes[0].cell_count])
+        return np.append(_periodic_closure(meshes[0], background_marks), immersed_marks)
 
-    count = partial(cell_unknowns, cell, enough=most)
-    budget = Budget(most, int(layout.active.sum()), count, cell_costs(scheme))
-    wanted = np.sqrt(tolerance / squares.sum())
-    finer = refined_within_budget(meshes, squares, wanted, completed, budget)
-    return None if finer is None else (finer[0], finer[1:])
+    budget = Budget(
+        max_unknowns,
+        current_unknowns=int(layout.active.sum()),
+        count_unknowns=partial(cell.count_unknowns, limit=max_unknowns),
+        cell_costs=cell_costs(scheme),
+    )
+    # The errors are energies, and so take the place of squared indicators.
+    reduction = np.sqrt(tolerance / errors.sum())
+    finer = refine_within_budget(meshes, errors, reduction, closure, budget)
+    return None if finer is None else CellMeshes(finer[0], finer[1:])
 
 
-def _by_original_cell(cell: CellProblems, meshes: Sequence[Mesh], values: np.ndarray) -> Floats:
-    """Add up the values of all images of each immersed cell."""
+def _sum_over_images(cell: CellProblems, meshes: Sequence[Mesh], values: np.ndarray) -> Floats:
+    """Turn values by cell of the background and the images into sums by cell of `meshes`.
+
+    `meshes` are the background and the original inclusions.
+    """
     starts = np.cumsum([0, *(mesh.cell_count for mesh in meshes)])
-    places = [np.arange(starts[k], starts[k + 1]) for k in (0, *(1 + cell.originals))]
-    return sums_by(np.concatenate(places), values, starts[-1])
+    mesh_indices = [0, *(1 + cell.originals)]
+    targets = [np.arange(starts[index], starts[index + 1]) for index in mesh_indices]
+    return sums_by(np.concatenate(targets), values, starts[-1])
 
 
-def _original_parents(cell: CellProblems) -> Integers:
-    firsts = np.unique(cell.originals, return_index=True)[1]
-    return np.append(cell.originals, -1)[cell.layout.cut.regions.parents[firsts]]
+def _parents_of_originals(cell: CellProblems) -> Integers:
+    """Return for each original inclusion the one that holds it, or `OUTER`."""
+    _, first_images = np.unique(cell.originals, return_index=True)
+    parent_images = cell.layout.cut.regions.parents[first_images]
+    return np.append(cell.originals, OUTER)[parent_images]
 
 
-def _alike_on_opposite_sides(mesh: Mesh, marked: Mask) -> Mask:
-    """Add marks until the refined mesh is balanced and has the same nodes on opposite sides."""
-    pairs = []
-    for axis in range(2):
-        sides = [mesh.side_facets(side) for side in SIDES[2 * axis : 2 * axis + 2]]
-        places = [facet_corners(mesh, side).mean(axis=1)[:, 1 - axis] for side in sides]
-        pairs.append([side.cells[np.argsort(own)] for side, own in zip(sides, places, strict=True)])
-    first, second = np.hstack(pairs)
+def _periodic_closure(mesh: Mesh, marked: Mask) -> Mask:
+    """Add marks until the refined mesh is balanced, and has matching nodes on opposite sides."""
+    lower_cells = np.concatenate([_cells_along_side(mesh, axis, 0) for axis in range(2)])
+    upper_cells = np.concatenate([_cells_along_side(mesh, axis, 1) for axis in range(2)])
     while True:
         marked = balanced(mesh, marked)
-        if not (unlike := marked[first] != marked[second]).any():
+        is_unmatched = marked[lower_cells] != marked[upper_cells]
+        if not is_unmatched.any():
             return marked
-        marked[first[unlike]] = marked[second[unlike]] = True
+        marked[lower_cells[is_unmatched]] = True
+        marked[upper_cells[is_unmatched]] = True
 
 
-def uniformly_refined(cell: CellProblems, wanted: float, most: float) -> Meshes | None:
-    """Refine the grid so that the error should fall to the share `wanted`, but by 2 at most.
+def _cells_along_side(mesh: Mesh, axis: int, end: int) -> Integers:
+    """Return the cells at the lower (0) or upper (1) end of an axis, in order along that side."""
+    facets = mesh.side_facets(SIDES[2 * axis + end])
+    positions = facet_corners(mesh, facets).mean(axis=1)[:, 1 - axis]
+    return facets.cells[np.argsort(positions)]
 
-    An immersed mesh can only be halved, which is done once the grid has overtaken it. Give None if
-    there is no room within `most` unknowns.
+
+def refine_uniformly(
+    cell: CellProblems, reduction: float, max_unknowns: float
+) -> CellMeshes | None:
+    """Refine the grid so that the error should fall to the part `reduction` of what it is.
+
+    A `reduction` of 0 asks for the largest step. Return None if the budget has no room.
     """
-    grid, now = cell.assembly.outer.given, int(cell.layout.active.sum())
+    grid = cell.assembly.outer.given
     assert isinstance(grid, Grid)
     # The energy converges like h^2 at first order, and on balls like h^3 at second.
     rate = cell.assembly.outer.scheme.degree + 1
-    needed = (_AIM * wanted) ** (-1 / rate) if wanted else 2
-    factor = min(max(needed, 1.25), 2, (most / now) ** (1 / grid.dim))
-    while factor**grid.dim > LEAST_GROWTH:
-        finer = Grid(grid.lower, grid.upper, np.ceil(factor * np.array(grid.shape)).tolist())
-        halved = [
-            refined(mesh) if mesh.h > 1.4 * finer.h or needed > 1.7 else mesh
+    needed = (_UNIFORM_SAFETY * reduction) ** (-1 / rate) if reduction else _MAX_FACTOR
+    affordable = (max_unknowns / int(cell.layout.active.sum())) ** (1 / grid.dim)
+    factor = min(max(needed, _MIN_FACTOR), _MAX_FACTOR, affordable)
+
+    while factor**grid.dim > MIN_GROWTH:
+        finer_grid = Grid(grid.lower, grid.upper, np.ceil(factor * np.array(grid.shape)).tolist())
+        max_size = _MAX_SIZE_RATIO * finer_grid.h
+        finer_inclusions = [
+            refined(mesh) if mesh.h > max_size or needed > _HALVING_FACTOR else mesh
             for mesh in cell.meshes
         ]
-        for meshes in (halved, list(cell.meshes)):
-            if cell_unknowns(cell, [finer, *meshes], most) <= most:
-                return finer, meshes
-        factor *= 0.9
+        for inclusions in (finer_inclusions, list(cell.meshes)):
+            if cell.count_unknowns([finer_grid, *inclusions], max_unknowns) <= max_unknowns:
+                return CellMeshes(finer_grid, inclusions)
+        factor *= _FACTOR_DECREASE
     return None

@@ -1,29 +1,48 @@
-"""Formulas of time, and the search for their switches and pulses by branch and bound."""
+"""Formulas that depend on time, and the search for their breakpoints and pulses.
+
+A time step must not straddle a *breakpoint*, at which a formula or its time derivative jumps, and
+must not pass over a short pulse. Sampling can miss both. So they are searched for by interval
+branch and bound (Moore, Interval Analysis, 1966): `intervals.py` bounds the formula over an
+interval of time, and the interval is either discarded or bisected.
+
+Start at `Timed.analyse`. It runs two such searches for each formula:
+
+1. `_find_breakpoints` bisects each interval that may hold a breakpoint, down to rounding.
+2. `_find_sample_times` bisects each interval on which the bounds go well beyond the values at its
+   two ends, as they do if a pulse lies between them.
+"""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fddlm.base.arrays import Floats
+from fddlm.base.arrays import Floats, Mask
 from fddlm.base.threads import chunks
-from fddlm.problem.time_dependence import Landmarks, resolution, uneven_times
+from fddlm.problem.time_dependence import TimeAnalysis, jittered_times, time_resolution
 from fddlm.problem_file.formulas.formula import Formula
 from fddlm.problem_file.formulas.intervals import Enclosure
 
-_FIRST_INTERVALS = 128
-_MOST_INTERVALS = 400_000  # that may hold a switch
-_MOST_BOUNDS = 50_000_000  # intervals times points in the search for pulses: some seconds
-_BOUNDS_AT_ONCE = 200_000
-# What may hide between samples: a part of the greatest value, and a part of the integral over the
-# run, which is a tenth of what the steps may miss.
-_HIDDEN_HEIGHT, _HIDDEN_AREA = 0.05, 1e-5
+# The search for pulses starts from this many intervals. It refines them, so any number would do.
+_INITIAL_INTERVALS = 128
+# The searches give up past these limits, which keep them to some seconds: on the intervals that may
+# hold a breakpoint, on the sample times, and on the sample times multiplied by the points.
+_MAX_INTERVALS = 400_000
+_MAX_SAMPLE_TIMES = 4 * _MAX_INTERVALS
+_MAX_ENCLOSURES = 50_000_000
+# Intervals multiplied by points in one batch, which limits the memory.
+_ENCLOSURES_AT_ONCE = 200_000
+# The height of a pulse that may stay hidden, relative to the formula's greatest value. A choice.
+_HIDDEN_HEIGHT = 0.05
+# Its area, relative to the integral over the run. This is a tenth of what the time steps may miss.
+_HIDDEN_AREA = 1e-5
 
 
 class Timed:
-    """A function whose last argument is the time, with the signature that `evolve` looks for.
+    """A formula of time, or a tensor of formulas, as a function that `evolve` accepts.
 
-    It is one of `formulas`, or a tensor of them.
+    `function` takes the coordinates and then the time, and `formulas` are those that it evaluates.
+    The class follows the protocol `Analysable` of `problem/time_dependence.py`.
     """
 
     def __init__(self, function: Callable[..., Any], formulas: Sequence[Formula]) -> None:
@@ -33,78 +52,122 @@ class Timed:
     def __call__(self, *position: Any, t: float) -> Any:
         return self._function(*position, t)
 
-    def history(self, columns: Floats, times: Floats) -> Any:
-        """Give a row of values for each time, at the points whose coordinates are `columns`."""
-        return self._function(*columns, times[:, None])
+    def history(self, coordinates: Floats, times: Floats) -> Any:
+        """Return values that broadcast to (times, points). `coordinates` is (dim, points)."""
+        return self._function(*coordinates, times[:, None])
 
-    def landmarks(self, points: Floats, end: float) -> Landmarks | None:
-        """Find where to look up to the time `end`, or give up if there are too many such times."""
-        switches, times = [], []
+    def analyse(self, points: Floats, end: float) -> TimeAnalysis | None:
+        """Find the breakpoints and the sample times up to `end`, at these points (n, dim).
+
+        Return None if there are too many of either.
+        """
+        all_breakpoints = []
+        all_sample_times = []
         for formula in self._formulas:
-            if (own := _switches(formula, points, end)) is None:
+            breakpoints = _find_breakpoints(formula, points, end)
+            if breakpoints is None:
                 return None
-            if (samples := _sample_times(formula, points, own, end)) is None:
+            sample_times = _find_sample_times(formula, points, breakpoints, end)
+            if sample_times is None:
                 return None
-            switches.append(own)
-            times.append(samples)
-        return Landmarks(np.concatenate(switches), np.concatenate(times))
+            all_breakpoints.append(breakpoints)
+            all_sample_times.append(sample_times)
+        return TimeAnalysis(np.concatenate(all_breakpoints), np.concatenate(all_sample_times))
 
 
-def _switches(formula: Formula, points: Floats, end: float) -> Floats | None:
-    """Halve the intervals that may hold a jump or a kink, until rounding cannot part their ends."""
-    box = [Enclosure(axis.min(), axis.max(), is_spatial=True) for axis in points.T]
-    lower, upper, found = np.zeros(1), np.full(1, end), []
+def _find_breakpoints(formula: Formula, points: Floats, end: float) -> Floats | None:
+    """Return the times (n, 2) just before and after each breakpoint, or None if too many."""
+    bounding_box = [Enclosure(axis.min(), axis.max(), is_spatial=True) for axis in points.T]
+    lower = np.zeros(1)
+    upper = np.full(1, end)
+    brackets = []
     while len(lower):
-        if len(lower) > _MOST_INTERVALS:
+        if len(lower) > _MAX_INTERVALS:
             return None
-        breaks = np.broadcast_to(formula.enclose(*box, Enclosure(lower, upper)).breaks, len(lower))
-        is_short = upper - lower <= resolution(upper, end)
-        found.append(np.column_stack([lower, upper])[breaks & is_short])
-        lower, upper = _halves(lower[breaks & ~is_short], upper[breaks & ~is_short])
-    return np.concatenate(found)
+        enclosure = formula.enclose(*bounding_box, Enclosure(lower, upper))
+        may_break = np.broadcast_to(enclosure.may_break, len(lower))
+        is_instant = upper - lower <= time_resolution(upper, end)
+        brackets.append(np.column_stack([lower, upper])[may_break & is_instant])
+        to_bisect = may_break & ~is_instant
+        lower, upper = _bisect(lower[to_bisect], upper[to_bisect])
+    return np.concatenate(brackets)
 
 
-def _sample_times(formula: Formula, points: Floats, switches: Floats, end: float) -> Floats | None:
-    """Halve intervals until their bounds show that no pulse hides between their ends."""
+class _Intervals(NamedTuple):
+    """Intervals of time, each with two measures of a formula that are means over the points."""
+
+    lower: Floats
+    upper: Floats
+    overshoot: Floats  # how far the bounds go beyond the values at the two ends
+    magnitude: Floats  # the greater magnitude of those two values
+
+    def take(self, chosen: Mask) -> "_Intervals":
+        return _Intervals._make(values[chosen] for values in self)
+
+
+def _find_sample_times(
+    formula: Formula, points: Floats, breakpoints: Floats, end: float
+) -> Floats | None:
+    """Return unsorted times between which no pulse is hidden, or None if it takes too many."""
     if not formula.uses_position:
         points = points[:1]
-    times = np.union1d(uneven_times(end, _FIRST_INTERVALS), switches)
-    lower, upper, found = times[:-1], times[1:], [times]
-    done = np.empty((4, 0))  # the ends of settled intervals, what they may hide, and their level
+    max_times = min(_MAX_ENCLOSURES // len(points), _MAX_SAMPLE_TIMES)
+    batch_size = max(1, _ENCLOSURES_AT_ONCE // len(points))
+
+    times = np.union1d(jittered_times(end, _INITIAL_INTERVALS), breakpoints)
+    sample_times = [times]
+    lower, upper = times[:-1], times[1:]
+    accepted = _Intervals._make(np.empty((4, 0)))
     while len(lower):
-        if sum(map(len, found)) > min(_MOST_BOUNDS // len(points), 4 * _MOST_INTERVALS):
+        if sum(map(len, sample_times)) > max_times:
             return None
-        parts = chunks(len(lower), max(1, _BOUNDS_AT_ONCE // len(points)))
-        measured = [_measured(formula, points, lower[part], upper[part]) for part in parts]
-        done = np.hstack([done, np.vstack([lower, upper, np.hstack(measured)])])
-        lower, upper, hidden, level = done
-        widths = upper - lower
-        is_high = hidden > _HIDDEN_HEIGHT * level.max()
-        is_large = hidden * widths > _HIDDEN_AREA * (level @ widths)
-        split = (is_high | is_large) & (widths > resolution(upper, end))
-        found.append((lower[split] + upper[split]) / 2)
-        lower, upper = _halves(lower[split], upper[split])
-        done = done[:, ~split]
-    return np.concatenate(found)
+        batches = [
+            _measure(formula, points, lower[part], upper[part])
+            for part in chunks(len(lower), batch_size)
+        ]
+        # Accepted intervals are judged again, since the scales change with each new sample.
+        intervals = _Intervals._make(map(np.concatenate, zip(accepted, *batches, strict=True)))
+        to_bisect = _may_hide_a_pulse(intervals, end)
+        accepted = intervals.take(~to_bisect)
+        rejected = intervals.take(to_bisect)
+        sample_times.append((rejected.lower + rejected.upper) / 2)
+        lower, upper = _bisect(rejected.lower, rejected.upper)
+    return np.concatenate(sample_times)
 
 
-def _measured(formula: Formula, points: Floats, lower: Floats, upper: Floats) -> Floats:
-    """By interval, how far the bounds exceed the values at its ends, and the size of those values.
-    Both are means over the points."""
+def _may_hide_a_pulse(intervals: _Intervals, end: float) -> Mask:
+    """Tell which intervals leave room for a high or a large pulse. They must cover the run."""
+    lengths = intervals.upper - intervals.lower
+    is_high = intervals.overshoot > _HIDDEN_HEIGHT * intervals.magnitude.max()
+    is_large = intervals.overshoot * lengths > _HIDDEN_AREA * (intervals.magnitude @ lengths)
+    return (is_high | is_large) & (lengths > time_resolution(intervals.upper, end))
+
+
+def _measure(formula: Formula, points: Floats, lower: Floats, upper: Floats) -> _Intervals:
+    """Compare the formula's bounds over each interval with its values at the two ends."""
     position = [Enclosure(axis, axis, is_spatial=True) for axis in points.T]
-    lower, upper = lower[:, None], upper[:, None]
-    bounds, first, last = (
-        formula.enclose(*position, Enclosure(*ends))
-        for ends in ((lower, upper), (lower, lower), (upper, upper))
-    )
-    is_valid = np.isfinite(first.lower) & np.isfinite(last.lower)
+
+    def enclose(start: Floats, stop: Floats) -> Enclosure:
+        return formula.enclose(*position, Enclosure(start[:, None], stop[:, None]))
+
+    bounds = enclose(lower, upper)
+    at_start = enclose(lower, lower)
+    at_stop = enclose(upper, upper)
+    is_valid = np.isfinite(at_start.lower) & np.isfinite(at_stop.lower)
     with np.errstate(all="ignore"):
-        least, most = np.minimum(first.lower, last.lower), np.maximum(first.upper, last.upper)
-        hidden = np.maximum(bounds.upper - most, least - bounds.lower)
-        level = np.maximum(abs(least), abs(most))
-        return np.array([np.where(is_valid, a, 0).mean(axis=1) for a in (hidden, level)])
+        least = np.minimum(at_start.lower, at_stop.lower)
+        greatest = np.maximum(at_start.upper, at_stop.upper)
+        overshoot = np.maximum(bounds.upper - greatest, least - bounds.lower)
+        magnitude = np.maximum(abs(least), abs(greatest))
+        return _Intervals(
+            lower,
+            upper,
+            overshoot=np.where(is_valid, overshoot, 0).mean(axis=1),
+            magnitude=np.where(is_valid, magnitude, 0).mean(axis=1),
+        )
 
 
-def _halves(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def _bisect(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return the ends of all left halves, followed by those of all right halves."""
     middle = (lower + upper) / 2
     return np.append(lower, middle), np.append(middle, upper)

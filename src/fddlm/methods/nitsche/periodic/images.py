@@ -1,4 +1,11 @@
-"""The periodic images of inclusions that reach into a cell, and their materials."""
+"""The periodic images of the inclusions, and their materials.
+
+A *periodic image* is a copy of an inclusion that is moved by whole periods. An inclusion may be
+given anywhere and may cross the sides of the periodic cell. The cell is then solved with every
+image that reaches into it, each as an inclusion of its own that is clipped at the sides.
+
+Start at `periodic_images`.
+"""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -7,87 +14,108 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.exceptions import InputError
+from fddlm.base.exceptions import InclusionError
 from fddlm.mesh.curved.true_bounds import true_bounds
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.statement import Problem, by_inclusion, is_list
 
-# Of a grid cell. A facet that lay in a side of the box would have a material at each end of it, so
-# then all inclusions are moved by this much, which changes nothing in a periodic medium.
-_NUDGE = 1e-5
+# A facet that lay in a side of the box would put different materials on the two sides that are
+# identified. All inclusions are then moved by about this many cells of the grid, which changes
+# nothing in a periodic medium. It is far above rounding, and far below a cell.
+_PERTURBATION = 1e-5
+# An inclusion may have this many images for each axis. One that is a period long has up to 3.
+_MAX_IMAGES_PER_AXIS = 4
 
 
-class Images(NamedTuple):
+class PeriodicImages(NamedTuple):
+    """The images that reach into the cell, in the order of their originals."""
+
     meshes: list[Mesh]
     originals: Integers  # the inclusion that each is an image of
-    offsets: Floats  # from the original to each
+    offsets: Floats  # (images, dim): the translation from the original to each
 
 
-def periodic_images(grid: Grid, meshes: Sequence[Mesh]) -> Images:
-    """Find every image of the inclusions that reaches into the grid's box."""
+def periodic_images(grid: Grid, meshes: Sequence[Mesh]) -> PeriodicImages:
+    """Find every image of the inclusions that reaches into the grid's box, or touches it."""
     periods = grid.upper - grid.lower
-    step = _NUDGE * grid.spacing * np.sqrt([1, 2, 3][: grid.dim])
-    nudge = step * any(_lies_in_a_side(grid, mesh, step / 2) for mesh in meshes)
-    images, originals, offsets = [], [], []
+    # Its components are in irrational ratios, so that it runs along no diagonal of the grid.
+    perturbation = _PERTURBATION * grid.spacing * np.sqrt([1, 2, 3][: grid.dim])
+    needs_perturbation = any(_has_facet_in_a_side(grid, mesh, perturbation / 2) for mesh in meshes)
+    shift = perturbation if needs_perturbation else np.zeros(grid.dim)
+    margin = perturbation / 4
+
+    images = []
+    originals = []
+    offsets = []
     for index, mesh in enumerate(meshes):
+        # Along each axis, the inclusion meets the copies of the box from `first` to `stop` - 1.
         lower, upper = true_bounds(mesh)
-        first = np.floor((lower + nudge - step / 4 - grid.lower) / periods).astype(int)
-        stop = np.ceil((upper + nudge + step / 4 - grid.lower) / periods).astype(int)
-        if np.prod(stop - first, dtype=float) > 4**grid.dim:
-            raise InputError(f"inclusion {index} is many periods long: cut it down to one")
-        turns = list(itertools.product(*map(range, first, stop)))
-        for turn in turns:
-            offset = nudge - periods * turn
+        first = np.floor((lower + shift - margin - grid.lower) / periods).astype(int)
+        stop = np.ceil((upper + shift + margin - grid.lower) / periods).astype(int)
+        if np.prod(stop - first, dtype=float) > _MAX_IMAGES_PER_AXIS**grid.dim:
+            message = f"inclusion {index} is many periods long: cut it down to one"
+            raise InclusionError(message, [index])
+        boxes = list(itertools.product(*map(range, first, stop)))
+        for box in boxes:
+            offset = shift - periods * box
             image = mesh.moved(offset) if offset.any() else mesh
-            images.append(image.clipped() if len(turns) > 1 else image)
+            images.append(image.clipped() if len(boxes) > 1 else image)
             originals.append(index)
             offsets.append(offset)
-    return Images(images, np.array(originals, dtype=int), np.reshape(offsets, (-1, grid.dim)))
+    return PeriodicImages(
+        images, np.array(originals, dtype=int), np.reshape(offsets, (-1, grid.dim))
+    )
 
 
-def _lies_in_a_side(grid: Grid, mesh: Mesh, slack: Floats) -> bool:
+def _has_facet_in_a_side(grid: Grid, mesh: Mesh, tolerance: Floats) -> bool:
+    """Tell whether a boundary facet lies in a side of the box, or of one of its periodic copies."""
     periods = grid.upper - grid.lower
-    places = (mesh.points[mesh.boundary_vertices] - grid.lower + periods / 2) % periods
-    return bool((abs(places - periods / 2) <= slack).all(axis=1).any())
+    corners = mesh.points[mesh.boundary_vertices]  # (facets, vertices, dim)
+    wrapped = (corners - grid.lower + periods / 2) % periods
+    distances = abs(wrapped - periods / 2)  # from the nearest side, along each axis
+    return bool((distances <= tolerance).all(axis=1).any())
 
 
-def materials_by_image(problem: Problem, images: Images) -> Problem:
-    """State the problem of the materials alone, with an entry for each image.
+def materials_by_image(problem: Problem, images: PeriodicImages) -> Problem:
+    """State a problem with the materials alone, and with an entry for each image.
 
-    A function is asked where its inclusion was given, so that all images are alike.
+    A function is evaluated where its inclusion was given, so that all images are alike.
     """
-    # Images that share a function and an offset share the result, which is then called once.
-    moved: dict[tuple[int, bytes], Callable[..., Any]] = {}
+    # Images with the same function and offset share one translated function, and so one call.
+    translated: dict[tuple[int, bytes], Callable[..., Any]] = {}
 
     def on_image(value: Any, offset: Floats) -> Any:
         if not callable(value) or not offset.any():
             return value
-        return moved.setdefault((id(value), offset.tobytes()), _moved(value, offset))
+        return translated.setdefault((id(value), offset.tobytes()), _translate(value, offset))
 
-    inner, count = {}, images.originals.max(initial=-1) + 1
-    for name in ("beta2", "resistance"):
-        by_inclusion(problem, name, count)  # its check
+    def for_each_image(name: str) -> list[Any]:
+        inclusion_count = images.originals.max(initial=-1) + 1
+        by_inclusion(problem, name, inclusion_count)  # raises if a list has the wrong length
         given = getattr(problem, name)
-        values = given if is_list(name, given) else [given] * count
+        values = given if is_list(name, given) else [given] * inclusion_count
         pairs = zip(images.originals, images.offsets, strict=True)
-        inner[name] = [on_image(values[index], offset) for index, offset in pairs]
-    return Problem(problem.beta, inner["beta2"], dirichlet={}, resistance=inner["resistance"])
+        return [on_image(values[original], offset) for original, offset in pairs]
+
+    beta2 = for_each_image("beta2")
+    resistance = for_each_image("resistance")
+    return Problem(problem.beta, beta2, dirichlet={}, resistance=resistance)
 
 
-def _moved(function: Callable[..., Any], offset: Floats) -> Callable[..., Any]:
-    def moved(*position: Floats) -> Any:
+def _translate(function: Callable[..., Any], offset: Floats) -> Callable[..., Any]:
+    def translated(*position: Floats) -> Any:
         return function(*(x - shift for x, shift in zip(position, offset, strict=True)))
 
-    return moved
+    return translated
 
 
-def image_bodies(grid: Grid, meshes: Sequence[Mesh], images: Images) -> Integers:
-    """Give one number to the images that form one body.
+def body_of_each_image(grid: Grid, meshes: Sequence[Mesh], images: PeriodicImages) -> Integers:
+    """Number the images so that those of one body, with no interface between them, are equal.
 
-    Images that touch are a layer or a lattice, with no surface between them. But an inclusion that
-    fills the whole cell is a grain: it has no other surface for its resistance to act on.
+    Images of one inclusion that touch form a layer or a lattice, which is one body. But one that
+    fills the whole cell is a grain: it has no other surface for its contact resistance to act on.
     """
-    is_grain = np.array([mesh.measure > (1 - 1e-6) * grid.measure for mesh in meshes], dtype=bool)
-    separate = len(meshes) + np.arange(len(images.meshes))
-    return np.where(is_grain[images.originals], separate, images.originals)
+    fills_cell = np.array([mesh.measure > (1 - 1e-6) * grid.measure for mesh in meshes], dtype=bool)
+    distinct_numbers = len(meshes) + np.arange(len(images.meshes))
+    return np.where(fills_cell[images.originals], distinct_numbers, images.originals)
