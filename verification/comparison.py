@@ -1,53 +1,65 @@
-"""fddlm's values and error bars beside NGSolve's values."""
+"""The comparison of fddlm's values and error bars with NGSolve's values.
+
+A *ratio* is a true error divided by its error bar, so the bar holds if the ratio is at most 1.
+"""
 
 from collections.abc import Iterator
 
 import fddlm
 from verification.problems import RandomProblem
 from verification.references import Values
-from verification.running import Outcome, natural_size, stability_warnings, stated
+from verification.running import Outcome, as_problem_file, natural_size, stability_warnings
 
-# By degree: the error, as a share of the largest quantity of its kind, past which a result that
-# came without a warning or a bar counts as a fault. The meshes are coarse, with 4 to 32 cells.
-GROSS_ERROR = {1: 0.25, 2: 0.08}
-WORST_MISS = 3  # times a bar
-_ROUNDING = 1e-6  # of the quantity's natural size: the two codes agree no better
+# By degree, the relative error past which a result that came with neither a warning nor a bar is a
+# fault. They are wide because the meshes are coarse, with 4 to 32 cells across.
+MAX_SILENT_ERROR = {1: 0.25, 2: 0.08}
+# A ratio above this is a fault.
+MAX_ERROR_OVER_BAR = 3
+# The two codes agree to no better than this part of a quantity's natural size.
+_ROUNDING = 1e-6
+# A ratio is counted only if the error is this many times the reference's own.
+_MIN_ERROR_OVER_NOISE = 3
 
 
 def relative_error(outcome: Outcome, reference: Values) -> float:
-    """Give the largest error that the reference's own error cannot account for."""
+    """Return the largest error that the reference's own error cannot account for."""
     errors = [
-        (abs(outcome.values[name] - value) - error) / natural_size(name, outcome)
-        for name, (value, error) in reference.items()
+        (abs(outcome.values[name] - value) - reference_error) / natural_size(name, outcome)
+        for name, (value, reference_error) in reference.items()
     ]
     return max([0.0, *errors])
 
 
 def tensor_ratios(outcome: Outcome, reference: Values) -> Iterator[float]:
-    """Yield the true error over the bar, if the reference is good enough to tell."""
+    """Yield the ratio of a periodic cell's tensor, if the reference is good enough to tell it."""
     assert outcome.bar is not None
     error = max(abs(outcome.values[name] - value) for name, (value, _) in reference.items())
-    noise = max(own for _, own in reference.values()) + _ROUNDING * natural_size("xx", outcome)
-    if error > 3 * noise:
+    reference_error = max(entry_error for _, entry_error in reference.values())
+    noise = reference_error + _ROUNDING * natural_size("xx", outcome)
+    if error > _MIN_ERROR_OVER_NOISE * noise:
         yield error / outcome.bar
 
 
 def converge_ratios(problem: RandomProblem, outcome: Outcome, reference: Values) -> list[float]:
-    """Give the true error over the bar for each quantity on the last of two levels.
+    """Return the ratio of each quantity of `converge`, on the last of two levels.
 
-    That bar rests most on extrapolation. Give none if `converge` warns, or the first level does:
+    That bar rests most on extrapolation. Return none if `converge` warns, or the first level does:
     at a point contact the fitted mesh shares a vertex, which conducts, so its value is wrong too.
     """
     if outcome.solution.info.warnings:
         return []
-    file = stated(problem)
-    with stability_warnings() as texts:
+    file = as_problem_file(problem)
+    with stability_warnings() as warnings:
         table = fddlm.converge(
             file.problem, *file.meshes(), levels=2, element=file.element, probes=file.probes
         )
-    row, ratios = table.rows[-1], []
-    for name, (value, own) in reference.items():
+    if warnings:
+        return []
+    row = table.rows[-1]
+    ratios = []
+    for name, (value, reference_error) in reference.items():
         error = abs(row[name] - value)
-        if error > 3 * (own + _ROUNDING * natural_size(name, outcome)) and not texts:
+        noise = reference_error + _ROUNDING * natural_size(name, outcome)
+        if error > _MIN_ERROR_OVER_NOISE * noise:
             ratios.append(error / row[f"{name}_error"])
     return ratios

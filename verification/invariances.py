@@ -1,4 +1,7 @@
-"""Checks of a random problem that need no other solver. Each yields the text of its faults."""
+"""Checks of a random problem that need no other solver: the patch test, and invariances.
+
+Each check yields a text for each fault that it finds. Start at `invariance_faults`.
+"""
 
 import re
 import tempfile
@@ -12,14 +15,22 @@ import numpy as np
 import fddlm
 from fddlm.problem.placement.curved_meshes import sliver_thicknesses
 from verification.problems import SIDES, Content, RandomProblem
-from verification.running import Outcome, natural_size, run, stated
+from verification.running import Outcome, as_problem_file, named_entries, natural_size, run
 
-_LENGTH, _BETA = 1024, 1 / 64  # the other units, which rounding treats alike
-_EXACT = 1e-6  # rounding, with contrasts of 1e6 and layers of a hundredth of a cell
-_EXACT_WITH_BALLS = 1e-3  # their faces are integrated only to the element's order
+# The factors to other units. Powers of two scale a floating-point number exactly.
+_LENGTH_FACTOR = 1024
+_BETA_FACTOR = 1 / 64
+# What rounding leaves, with contrasts of 1e6 and layers of a hundredth of a cell.
+_EXACT = 1e-6
+# The same with balls, whose faces are integrated only to the element's order.
+_EXACT_WITH_BALLS = 1e-3
+# The material and the solution of the patch test. They are cut down to the problem's dimension.
+_PATCH_BETA = np.array([[3, 1, 0], [1, 2, 0.5], [0, 0.5, 4]])
+_PATCH_RISES = np.array([1, -2, 0.5])  # of u across the box, along each axis
 
 
 def invariance_faults(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
+    """Run every check that applies to a problem, whose own `outcome` is given."""
     yield from patch_test(problem)
     yield from other_units_and_order(problem, outcome)
     yield from saved_and_loaded(problem, outcome)
@@ -30,60 +41,78 @@ def invariance_faults(problem: RandomProblem, outcome: Outcome) -> Iterator[str]
 
 
 def _differences(
-    check: str, outcome: Outcome, expected: dict[str, float], share: float
+    check: str, outcome: Outcome, expected: dict[str, float], tolerance: float
 ) -> Iterator[str]:
-    for name, value in expected.items():
-        found = outcome.values[name]
-        both_in_a_void = np.isnan(value) and np.isnan(found)
-        if not (both_in_a_void or abs(found - value) <= share * natural_size(name, outcome)):
-            yield f"{check}: {name} is {found:.9g} for {value:.9g}"
+    """Yield a fault for each value that is off by over `tolerance` times its natural size."""
+    for name, expected_value in expected.items():
+        value = outcome.values[name]
+        both_in_a_void = np.isnan(expected_value) and np.isnan(value)
+        agrees = abs(value - expected_value) <= tolerance * natural_size(name, outcome)
+        if not (both_in_a_void or agrees):
+            yield f"{check}: {name} is {value:.9g} for {expected_value:.9g}"
 
 
 def patch_test(problem: RandomProblem) -> Iterator[str]:
-    """With one material throughout, a linear u is exact under every kind of side."""
-    dim, content = problem.dim, problem.content
-    lower, upper = np.array(content["box"]["lower"]), np.array(content["box"]["upper"])
-    beta = np.array([[3, 1, 0], [1, 2, 0.5], [0, 0.5, 4]])[:dim, :dim]
-    slopes = np.array([1, -2, 0.5])[:dim] / (upper - lower)
-    linear = " + ".join(
-        f"{s!r}*({x} - {a!r})"
-        for s, x, a in zip(slopes.tolist(), "xyz", lower.tolist(), strict=False)
-    )
-    others = {"beta2", "f2", "resistance", "interface_source", "initial"}
-    shapes = [
-        {k: v for k, v in shape.items() if k not in others} for shape in content["inclusions"]
-    ]
-    patch = {
-        key: content[key]
-        for key in content.keys() & {"box", "element", "probes", "times", "capacity"}
-    }
-    patch |= {"beta": beta.tolist(), "inclusions": [s | {"beta2": beta.tolist()} for s in shapes]}
+    """Check that with one material throughout, a linear u is exact under every kind of side."""
+    beta = _PATCH_BETA[: problem.dim, : problem.dim]
+    content = _with_one_material(problem.content, beta)
     if problem.kind == "periodic":
-        expected = {"xyz"[i] + "xyz"[j]: v for (i, j), v in np.ndenumerate(beta) if i <= j}
+        expected = named_entries(beta)
     else:
-        densities = dict(
-            zip(SIDES, np.outer(beta @ slopes, (-1, 1)).ravel().tolist(), strict=False)
-        )
-        areas = np.repeat((upper - lower).prod() / (upper - lower), 2)
-        expected = {
-            f"flux_{s}": q * area for (s, q), area in zip(densities.items(), areas, strict=True)
-        }
-        expected |= {f"probe_{k}": (p - lower) @ slopes for k, p in enumerate(content["probes"])}
-        transfer = float(abs(slopes[0]))
-        patch |= {
-            "dirichlet": {"left": linear, "bottom": linear},
-            "robin": {"right": [transfer, f"{linear} + {densities['right'] / transfer!r}"]},
-            "neumann": {side: densities[side] for side in SIDES[3 : 2 * dim]},
-        }
-        patch |= {"initial": linear} if problem.kind == "transient" else {}
-    outcome = run(replace(problem, content=patch))
+        conditions, expected = _linear_solution(problem, beta)
+        content |= conditions
+    outcome = run(replace(problem, content=content))
     yield from _differences("patch test", outcome, expected, _patch_tolerance(outcome.solution))
     yield from (f"patch test: {text}" for text in outcome.warnings)
 
 
+def _with_one_material(content: Content, beta: np.ndarray) -> Content:
+    """Keep a problem's geometry, with one conductivity and no sources or boundary data."""
+    dropped = {"beta2", "f2", "resistance", "interface_source", "initial"}
+    inclusions = [
+        {key: value for key, value in inclusion.items() if key not in dropped}
+        | {"beta2": beta.tolist()}
+        for inclusion in content["inclusions"]
+    ]
+    kept_keys = content.keys() & {"box", "element", "probes", "times", "capacity"}
+    kept = {key: content[key] for key in kept_keys}
+    return kept | {"beta": beta.tolist(), "inclusions": inclusions}
+
+
+def _linear_solution(problem: RandomProblem, beta: np.ndarray) -> tuple[Content, dict[str, float]]:
+    """Return the boundary and initial data of a linear u, and its fluxes and probes."""
+    box, sides = problem.content["box"], SIDES[: 2 * problem.dim]
+    lower = np.array(box["lower"])
+    widths = np.array(box["upper"]) - lower
+    gradient = _PATCH_RISES[: problem.dim] / widths
+    terms = zip(gradient.tolist(), "xyz", lower.tolist(), strict=False)
+    formula = " + ".join(f"{slope!r}*({axis} - {start!r})" for slope, axis, start in terms)
+
+    # The sides come in pairs: the lower and the upper one of each axis.
+    normal_fluxes = np.outer(beta @ gradient, (-1, 1)).ravel().tolist()
+    densities = dict(zip(sides, normal_fluxes, strict=True))
+    areas = dict(zip(sides, np.repeat(widths.prod() / widths, 2), strict=True))
+    expected = {f"flux_{side}": densities[side] * areas[side] for side in sides}
+    for index, point in enumerate(problem.content["probes"]):
+        expected[f"probe_{index}"] = (point - lower) @ gradient
+
+    transfer = float(abs(gradient[0]))
+    conditions: Content = {
+        "dirichlet": {"left": formula, "bottom": formula},
+        "robin": {"right": [transfer, f"{formula} + {densities['right'] / transfer!r}"]},
+        "neumann": {side: densities[side] for side in sides[3:]},
+    }
+    if problem.kind == "transient":
+        conditions["initial"] = formula
+    return conditions, expected
+
+
 def _patch_tolerance(solution: fddlm.Solution) -> float:
-    """Where a curve crosses or grazes a side, the surface is open by the thickness of the sliver
-    between the curve and its chords. A linear solution is off by up to that share of the box."""
+    """Return the relative error that the patch test allows.
+
+    Where a curve crosses or grazes a side, the surface is open by the thickness of the sliver
+    between the curve and its chords. A linear solution is off by up to that part of the box.
+    """
     curved = [mesh for mesh in solution.immersed if mesh.curve]
     if not curved:
         return _EXACT
@@ -94,76 +123,91 @@ def _patch_tolerance(solution: fddlm.Solution) -> float:
 
 
 def _scaled(value: Any, factor: float) -> Any:
-    """Give a datum in the other units."""
+    """Multiply a datum by a factor. In a formula, also convert the coordinates."""
     if isinstance(value, dict):
         return {key: _scaled(item, factor) for key, item in value.items()}
     if isinstance(value, list):
         return [_scaled(item, factor) for item in value]
     if isinstance(value, str):
-        return f"{factor!r}*(" + re.sub(r"\b([xyz])\b", rf"(\1/{_LENGTH})", value) + ")"
+        return f"{factor!r}*(" + re.sub(r"\b([xyz])\b", rf"(\1/{_LENGTH_FACTOR})", value) + ")"
     return factor * value
 
 
 def _in_other_units(content: Content) -> Content:
-    flux = _BETA / _LENGTH
-    factors = dict.fromkeys(
-        ["lower", "upper", "center", "radius", "semi_axes", "vertices", "probes"], _LENGTH
-    )
-    factors |= dict.fromkeys(["f", "f2", "capacity", "capacity2"], flux / _LENGTH)
-    factors |= {"beta": _BETA, "beta2": _BETA, "resistance": 1 / flux, "dirichlet": 1}
-    factors |= {"neumann": flux, "interface_source": flux}
-    result = {k: _scaled(v, factors[k]) if k in factors else v for k, v in content.items()}
+    """Convert the entries of one mapping of a problem file, but not its box or its inclusions."""
+    flux = _BETA_FACTOR / _LENGTH_FACTOR
+    lengths = ["lower", "upper", "center", "radius", "semi_axes", "vertices", "probes"]
+    factors = {
+        **dict.fromkeys(lengths, _LENGTH_FACTOR),
+        **dict.fromkeys(["beta", "beta2"], _BETA_FACTOR),
+        **dict.fromkeys(["neumann", "interface_source"], flux),
+        **dict.fromkeys(["f", "f2", "capacity", "capacity2"], flux / _LENGTH_FACTOR),
+        "resistance": 1 / flux,
+        "dirichlet": 1,
+    }
+    result = {
+        key: _scaled(value, factors[key]) if key in factors else value
+        for key, value in content.items()
+    }
     if "robin" in content:
         result["robin"] = {side: [flux * h, u] for side, (h, u) in content["robin"].items()}
     return result
 
 
 def other_units_and_order(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
-    """Other units of length and of conductivity change nothing, nor does the inclusions' order."""
+    """Check that other units, and the reverse order of the inclusions, change nothing."""
     content = _in_other_units(problem.content)
     content["box"] = _in_other_units(content["box"])
     content["inclusions"] = [_in_other_units(shape) for shape in content["inclusions"][::-1]]
-    other = run(replace(problem, content=content))
-    pairs = zip(_meshes(problem), _meshes(replace(problem, content=content))[::-1], strict=True)
-    if not all(_are_alike(first, second) for first, second in pairs):
+    converted = replace(problem, content=content)
+    converted_outcome = run(converted)
+    pairs = zip(_immersed_meshes(problem), _immersed_meshes(converted)[::-1], strict=True)
+    if not all(_is_same_mesh(mesh, converted_mesh) for mesh, converted_mesh in pairs):
         return
+
+    # A tensor scales like beta, and an energy or a flux like beta L^(d - 2). u stays as it is.
     power = 0 if problem.kind == "periodic" else problem.dim - 2
+    factor = _BETA_FACTOR * _LENGTH_FACTOR**power
     expected = {
-        name: value * (1 if name.startswith("probe") else _BETA * _LENGTH**power)
+        name: factor * value
         for name, value in outcome.values.items()
-        if not (
-            name.startswith("probe")
-            and _jumps_at(outcome, problem.content["probes"][int(name[6:])])
-        )
+        if not name.startswith("probe")
     }
-    yield from _differences("other units", other, expected, 100 * _EXACT)
+    for index, point in enumerate(problem.content.get("probes", [])):
+        if not _may_lie_on_a_contact(outcome, point):
+            expected[f"probe_{index}"] = outcome.values[f"probe_{index}"]
+    yield from _differences("other units", converted_outcome, expected, 100 * _EXACT)
 
 
-def _meshes(problem: RandomProblem) -> list[fddlm.Mesh]:
-    return stated(problem).meshes()[1]
+def _immersed_meshes(problem: RandomProblem) -> list[fddlm.Mesh]:
+    _, immersed = as_problem_file(problem).meshes()
+    return immersed
 
 
-def _are_alike(first: fddlm.Mesh, second: fddlm.Mesh) -> bool:
-    """In other units gmsh may make another mesh, and vertices may be taken for rounded ones."""
-    if first.points.shape != second.points.shape or first.provenance != second.provenance:
+def _is_same_mesh(mesh: fddlm.Mesh, converted: fddlm.Mesh) -> bool:
+    """Tell whether a mesh in the other units is the same but for its scale.
+
+    It need not be: gmsh may make another mesh, and vertices may be taken for rounded ones.
+    """
+    if mesh.points.shape != converted.points.shape or mesh.provenance != converted.provenance:
         return False
-    return abs(_LENGTH * first.points - second.points).max() < 1e-9 * abs(second.points).max()
+    distance = abs(_LENGTH_FACTOR * mesh.points - converted.points).max()
+    return distance < 1e-9 * abs(converted.points).max()
 
 
-def _jumps_at(outcome: Outcome, point: list[float]) -> bool:
-    """On the contact of two inclusions, a probe reads either."""
-    meshes = outcome.solution.immersed
-    return (
-        sum(
-            ((m.lower - m.tolerance <= point) & (point <= m.upper + m.tolerance)).all()
-            for m in meshes
-        )
-        > 1
-    )
+def _may_lie_on_a_contact(outcome: Outcome, point: list[float]) -> bool:
+    """Tell whether two inclusions' boxes hold a point. On a contact, a probe reads either."""
+    is_in_box = [
+        ((mesh.lower - mesh.tolerance <= point) & (point <= mesh.upper + mesh.tolerance)).all()
+        for mesh in outcome.solution.immersed
+    ]
+    return sum(is_in_box) > 1
 
 
 def saved_and_loaded(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
-    solution, box = outcome.solution, problem.content["box"]
+    """Check that saving and loading leave u as it is, at random points."""
+    solution = outcome.solution
+    box = problem.content["box"]
     points = np.random.default_rng(0).uniform(box["lower"], box["upper"], (200, problem.dim))
     with tempfile.TemporaryDirectory() as folder:
         solution.save(Path(folder, "solution.npz"))
@@ -173,18 +217,19 @@ def saved_and_loaded(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
 
 
 def heat_balance(outcome: Outcome) -> Iterator[str]:
+    """Check that the load and the fluxes through the sides add up to zero."""
     terms = [outcome.solution.load, *outcome.solution.fluxes.values()]
     if abs(sum(terms)) > _EXACT * max(map(abs, terms)):
         yield f"heat balance: the load and the fluxes are {terms}"
 
 
 def shifted_cell(problem: RandomProblem, outcome: Outcome) -> Iterator[str]:
-    """Where a periodic cell starts changes the tensor by no more than the two error bars."""
+    """Check that moving a periodic cell changes the tensor by no more than the two error bars."""
     box = problem.content["box"]
     shift = np.subtract(box["upper"], box["lower"]) * [0.35, -0.5, 1.2][: problem.dim]
     moved = {key: (np.array(box[key]) + shift).tolist() for key in ("lower", "upper")}
-    other = run(replace(problem, content=problem.content | {"box": box | moved}))
-    assert outcome.bar is not None and other.bar is not None
-    if not (outcome.warnings or other.warnings):
-        share = (outcome.bar + other.bar) / natural_size("xx", other) + _EXACT
-        yield from _differences("shifted cell", other, outcome.values, share)
+    shifted = run(replace(problem, content=problem.content | {"box": box | moved}))
+    assert outcome.bar is not None and shifted.bar is not None
+    if not (outcome.warnings or shifted.warnings):
+        tolerance = (outcome.bar + shifted.bar) / natural_size("xx", shifted) + _EXACT
+        yield from _differences("shifted cell", shifted, outcome.values, tolerance)

@@ -1,4 +1,8 @@
-"""NGSolve's values for the random problems, each computed once and kept on disk."""
+"""NGSolve's values for the random problems, each computed once and kept on disk.
+
+A file of the cache is named by the seed and by a hash of the problem's content. So a change to the
+generator that alters a problem makes its values be computed again.
+"""
 
 import hashlib
 import json
@@ -9,23 +13,23 @@ from pathlib import Path
 
 from verification.problems import RandomProblem
 
-Values = dict[str, tuple[float, float]]  # each with its error
+Values = dict[str, tuple[float, float]]  # by the name of a quantity: its value, and its error
 
-_PATIENCE = 40  # seconds; a usual problem takes two
+_TIMEOUT = 40  # seconds; a usual problem takes two
 
 
 def reference_values(problem: RandomProblem, folder: Path) -> Values | None:
-    """Give the values, or None if the problem cannot be meshed in time."""
+    """Return the values, or None if the problem cannot be meshed in time."""
     key = hashlib.sha256(json.dumps(problem.content).encode()).hexdigest()[:16]
     path = folder / f"{problem.seed}-{key}.json"
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(_in_a_process(problem)))
+        path.write_text(json.dumps(_solve_in_a_process(problem)))
     return json.loads(path.read_text())
 
 
-def _in_a_process(problem: RandomProblem) -> Values | None:
-    """The mesher may crash or hang, which must not end the whole run."""
+def _solve_in_a_process(problem: RandomProblem) -> Values | None:
+    """Solve in a child process, since the mesher may crash or hang."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(["verification.fitted"])
     receiver, sender = context.Pipe(duplex=False)
@@ -33,7 +37,7 @@ def _in_a_process(problem: RandomProblem) -> Values | None:
     process.start()
     sender.close()
     try:
-        return receiver.recv() if receiver.poll(_PATIENCE) else None
+        return receiver.recv() if receiver.poll(_TIMEOUT) else None
     except EOFError:
         return None
     finally:
@@ -42,6 +46,7 @@ def _in_a_process(problem: RandomProblem) -> Values | None:
 
 
 def _send_values(problem: RandomProblem, sender: Connection) -> None:
+    """Do the child's work. Only the child imports NGSolve, which the tests do not need."""
     from netgen.meshing import NgException
 
     from verification.fitted import fitted_values
