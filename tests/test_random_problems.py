@@ -1,4 +1,4 @@
-"""A quick part of `make verify`: random problems by invariances, and against stored values."""
+"""A quick part of `make verify`: invariances of random problems, and stored values of NGSolve."""
 
 import numpy as np
 import pytest
@@ -26,9 +26,11 @@ def test_the_bars_of_random_cells_hold(data):
     ratios = []
     for seed, *entries, error in np.loadtxt(data / "random_cells.csv", delimiter=",", skiprows=1):
         outcome = run(random_problem(int(seed)))
-        miss = abs(np.array([outcome.values[name] for name in ("xx", "xy", "yy")]) - entries).max()
-        if not outcome.warnings and miss > 3 * (error + 1e-6 * max(entries)):
-            ratios.append(miss / outcome.bar)
+        true_error = abs(
+            np.array([outcome.values[name] for name in ("xx", "xy", "yy")]) - entries
+        ).max()
+        if not outcome.warnings and true_error > 3 * (error + 1e-6 * max(entries)):
+            ratios.append(true_error / outcome.bar)
     assert len(ratios) >= 30
     assert np.mean(np.array(ratios) <= 1) >= 0.95
     assert max(ratios) < 3

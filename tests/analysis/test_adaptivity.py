@@ -1,3 +1,5 @@
+"""Hanging nodes, the error estimate and `adapt`, chiefly with the multiplier elements."""
+
 import pickle
 
 import meshio
@@ -28,8 +30,8 @@ def circle(beta2, beta=1):
     return Problem(beta, beta2, 1, 1, exact(beta)), exact(beta), exact(beta2)
 
 
-def ragged(mesh, seed=0):
-    """With hanging vertices all over, on cells that are no parallelograms."""
+def randomly_refined(mesh, seed=0):
+    """Distort a mesh so that no cell is a parallelogram, and give it hanging vertices all over."""
     mesh, rng = as_mesh(mesh), np.random.default_rng(seed)
     inner = (mesh.points > mesh.lower) & (mesh.points < mesh.upper)
     mesh = mesh.deformed(mesh.points + inner * rng.uniform(-0.15, 0.15, inner.shape) * mesh.h)
@@ -43,24 +45,26 @@ def ragged(mesh, seed=0):
 @pytest.mark.parametrize("element", ELEMENTS)
 def test_patch_across_hanging_nodes(element, solver):
     """Two layers along the gradient of u = x, with a coefficient that varies across it."""
-    layers = [ragged(shapes.rectangle((0, y), (1, y + 0.3), 0.15), 1) for y in (0.1, 0.55)]
+    layers = [
+        randomly_refined(shapes.rectangle((0, y), (1, y + 0.3), 0.15), 1) for y in (0.1, 0.55)
+    ]
     problem = Problem(
         lambda x, y: 1 + y, [7, lambda x, y: 3 + 2 * y], dirichlet={"left": 0, "right": 1}
     )
-    solution = fddlm.solve(problem, ragged(UNIT), layers, element, solver)
+    solution = fddlm.solve(problem, randomly_refined(UNIT), layers, element, solver)
     for field in (solution.u, solution.u2):
         np.testing.assert_allclose(field.values, field.space.node_points()[:, 0], atol=1e-9)
     assert solution.fluxes["right"] == pytest.approx(1.5 + 0.3 * (5.75 + 2.7))
     assert solution.estimate < 1e-8
 
 
-@pytest.mark.parametrize("background", [UNIT, ragged(UNIT)], ids=["grid", "hanging"])
+@pytest.mark.parametrize("background", [UNIT, randomly_refined(UNIT)], ids=["grid", "hanging"])
 def test_the_estimate_vanishes_on_a_quadratic_with_a_load_and_a_flux(background):
     def u(x, y):
         return x * y - x**2
 
     problem = Problem(2, 2, 4, 4, u, {"top": lambda x, y: 2 * x, "left": lambda x, y: -2 * y})
-    inclusion = ragged(shapes.rectangle((0.2, 0.3), (0.8, 0.7), 0.15))
+    inclusion = randomly_refined(shapes.rectangle((0.2, 0.3), (0.8, 0.7), 0.15))
     solution = fddlm.solve(problem, background, inclusion, "Q2-Q2-P0")
     np.testing.assert_allclose(solution.u2.values, u(*solution.u2.space.node_points().T), atol=1e-9)
     assert solution.estimate < 1e-8
@@ -72,9 +76,9 @@ def test_the_estimate_vanishes_on_a_quadratic_with_a_load_and_a_flux(background)
 
 @pytest.mark.parametrize("element", ELEMENTS)
 def test_fields_are_continuous_across_hanging_nodes(element):
-    inclusion = ragged(shapes.rectangle((0.2, 0.3), (0.8, 0.7), 0.15))
+    inclusion = randomly_refined(shapes.rectangle((0.2, 0.3), (0.8, 0.7), 0.15))
     problem = Problem(1, 10, lambda x, y: np.sin(9 * x), 5, lambda x, y: x * y**3)
-    solution = fddlm.solve(problem, ragged(UNIT), inclusion, element)
+    solution = fddlm.solve(problem, randomly_refined(UNIT), inclusion, element)
     assert sum(solution.fluxes.values()) == pytest.approx(-solution.load, rel=1e-10)
     for field in (solution.u, solution.u2):
         mesh = field.space.mesh

@@ -1,8 +1,11 @@
+"""`homogenize` on given meshes, against closed forms, dualities and another method."""
+
 import numpy as np
 import pytest
 
 import fddlm
 from fddlm import Grid, InputError, Problem, homogenize, shapes
+from fddlm.base.exceptions import InclusionError
 
 UNIT = Grid((0, 0), (1, 1), 32)
 
@@ -129,3 +132,10 @@ def test_bad_cells():
         homogenize(Problem(1, 2), UNIT, disks[0], "Q2-Q2-P0")
     with pytest.raises(InputError, match="2 entries for 1"):
         fddlm.homogenize(Problem(1, [2, 3]), UNIT, disks[0])
+
+
+def test_an_inclusion_that_is_many_periods_long_is_named():
+    meshes = [shapes.disk((0.5, 0.7), 0.1, 0.1), shapes.rectangle((0, 0.1), (20, 0.3), 0.2)]
+    with pytest.raises(InclusionError, match="inclusion 1 is many periods long") as caught:
+        homogenize(Problem(1, 2), UNIT, meshes)
+    assert caught.value.inclusions == (1,)

@@ -1,4 +1,7 @@
-"""Switches and pulses, against heat balances and closed forms."""
+"""Data with jumps, kinks and pulses in time: where the steps land, and the heat that they put in.
+
+The results are compared with heat balances and with closed forms.
+"""
 
 import numpy as np
 import pytest
@@ -14,16 +17,18 @@ GRID, BLOCK = Grid((0, 0), (1, 1), 4), shapes.rectangle((0.4, 0.4), (0.6, 0.6), 
 
 
 def formula(text):
+    """A datum as a problem file gives it, which is searched by interval arithmetic."""
     return Entry(text, coordinates="xyt").data()
 
 
 def function(text):
-    """The same values, with no text to analyse."""
+    """The same datum as a Python function, which can only be sampled."""
     timed = formula(text)
     return lambda x, y, t: timed(x, y, t=t)
 
 
 def heat(times, step=None, grid=GRID, **data):
+    """The heat in an insulated square that starts at u = 0, at the last of the times."""
     *_, last = evolve(Problem(1, 10, dirichlet={}, **data), grid, BLOCK, 0, times, step=step)
     return last.u.integral()
 
@@ -35,8 +40,9 @@ def schedule(source, times):
 
 
 def stops(source, end):
-    (span,) = schedule(source, [end]).intervals_by_output()
-    return [interval.end for interval in span[:-1]]
+    """The times within a run at which one interval ends and the next begins."""
+    (intervals,) = schedule(source, [end]).intervals_by_output()
+    return [interval.end for interval in intervals[:-1]]
 
 
 @pytest.mark.parametrize("kind", [formula, function])
@@ -55,7 +61,7 @@ def test_steps_land_on_jumps_and_kinks(kind, text, expected):
     assert stops(kind(text), 2.5) == pytest.approx(expected, rel=1e-4)
 
 
-def test_a_branch_that_is_not_taken_has_no_switches():
+def test_a_branch_that_is_not_taken_has_no_breakpoints():
     found = stops(formula("(t % 1e-3 < 5e-4) * (t < 1.2e-3)"), 1e6)
     assert found == pytest.approx([5e-4, 1e-3, 1.2e-3])
 
@@ -99,7 +105,7 @@ def test_a_pulse_at_the_limit_of_rounding():
     assert found == pytest.approx(0.96, rel=0.03)
 
 
-def test_too_many_switches(monkeypatch):
+def test_too_many_breakpoints(monkeypatch):
     monkeypatch.setattr(discontinuity_detection, "_MAX_SAMPLES", 3000)
     with pytest.raises(InputError, match="f changes too often"):
         heat([1], f=lambda x, y, t: float(t % 1e-3 < 5e-4))
@@ -123,7 +129,7 @@ def test_the_heat_is_checked_where_the_search_is_blind():
     assert next(solutions).u.integral() == pytest.approx(0.5, rel=1e-3)
 
 
-def test_a_switch_costs_no_more_than_smooth_data(monkeypatch):
+def test_a_jump_costs_no_more_than_smooth_data(monkeypatch):
     stages, plain = [], Stepper._solve_stage
     monkeypatch.setattr(Stepper, "_solve_stage", lambda *a, **k: stages.append(1) or plain(*a, **k))
     counts = []

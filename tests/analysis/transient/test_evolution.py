@@ -1,3 +1,5 @@
+"""`evolve`: its order in time, its error control, conservation of heat, and bad arguments."""
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -7,8 +9,11 @@ from fddlm import Grid, InputError, Problem, StabilityWarning, evolve, shapes
 from fddlm.solvers import definite
 
 
-def wall(dim=2, resistance=0.05):
-    """The slowest mode of a wall that is cold at x = 0, and of another material past 0.43."""
+def two_layer_slab(dim=2, resistance=0.05):
+    """The slowest mode of a slab that is cold at x = 0, and of another material past 0.43.
+
+    It returns the first arguments of `evolve`, the rate of decay, and the value at x = 1.
+    """
 
     def mismatch(rate):
         k, k2 = np.sqrt(rate * 2), np.sqrt(rate * 0.5 / 4)
@@ -29,7 +34,7 @@ def wall(dim=2, resistance=0.05):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_second_order_on_a_decaying_mode(dim):
-    arguments, rate, height = wall(dim)
+    arguments, rate, height = two_layer_slab(dim)
     errors = []
     for step in (0.1, 0.05, 0.025):
         (solution,) = evolve(*arguments, [0.8], "Q2-Q2-Nitsche", step)
@@ -39,7 +44,7 @@ def test_second_order_on_a_decaying_mode(dim):
 
 @pytest.mark.parametrize("element", ["Q2-Q2-Nitsche", "P2-P2-Nitsche"])
 def test_the_error_is_controlled_with_few_factors(monkeypatch, element, tmp_path):
-    arguments, rate, height = wall()
+    arguments, rate, height = two_layer_slab()
     factors, plain = [], definite.DefiniteDirect.__init__
     monkeypatch.setattr(definite.DefiniteDirect, "__init__", lambda *a: factors.append(plain(*a)))
     times = np.linspace(0, 1, 21)
@@ -48,7 +53,7 @@ def test_the_error_is_controlled_with_few_factors(monkeypatch, element, tmp_path
     np.testing.assert_allclose(
         [s.u([1, 0.05]) for s in solutions],
         height * np.exp(-rate * times),
-        rtol=20 * 3e-5,  # the tolerance of a span
+        rtol=20 * 3e-5,  # the tolerance, for each of 20 output times
     )
     assert len(factors) <= 5
     assert solutions[-1].estimate < 1e-3
@@ -133,4 +138,4 @@ def test_a_coordinate_named_t_is_no_time():
 )
 def test_bad_transients(changes, message):
     with pytest.raises(InputError, match=message):
-        evolve(*wall()[0][:3], **{"initial": 0, "times": [1]} | changes)
+        evolve(*two_layer_slab()[0][:3], **{"initial": 0, "times": [1]} | changes)

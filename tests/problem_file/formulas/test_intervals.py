@@ -1,3 +1,5 @@
+"""Interval arithmetic encloses the values of every operation, and tightly on short intervals."""
+
 import numpy as np
 import pytest
 
