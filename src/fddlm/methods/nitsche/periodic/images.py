@@ -24,7 +24,8 @@ from fddlm.problem.statement import Problem, by_inclusion, is_list
 # identified. All inclusions are then moved by about this many cells of the grid, which changes
 # nothing in a periodic medium. It is far above rounding, and far below a cell.
 _PERTURBATION = 1e-5
-# An inclusion may have this many images for each axis. One that is a period long has up to 3.
+# An inclusion may have this number to the power dim of images. One that is a period long has up to
+# 3 along that axis.
 _MAX_IMAGES_PER_AXIS = 4
 
 

@@ -131,6 +131,7 @@ def _can_reuse_flux(restart: Solution, loads: Loads, side: str) -> bool:
     """Tell whether a solution has the same domain and sides, and a finite flux through `side`."""
     old, new = restart.background, loads.outer.given
     shift = abs(np.array([old.lower - new.lower, old.upper - new.upper])).max()
+    # Two meshes of one curved domain have bounding boxes that differ by up to a sagitta.
     is_same_domain = set(restart.fluxes) == set(loads.outer.sides) and shift < _MAX_SAGITTA * new.h
     return bool(is_same_domain and np.isfinite(restart.fluxes[side]))
 
