@@ -85,7 +85,7 @@ def count_unknowns(meshes: Sequence[Mesh], solution: Solution, limit: float) -> 
         return upper_bound
     combined = combine_inclusions(inclusions, scheme, background.dim)
     regions = replace(solution.u2.inclusions.regions, starts=combined.starts)
-    cut_space = CutSpace(V, CutMesh(V.mesh, combined.mesh, regions))
+    cut_space = CutSpace(V, cut_out(V.mesh, combined.mesh, regions))
     return int(cut_space.active.sum() + inclusion_sizes[regions.roles == FITTED].sum())
 
 

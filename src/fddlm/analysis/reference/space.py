@@ -22,8 +22,8 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks
 from fddlm.fem.assembly import gradient_products, weighted_metrics
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
+from fddlm.solvers.differences import difference_product
 from fddlm.solvers.direct.factorization import Factorization
-from fddlm.solvers.saddle_point.system import difference_product
 
 # These three are choices that were not tuned.
 _EXTRA_POINTS = 3  # Gauss points to an axis beyond the degree, since a polar map is no polynomial

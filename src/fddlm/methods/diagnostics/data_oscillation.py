@@ -22,7 +22,8 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Mask
 from fddlm.fem.data import Datum
-from fddlm.fem.elements import lagrange, monomials
+from fddlm.fem.elements import lagrange
+from fddlm.fem.polynomials import monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import centred, interpolation
 from fddlm.fem.tensors import mean_part

@@ -51,9 +51,10 @@ from fddlm.methods.multiplier.strategy import Task, solve_task
 from fddlm.overlap.intersection.coupling import couple
 from fddlm.problem.placement.inclusions import domain_name
 from fddlm.results.solution import Solution
+from fddlm.solvers.differences import quadratic_form
 from fddlm.solvers.iterative_refinement import Refined
 from fddlm.solvers.saddle_point.iterative import CondensedCG
-from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem, quadratic_form
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem
 
 # It takes V, the immersed mesh and a value for each immersed cell. It gives C1, and the mean of
 # those values over each background cell.

@@ -21,8 +21,9 @@ from fddlm.methods.solution_warnings import ResolutionMessage
 from fddlm.results.fields import InclusionField
 from fddlm.results.record import SolveInfo
 from fddlm.results.solution import Solution
+from fddlm.solvers.differences import quadratic_form
 from fddlm.solvers.iterative_refinement import Refined
-from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem, quadratic_form
+from fddlm.solvers.saddle_point.system import BlockVector, SaddleSystem
 
 
 def as_solution(

@@ -15,7 +15,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers, format_point, sums_by
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import in_chunks
-from fddlm.fem.mapping.nearest import corrected
+from fddlm.fem.mapping.inverse_map import corrected
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background

@@ -30,8 +30,9 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import in_chunks
-from fddlm.fem.elements import Element, lagrange, monomials
+from fddlm.fem.elements import Element, lagrange
 from fddlm.fem.mapping.points import CellPoints
+from fddlm.fem.polynomials import monomials
 from fddlm.mesh.cells import TETRA, TRIANGLE
 from fddlm.methods.nitsche.space import CutSpace, incidence
 from fddlm.methods.nitsche.trace_constants import (

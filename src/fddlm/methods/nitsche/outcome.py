@@ -21,8 +21,8 @@ from fddlm.problem.placement.inclusions import domain_name
 from fddlm.results.fields import ComposedField, PieceValues
 from fddlm.results.record import Materials, SolveInfo
 from fddlm.results.solution import Solution
+from fddlm.solvers.differences import quadratic_form
 from fddlm.solvers.iterative_refinement import Refined
-from fddlm.solvers.saddle_point.system import quadratic_form
 
 
 def as_solution(

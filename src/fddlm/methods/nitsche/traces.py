@@ -47,37 +47,6 @@ class CellSet:
         return Trace(self, rows, reference, np.asarray(directions), normal_beta)
 
 
-def _monomials_at_once(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
-    value, slope = np.ones((len(reference), 1)), np.zeros((len(reference), 1))
-    for x, step, k in zip(reference.T, directions.T, exponents.T, strict=True):
-        powers = np.column_stack([np.ones_like(x), x, x * x])[:, k]
-        slopes = np.column_stack([np.zeros_like(x), step, 2 * x * step])[:, k]
-        value, slope = value * powers, slope * powers + value * slopes
-    return np.ascontiguousarray([value, slope])
-
-
-@compiled_or(_monomials_at_once)
-def _monomials_along(reference: Floats, directions: Floats, exponents: Integers) -> Floats:
-    """The monomials at each point, and their derivatives along its direction."""
-    count, dim = reference.shape
-    result, powers, slopes = np.empty((2, count, len(exponents))), np.ones((3, 3)), np.zeros((3, 3))
-    for n in range(count):
-        for axis in range(dim):
-            x, step = reference[n, axis], directions[n, axis]
-            powers[axis, 1], powers[axis, 2] = x, x * x
-            slopes[axis, 1], slopes[axis, 2] = step, 2 * x * step
-        for m in range(len(exponents)):
-            value, slope = 1.0, 0.0
-            for axis in range(dim):
-                k = exponents[m, axis]
-                value, slope = (
-                    value * powers[axis, k],
-                    slope * powers[axis, k] + value * slopes[axis, k],
-                )
-            result[0, n, m], result[1, n, m] = value, slope
-    return result
-
-
 class Trace(NamedTuple):
     """One side of a facet quadrature. Each part lies in one of the `rows` of the cell set."""
 
@@ -93,14 +62,8 @@ class Trace(NamedTuple):
 
     def basis(self) -> Floats:
         """Return v and beta dv/dn, each with the axes (part, point, basis function)."""
-        element, (count, points, dim) = self.cell_set.space.element, self.reference.shape
-        reference, directions = (
-            np.reshape(a, (-1, dim)) for a in (self.reference, self.directions)
-        )
-        table = _monomials_along(reference, directions, element.exponents).reshape(
-            -1, len(element.exponents)
-        )
-        return (table @ element.coefficients).reshape(2, count, points, len(element.nodes))
+        element = self.cell_set.space.element
+        return element.values_and_derivatives(self.reference, self.directions)
 
     def of(self, x: Floats) -> tuple[Floats, Floats]:
         """Return u and beta du/dn, for the unknowns `x`."""
@@ -132,11 +95,11 @@ class FacetQuadrature(NamedTuple):
         return np.hstack([trace.dofs for trace in self.traces])
 
 
-def _add_products_at_once(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
+def _add_products_vectorized(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
     np.add.at(sums, groups, left.swapaxes(1, 2) @ right)
 
 
-@compiled_or(_add_products_at_once)
+@compiled_or(_add_products_vectorized)
 def add_products(groups: Integers, left: Floats, right: Floats, sums: Floats) -> None:
     """Add `left[part].T @ right[part]` to `sums[groups[part]]`, for every part."""
     for part in range(len(groups)):

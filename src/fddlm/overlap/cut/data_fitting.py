@@ -10,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
-from fddlm.fem.elements import lagrange, monomials
+from fddlm.fem.elements import lagrange
+from fddlm.fem.polynomials import monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import Samples, stacked
 from fddlm.mesh.cells import TETRA, TRIANGLE

@@ -25,9 +25,13 @@ from scipy.spatial import KDTree
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks, in_chunks, single_threaded_blas
 from fddlm.fem.elements import Element, lagrange
-from fddlm.fem.mapping.inverse_map import distortions, map_coefficients, reached_the_limit
+from fddlm.fem.mapping.inverse_map import (
+    distortions,
+    extrapolated,
+    map_coefficients,
+    reached_the_limit,
+)
 from fddlm.fem.mapping.locate import reference_in
-from fddlm.fem.mapping.nearest import extrapolated
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import centred, interpolation

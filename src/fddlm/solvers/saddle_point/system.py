@@ -19,7 +19,6 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.solvers.differences import difference_product, true_row_sums
-from fddlm.solvers.differences import quadratic_form as quadratic_form
 from fddlm.solvers.direct.factorization import column_points
 from fddlm.solvers.iterative_refinement import relative_size
 

@@ -67,7 +67,7 @@ def add_terms(
         d = side_depths[side]
         flux_term = n * h * (flux_shares[side] * residuals.flux_jump / trace.beta) ** 2 / C
         value_term = (value_shares[side] * residuals.value_jump) ** 2 / d
-        imbalance_term = d * (residuals.imbalance / trace.beta) ** 2 / C
+        imbalance_term = d * (residuals.resistance_residual / trace.beta) ** 2 / C
         integrals = (residuals.weights * (flux_term + value_term + imbalance_term)).sum(axis=1)
         np.add.at(squares[trace.cell_set], trace.rows, integrals)
 
@@ -88,9 +88,9 @@ def on_cut_surfaces(
         yield FacetResiduals(
             quadrature.weights,
             quadrature.traces,
-            flux_jump=values.kink,
-            value_jump=values.misfit,
-            imbalance=values.imbalance,
+            flux_jump=values.flux_jump_residual,
+            value_jump=values.jump_residual,
+            imbalance=values.resistance_residual,
         )
     for quadrature in quadratures.neumann_boundaries:
         _, flux = quadrature.traces[0].of(x)
@@ -136,7 +136,9 @@ def beside_pieces(
             chunk = simplex_links[simplices]
             normals = links.normals[chunk, None]
             # The cut has moved the polygons off the facet by its `shift`, which is undone here.
-            points, weights = flat_rule(corners[simplices] - cut.shift * normals, _LINK_POINTS)
+            points, weights = flat_rule(
+                corners[simplices] - cut.surface.shift * normals, _LINK_POINTS
+            )
 
             rows = links.pieces[chunk]
             first = pieces.trace(rows, piece_reference(cut, rows, points), normals)

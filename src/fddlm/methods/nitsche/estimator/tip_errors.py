@@ -155,7 +155,7 @@ def _meet_an_opposed_face(faces: _Faces, cut: CutMesh) -> Mask:
 
 def _adjacency(cut: CutMesh) -> csr_array:
     """Return the matrix of the rows of `cut.cells` that touch, across periodic sides too."""
-    periodic_pieces, periodic_neighbours = cut.wraps
+    periodic_pieces, periodic_neighbours = cut.periodic_links
     pieces = np.append(cut.links.pieces, periodic_pieces)
     neighbours = np.append(cut.links.rows, periodic_neighbours)
     size = len(cut.cells)

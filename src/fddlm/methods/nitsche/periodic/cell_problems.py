@@ -47,8 +47,8 @@ from fddlm.problem.placement.nesting import OverlapError
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.statement import Problem, by_inclusion
 from fddlm.results.solution import Solution
+from fddlm.solvers.differences import quadratic_form
 from fddlm.solvers.iterative_refinement import Refined
-from fddlm.solvers.saddle_point.system import quadratic_form
 
 # An upper bound on the unknowns for each node that `Scheme.nodes_per_cell` counts. It allows for
 # cracks that split every node, and for meshes of few cells, which have more nodes for each.

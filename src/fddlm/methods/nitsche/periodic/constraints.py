@@ -74,7 +74,7 @@ def _pairs_of_whole_cells(layout: DofLayout, sites: Integers) -> Integers:
 
 def _pairs_of_pieces(layout: DofLayout, sites: Integers) -> Integers:
     """Pair the unknowns at equal sites of a piece and what it touches across a side: (2, pairs)."""
-    piece_rows, opposite_rows = layout.cut.wraps
+    piece_rows, opposite_rows = layout.cut.periodic_links
     piece_dofs = layout.space.dofs[piece_rows]
     opposite_dofs = layout.space.dofs[opposite_rows]
     is_same_site = sites[piece_dofs][:, :, None] == sites[opposite_dofs][:, None]
