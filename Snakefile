@@ -1,4 +1,7 @@
-# Reproduces every experiment of the paper: `snakemake --cores N`.
+# The workflow of the study, which reproduces every experiment of the paper: `snakemake --cores N`.
+#
+# docs/pipeline.md describes the stages and their files. The rules are in workflow/rules, and start
+# at common.smk. Each runs a script of workflow/scripts, which only calls into fddlm.study.
 
 import os
 import sys
@@ -10,8 +13,9 @@ min_version("9.27")
 
 # Jobs run this checkout's source, which is what their rules take a hash of.
 ROOT = Path(workflow.basedir)
-sys.path.insert(0, str(ROOT / "src"))
-os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")])))
+SOURCE = str(ROOT / "src")
+sys.path.insert(0, SOURCE)
+os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [SOURCE, os.getenv("PYTHONPATH")])))
 
 
 configfile: ROOT / "config/config.yaml"
@@ -21,6 +25,7 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/paths.smk"
 include: "workflow/rules/resources.smk"
 include: "workflow/rules/references.smk"
 include: "workflow/rules/solves.smk"
@@ -44,6 +49,6 @@ rule all:
         COMPILED,
         rules.tables.output,
         rules.claims.output,
-        [all_solutions(name) for name in EXPERIMENTS],
+        [all_solution_files(name) for name in EXPERIMENTS],
         expand(rules.reference.output.fields, example=STUDY["examples"], case=STUDY["cases"]),
-        adaptive_runs(rules.adaptive.output.shown),
+        adaptive_files(rules.adaptive.output.drawn),

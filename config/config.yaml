@@ -2,15 +2,17 @@
 examples: [square, lshape, circle, flower]
 elements: [Q1-Q1B-P0, Q2-Q2-P0, Q1-Q1-P0]
 
+# A case is a pair of coefficients: beta outside the inclusion, and beta2 inside.
 cases: [1, 2, 3]
 coefficients:
   1: {beta: 1, beta2: 10}
   2: {beta: 1, beta2: 10000}
   3: {beta: 10, beta2: 1}
 
-ratios: [0.5, 1, 2] # h2/h
+ratios: [0.5, 1, 2] # h2/h: the immersed mesh's cell size over the background's
 grids: [16, 32, 64, 128, 256] # background cells a side, one for each level
 
+# The fitted high-order solutions that errors are measured against, and the inf-sup test.
 reference: {degree: 6, cells: 24, layers: 8}
 infsup: {cells: 4, levels: 5}
 
@@ -40,6 +42,6 @@ adaptive:
   elements: [Q1-Q1B-P0, Q2-Q2-P0]
   cases: [1, 2]
   max_unknowns: 60000
-  contrasts: [0.1, 2, 10, 100, 10000, 1000000] # beta2/beta, for the effectivity on the circle
+  contrasts: [0.1, 2, 10, 100, 10000, 1000000] # beta2/beta, to test the estimate on the circle
 
 problems: [] # problem files of your own, such as examples/circle.yaml

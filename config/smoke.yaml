@@ -1,4 +1,4 @@
-# Every stage, in about a minute. Too coarse for its verdicts to mean much.
+# A quick check that runs every stage in about a minute. It is too coarse for its verdicts to count.
 examples: [square, circle]
 ratios: [1]
 grids: [8, 16, 32]

@@ -1,15 +1,17 @@
-# Snakemake reads this on its own, because it lies beside the Snakefile.
+# The default options of every run. Snakemake finds this profile because it lies by the Snakefile.
 rerun-incomplete: true
 scheduler: greedy
 
 # Snakemake decodes --configfile before it reads the Snakefile, and stops with a traceback on
-# anything but UTF-8. This profile is the one place that runs earlier, so the check is here.
+# anything but UTF-8. This profile is the one place that runs earlier, so the check is here. The two
+# keys below belong to YTE, the template engine through which Snakemake reads a profile.
 __use_yte__: true
 __definitions__:
   - |
     def require_utf8_configs():
         import pathlib, sys
 
+        # The option may be followed by several files, or be joined to one by "=".
         option = ""
         for word in sys.argv[1:]:
             if word.startswith("-"):

@@ -1,32 +1,35 @@
+# Adaptive refinement. Each job both solves and measures, since its steps are not known beforehand.
+
+
 rule adaptive:
-    """One example and case, refined adaptively and uniformly with each element."""
+    """Refine one example and case adaptively and uniformly, with each element."""
     input:
         COMPILED,
-        reference=lambda wildcards: fitted_reference(wildcards.example, wildcards.case),
+        reference=lambda wildcards: reference_files(wildcards.example, wildcards.case),
     output:
         steps="results/adaptive/{example}/case{case}.json",
-        shown="results/adaptive/{example}/case{case}.npz",
+        drawn="results/adaptive/{example}/case{case}.npz",
     log:
         "results/logs/adaptive/{example}-case{case}.log",
     benchmark:
         "results/benchmarks/adaptive/{example}-case{case}.tsv"
     conda:
         ENVIRONMENT
-    threads: threads_for(adapting)
+    threads: threads_for(adaptive_work)
     resources:
-        mem_mb=memory(adapting),
-        runtime=minutes(adapting),
+        mem_mb=memory_for(adaptive_work),
+        runtime=minutes_for(adaptive_work),
     params:
-        case=case_of,
+        case=case_of_job,
         elements=STUDY["adaptive"]["elements"],
-        budget=STUDY["adaptive"]["max_unknowns"],
-        code=code("adaptive"),
+        max_unknowns=STUDY["adaptive"]["max_unknowns"],
+        code=code_hash("fddlm.study.experiments.adaptive"),
     script:
         "../scripts/adaptive.py"
 
 
 rule adaptive_contrasts:
-    """Adaptive runs on the circle at each contrast, for the effectivity."""
+    """Refine the circle adaptively at each contrast, to test the error estimate."""
     input:
         COMPILED,
     output:
@@ -39,11 +42,11 @@ rule adaptive_contrasts:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(adapting),
-        runtime=minutes(adapting),
+        mem_mb=memory_for(adaptive_work),
+        runtime=minutes_for(adaptive_work),
     params:
         contrasts=STUDY["adaptive"]["contrasts"],
-        budget=STUDY["adaptive"]["max_unknowns"] // 2,
-        code=code("adaptive"),
+        max_unknowns=STUDY["adaptive"]["max_unknowns"] // 2,
+        code=code_hash("fddlm.study.experiments.adaptive"),
     script:
         "../scripts/adaptive_contrasts.py"

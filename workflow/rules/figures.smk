@@ -1,19 +1,23 @@
-FURTHER = ("continuous", "gauss", "gauss_continuous", "shifts", "stability", "nitsche", "contrast")
-DRAWN_EXPERIMENTS = ["summary", "infsup"] + [name for name in FURTHER if name in EXPERIMENTS]
+# The figures. Each is written as PDF and PNG.
+
+
+# These experiments have a figure of their own name, unless the config leaves them out.
+WITH_FIGURE = "continuous gauss gauss_continuous shifts stability nitsche contrast".split()
+EXPERIMENT_FIGURES = ["summary", "infsup"] + [name for name in WITH_FIGURE if name in EXPERIMENTS]
 
 
 rule plot_example:
-    """The true solution in the first case, and the convergence of each element in each case."""
+    """Draw an example's true solution in the first case, and each element's convergence."""
     input:
         errors=[f"results/errors/{PAPER}/{{example}}.json"],
         reference=expand(rules.reference.output.fields, case=STUDY["cases"][0], allow_missing=True),
     output:
-        reported("solution-{example}", "Solutions", example="{example}"),
+        figure_files("solution-{example}", "Solutions", example="{example}"),
         [
             file
             for case in STUDY["cases"]
             for element in STUDY["elements"]
-            for file in reported(
+            for file in figure_files(
                 f"convergence-{{example}}-case{case}-{element}",
                 "Convergence",
                 example="{example}",
@@ -27,92 +31,92 @@ rule plot_example:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(drawing_example),
-        runtime=minutes(drawing_example),
+        mem_mb=memory_for(plot_example_work),
+        runtime=minutes_for(plot_example_work),
     params:
         case=case_data(STUDY, STUDY["cases"][0]),
-        code=code("figures.example"),
+        code=code_hash("fddlm.study.figures.example"),
     script:
         "../scripts/plot_example.py"
 
 
 rule plot_experiments:
-    """The report's first figure, the inf-sup test, and one for each further experiment."""
+    """Draw the report's first figure, the inf-sup test, and each further experiment."""
     input:
         TABLE_FILES,
     output:
-        all_reported(DRAWN_EXPERIMENTS, "Experiments"),
+        all_figure_files(EXPERIMENT_FIGURES, "Experiments"),
     log:
         "results/logs/figures/experiments.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
-        names=DRAWN_EXPERIMENTS,
-        code=code("figures.experiments"),
+        names=EXPERIMENT_FIGURES,
+        code=code_hash("fddlm.study.figures.experiments"),
     script:
         "../scripts/plot_experiments.py"
 
 
 rule plot_meshes:
-    """The two meshes overlaid, and their intersection close up."""
+    """Draw the two meshes overlaid, and their intersection close up."""
     input:
         COMPILED,
     output:
-        overlay=reported("meshes", "Meshes"),
-        intersection=reported("intersection", "Meshes"),
+        overlay=figure_files("meshes", "Meshes"),
+        intersection=figure_files("intersection", "Meshes"),
     log:
         "results/logs/figures/meshes.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
         examples=STUDY["examples"],
-        code=code("figures.geometry"),
+        code=code_hash("fddlm.study.figures.meshes"),
     script:
         "../scripts/plot_meshes.py"
 
 
 rule plot_beyond:
-    """Convergence and inf-sup beyond the paper, and the cut-away of the ball."""
+    """Draw the convergence and the inf-sup test beyond the paper, and a cutaway of the ball."""
     input:
         errors="results/tables/beyond_errors.csv",
         infsup="results/tables/beyond_infsup.csv",
     output:
-        all_reported(
+        all_figure_files(
             [f"beyond-{name}-case{case}" for name in BEYOND for case in STUDY[name]["cases"]],
             "Beyond the paper",
         ),
-        all_reported(["beyond-infsup", "beyond-cutaway"], "Beyond the paper"),
+        all_figure_files(["beyond-infsup", "beyond-cutaway"], "Beyond the paper"),
     log:
         "results/logs/figures/beyond.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
         case=case_data(STUDY, STUDY["ball"]["cases"][0]),
-        code=code("figures.beyond"),
+        code=code_hash("fddlm.study.figures.beyond"),
     script:
         "../scripts/plot_beyond.py"
 
 
 rule plot_adaptive:
-    """Adaptive against uniform, the effectivity, and the refined meshes."""
+    """Draw adaptive against uniform refinement, the effectivity, and the refined meshes."""
     input:
         steps="results/tables/adaptive_steps.csv",
         contrasts="results/tables/adaptive_contrasts.csv",
-        shown=adaptive_runs(rules.adaptive.output.shown, STUDY["adaptive"]["cases"][:1]),
+        solutions=adaptive_files(rules.adaptive.output.drawn, STUDY["adaptive"]["cases"][:1]),
     output:
-        all_reported(
+        all_figure_files(
             [f"adaptive-{name}" for name in ("errors", "effectivity", "contrast", "meshes")],
             "Beyond the paper",
         ),
@@ -122,32 +126,32 @@ rule plot_adaptive:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
         examples=STUDY["examples"],
-        code=code("figures.adaptive"),
+        code=code_hash("fddlm.study.figures.adaptive"),
     script:
         "../scripts/plot_adaptive.py"
 
 
 rule plot_problem:
-    """A user's problem: its solution, and a convergence panel for each element."""
+    """Draw the solution of a user's problem, and the convergence of each element."""
     input:
-        errors=lambda wildcards: measured(wildcards.problem),
-        solution=lambda wildcards: all_solutions(f"{wildcards.problem}_reference"),
+        errors=lambda wildcards: error_files(wildcards.problem),
+        solution=lambda wildcards: all_solution_files(f"{wildcards.problem}_reference"),
     output:
-        errors=reported("problem-{problem}", "Own problems"),
-        solution=reported("problem-{problem}-u", "Own problems"),
+        errors=figure_files("problem-{problem}", "Your problems"),
+        solution=figure_files("problem-{problem}-u", "Your problems"),
     log:
         "results/logs/figures/problem-{problem}.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(drawing_problem),
-        runtime=minutes(drawing_problem),
+        mem_mb=memory_for(plot_problem_work),
+        runtime=minutes_for(plot_problem_work),
     params:
-        code=code("figures.problems"),
+        code=code_hash("fddlm.study.figures.user_problems"),
     script:
         "../scripts/plot_problem.py"

@@ -1,5 +1,8 @@
+# The numerical inf-sup test.
+
+
 rule infsup:
-    """The inf-sup constant of each element under refinement."""
+    """Compute the inf-sup constant of each element under uniform refinement."""
     input:
         COMPILED,
     output:
@@ -12,10 +15,10 @@ rule infsup:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(testing_infsup),
-        runtime=minutes(testing_infsup),
+        mem_mb=memory_for(infsup_work),
+        runtime=minutes_for(infsup_work),
     params:
         settings=lambda wildcards: infsup_settings(STUDY, wildcards.example),
-        code=code("infsup"),
+        code=code_hash("fddlm.study.experiments.infsup"),
     script:
         "../scripts/infsup.py"

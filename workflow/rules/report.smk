@@ -1,5 +1,8 @@
+# The report, which is the last step.
+
+
 rule report_page:
-    """One self-contained page with the claims, the figures and the provenance."""
+    """Write one self-contained page with the claims, the figures and the provenance."""
     input:
         rules.plot_experiments.output,
         rules.plot_meshes.output,
@@ -8,7 +11,10 @@ rule report_page:
         expand(rules.plot_example.output, example=STUDY["examples"]),
         expand(rules.plot_problem.output, problem=PROBLEMS),
         tables=[*TABLE_FILES, rules.claims.output[0]],
-        records=[*rules.tables.input, *(path for name in EXPERIMENTS for path in outcomes(name))],
+        records=[
+            *rules.tables.input,
+            *(path for name in EXPERIMENTS for path in outcome_files(name)),
+        ],
     output:
         report("results/report/index.html", category="Report"),
     log:
@@ -17,15 +23,13 @@ rule report_page:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
-        about={
-            "config": STUDY,
-            "experiments": list(EXPERIMENTS),
-            "problems": {slug: listed.name for slug, listed in PROBLEMS.items()},
-            "repository": str(ROOT),
-        },
-        code=code("report.page"),
+        config=STUDY,
+        experiments=list(EXPERIMENTS),
+        problems={slug: problem.name for slug, problem in PROBLEMS.items()},
+        repository=str(ROOT),
+        code=code_hash("fddlm.study.report.page"),
     script:
         "../scripts/report_page.py"

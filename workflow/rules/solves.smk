@@ -1,3 +1,6 @@
+# Compiling, solving and measuring: the stages that all experiments go through.
+
+
 rule compile_kernels:
     """Fill numba's cache, so that later jobs do not all compile the same loops at once."""
     output:
@@ -10,8 +13,8 @@ rule compile_kernels:
         ENVIRONMENT
     threads: 2
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
         # No hash of the source, since all jobs rerun with this one.
         versions=versions_hash(PINS),
@@ -19,7 +22,8 @@ rule compile_kernels:
         "../scripts/compile_kernels.py"
 
 
-# One rule for all experiments. It is repeated only because outputs cannot depend on a wildcard.
+# Solve one batch of an experiment. Each experiment gets a copy of this rule, because it has its own
+# list of output files, and such a list cannot depend on a wildcard.
 for experiment in EXPERIMENTS:
 
     rule:
@@ -29,7 +33,7 @@ for experiment in EXPERIMENTS:
             COMPILED,
             solve_inputs(experiment),
         output:
-            solutions=solutions(experiment),
+            solutions=solution_files(experiment),
             outcomes=f"results/solves/{experiment}/{{batch}}/outcomes.json",
         log:
             f"results/logs/solves/{experiment}/{{batch}}.log",
@@ -37,23 +41,24 @@ for experiment in EXPERIMENTS:
             f"results/benchmarks/solves/{experiment}/{{batch}}.tsv"
         conda:
             ENVIRONMENT
-        threads: threads_for(solving(experiment))
+        threads: threads_for(solve_work(experiment))
         resources:
-            mem_mb=memory(solving(experiment)),
-            runtime=minutes(solving(experiment)),
+            mem_mb=memory_for(solve_work(experiment)),
+            runtime=minutes_for(solve_work(experiment)),
         params:
             runs=solve_runs(experiment),
-            must_succeed=EXPERIMENTS[experiment].table is None,
-            code=code("solves"),
+            # An experiment without tables is a reference, which others cannot do without.
+            must_succeed=EXPERIMENTS[experiment].table_prefix is None,
+            code=code_hash("fddlm.study.experiments.solves"),
         script:
             "../scripts/solve.py"
 
 
 rule errors:
-    """The errors of the solutions of one example."""
+    """Measure the errors of the solutions of one example."""
     input:
-        measure_inputs,
-        outcomes=lambda wildcards: outcomes(wildcards.experiment, batches_of(wildcards)),
+        errors_inputs,
+        outcomes=lambda wildcards: outcome_files(wildcards.experiment, batches_of_group(wildcards)),
     output:
         "results/errors/{experiment}/{group}.json",
     log:
@@ -64,10 +69,10 @@ rule errors:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(measuring),
-        runtime=minutes(measuring),
+        mem_mb=memory_for(errors_work),
+        runtime=minutes_for(errors_work),
     params:
         in_detail=lambda wildcards: wildcards.experiment == PAPER,
-        code=code("errors"),
+        code=code_hash("fddlm.study.experiments.errors"),
     script:
         "../scripts/errors.py"

@@ -1,12 +1,15 @@
+# The tables of numbers, and the verdicts on them.
+
+
 rule tables:
-    """Every table of numbers, as CSV and LaTeX."""
+    """Write every table of numbers, as CSV and LaTeX."""
     input:
-        errors=[path for paths in errors_by_table().values() for path in paths],
+        errors=[path for paths in error_files_by_prefix().values() for path in paths],
         infsup=expand(rules.infsup.output[0], example=[*STUDY["examples"], *BEYOND]),
         references=expand(
             rules.reference.output.summary, example=STUDY["examples"], case=STUDY["cases"]
         ),
-        steps=adaptive_runs(rules.adaptive.output.steps),
+        steps=adaptive_files(rules.adaptive.output.steps),
         contrasts=expand(rules.adaptive_contrasts.output[0], element=STUDY["adaptive"]["elements"]),
     output:
         [report(path, category="Tables") for path in TABLE_FILES],
@@ -17,17 +20,17 @@ rule tables:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
-        errors=errors_by_table(),
-        code=code("experiment_tables"),
+        errors=error_files_by_prefix(),
+        code=code_hash("fddlm.study.tables.all_tables"),
     script:
         "../scripts/tables.py"
 
 
 rule claims:
-    """The verdict on each of the paper's claims."""
+    """Give the verdict on each of the paper's claims."""
     input:
         TABLE_FILES,
     output:
@@ -39,9 +42,9 @@ rule claims:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(little),
-        runtime=minutes(little),
+        mem_mb=memory_for(light_work),
+        runtime=minutes_for(light_work),
     params:
-        code=code("verdicts"),
+        code=code_hash("fddlm.study.claims.verdicts"),
     script:
         "../scripts/claims.py"

@@ -1,3 +1,5 @@
+# The keys and values that the study's config may have, as a JSON Schema. An anchor (&name) marks a
+# part that later keys reuse (*name).
 $schema: https://json-schema.org/draft/2020-12/schema
 description: The study. config/README.md explains each key.
 type: object

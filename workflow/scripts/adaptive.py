@@ -1,13 +1,15 @@
-from fddlm.study.adaptive import write_runs
-from fddlm.study.jobs import start
+"""Refine one example and case adaptively and uniformly."""
+
+from fddlm.study.experiments.adaptive import write_refinements
+from fddlm.study.jobs.start import start
 
 job = start(globals())
-write_runs(
-    job.wildcards.example,
-    job.params.case,
-    job.params.elements,
-    job.params.budget,
-    job.input.reference[0] if job.input.reference else None,
-    job.output.steps,
-    job.output.shown,
+write_refinements(
+    name=job.wildcards.example,
+    case=job.params.case,
+    elements=job.params.elements,
+    max_unknowns=job.params.max_unknowns,
+    reference_path=job.input.reference[0] if job.input.reference else None,
+    path=job.output.steps,
+    drawn_path=job.output.drawn,
 )

@@ -1,8 +1,8 @@
-from pathlib import Path
+"""Draw the meshes of all examples, and the intersection of those of the last."""
 
-from fddlm.study.figures.geometry import draw_intersection, draw_overlay
-from fddlm.study.jobs import start
+from fddlm.study.figures.meshes import draw_intersection, draw_overlay
+from fddlm.study.jobs.start import start
 
 job = start(globals())
-draw_overlay(job.params.examples, Path(job.output.overlay[0]).with_suffix(""))
-draw_intersection(job.params.examples[-1], Path(job.output.intersection[0]).with_suffix(""))
+draw_overlay(job.params.examples, stem=job.output.overlay[0].removesuffix(".pdf"))
+draw_intersection(job.params.examples[-1], stem=job.output.intersection[0].removesuffix(".pdf"))

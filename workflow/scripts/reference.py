@@ -1,11 +1,13 @@
-from fddlm.study.jobs import start
+"""Compute the reference solution of one example and case."""
+
+from fddlm.study.jobs.start import start
 from fddlm.study.references import write_reference
 
 job = start(globals())
 write_reference(
-    job.wildcards.example,
-    job.params.case,
-    job.params.settings,
-    job.output.fields,
-    job.output.summary,
+    name=job.wildcards.example,
+    case=job.params.case,
+    settings=job.params.settings,
+    fields_path=job.output.fields,
+    summary_path=job.output.summary,
 )

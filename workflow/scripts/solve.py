@@ -1,6 +1,8 @@
-from fddlm.study.jobs import start
-from fddlm.study.runs import Run
-from fddlm.study.solves import write_solves
+"""Solve one batch of an experiment."""
+
+from fddlm.study.experiments.runs import Run
+from fddlm.study.experiments.solves import write_solves
+from fddlm.study.jobs.start import start
 
 job = start(globals())
 runs = [Run(**fields) for fields in job.params.runs]

@@ -1,7 +1,16 @@
+"""Write every table of numbers."""
+
 from pathlib import Path
 
-from fddlm.study.experiment_tables import write_tables
-from fddlm.study.jobs import start
+from fddlm.study.jobs.start import start
+from fddlm.study.tables.all_tables import write_tables
 
 job = start(globals())
-write_tables(job.params.errors, dict(job.input.items()), Path(job.output[0]).parent)
+write_tables(
+    errors=job.params.errors,
+    infsup=job.input.infsup,
+    references=job.input.references,
+    adaptive_steps=job.input.steps,
+    adaptive_contrasts=job.input.contrasts,
+    folder=Path(job.output[0]).parent,
+)

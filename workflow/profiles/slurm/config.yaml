@@ -1,5 +1,5 @@
+# The options for a SLURM cluster. Give your own account and partition, as docs/cluster.md explains:
 # snakemake --profile workflow/profiles/slurm --default-resources slurm_account=A slurm_partition=P
-# The account and the partition are yours to give: see docs/cluster.md.
 executor: slurm
 jobs: 200
 retries: 2 # each asks for more memory and time

@@ -1,152 +1,214 @@
-"""The figure that opens the report, and those of the experiments beside the paper's own."""
+"""The figure that opens the report, and one figure for each further experiment.
 
-from collections.abc import Callable, Mapping, Sequence
+Start at `draw_experiments`. To add a figure, write its function, list it in `_FIGURES`, and name it
+in `workflow/rules/figures.smk` and in `report/page.html`.
+"""
+
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from fddlm.base.atomic import PathLike
+from fddlm.study.claims.gauss_rules import COUPLINGS, baseline_errors
 from fddlm.study.examples import EXAMPLES
-from fddlm.study.experiment_tables import mean_over_shifts
-from fddlm.study.experiments import central_ratio
-from fddlm.study.figures.convergence import case_title
+from fddlm.study.experiments.plan import central_ratio
+from fddlm.study.experiments.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, NO_BUBBLE
+from fddlm.study.figures.convergence import ERROR_LABELS, case_title
 from fddlm.study.figures.infsup import draw_infsup
-from fddlm.study.figures.panels import NORM_LABELS, draw_curve, draw_elements, look, panels
+from fddlm.study.figures.panels import draw_curve, draw_elements, element_style, log_panels
 from fddlm.study.figures.stability_map import draw_stability_map
-from fddlm.study.figures.style import COLOURS, MARKERS, slope_guide
-from fddlm.study.formatting import example_title
-from fddlm.study.gauss_rules import COUPLINGS, baseline_errors
-from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, NO_BUBBLE
-from fddlm.study.tables import SERIES, read_table
+from fddlm.study.figures.style import COLOURS, H1_SLOPE, L2_SLOPE, MARKERS, draw_slope
+from fddlm.study.tables.convergence import SERIES, mean_over_shifts
+from fddlm.study.tables.files import Tables, read_tables
+from fddlm.study.tables.formatting import element_title, example_title
 
-Tables = Mapping[str, pd.DataFrame]
-
-
-def _guide(axes: Axes, errors: pd.DataFrame, norm: str) -> None:
-    slope, label, style = (1, "$O(h)$", ":") if norm == "u_l2" else (0.5, "$O(h^{1/2})$", "-.")
-    slope_guide(axes, errors["h"], errors[norm], slope, 0.7, label, style)
+# The errors that these figures show, with the paper's rate for each.
+_SLOPES = {"u_h1": H1_SLOPE, "u_l2": L2_SLOPE}
+_NORMS = tuple(_SLOPES)
 
 
-def _beside(errors: pd.DataFrame, others: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
-    """Those of the paper's solves that have the labels of one of the others."""
-    return errors.merge(others[labels].drop_duplicates())
+def draw_experiments(names: Sequence[str], table_paths: Sequence[PathLike], folder: Path) -> None:
+    """Draw the named figures from the CSV tables."""
+    tables = read_tables(table_paths)
+    for name in names:
+        _FIGURES[name](tables, folder / name)
 
 
 def _draw_summary(tables: Tables, stem: Path) -> None:
-    errors = tables["errors"][tables["errors"]["example"].isin(EXAMPLES)]
-    name = "circle" if "circle" in set(errors["example"]) else errors["example"].iloc[0]
+    """Draw one example at one mesh ratio, with a row for each norm and a column for each case."""
+    errors = tables["errors"]
+    errors = errors[errors["example"].isin(EXAMPLES)]
+    example = "circle" if "circle" in set(errors["example"]) else errors["example"].iloc[0]
     ratio = central_ratio(list(errors["ratio"].unique()))
-    cases = errors[(errors["example"] == name) & (errors["ratio"] == ratio)].groupby("case")
-    with panels(stem, list(NORM_LABELS.values()), len(cases), "$h$") as grid:
-        for column, (_, own) in zip(grid.T, cases, strict=True):
-            column[0].set_title(case_title(own.iloc[0]))
-            for axes, norm in zip(column, NORM_LABELS, strict=True):
-                draw_elements(axes, "h", norm, own)
-                _guide(axes, own, norm)
-        grid[0, 0].figure.suptitle(f"{example_title(name)}, $h_2/h = {ratio:g}$")
+    cases = errors[(errors["example"] == example) & (errors["ratio"] == ratio)].groupby("case")
+
+    row_labels = [ERROR_LABELS[norm] for norm in _NORMS]
+    with log_panels(stem, row_labels, len(cases), "$h$") as panels:
+        for column, (_, solves) in zip(panels.T, cases, strict=True):
+            column[0].set_title(case_title(solves.iloc[0]))
+            for axes, norm in zip(column, _NORMS, strict=True):
+                draw_elements(axes, solves, "h", norm)
+                _draw_expected_rate(axes, solves, norm)
+        panels[0, 0].figure.suptitle(f"{example_title(example)}, $h_2/h = {ratio:g}$")
+
+
+def _draw_infsup(tables: Tables, stem: Path) -> None:
+    draw_infsup(tables["infsup"], stem)
 
 
 def _draw_continuous(tables: Tables, stem: Path) -> None:
-    rivals = tables["continuous_errors"]
-    paper = _beside(tables["errors"], rivals, ["example", "grid"])
-    errors = pd.concat([paper[paper["element"] != NO_BUBBLE], rivals])
-    cases, ratios = list(errors["case"].unique()), list(errors["ratio"].unique())
-    labels = [f"Case {case}: error" for case in cases]
-    with panels(stem, labels, len(ratios), "$h$") as grid:
-        for (case, ratio), own in errors.groupby(["case", "ratio"]):
-            axes = grid[cases.index(case), ratios.index(ratio)]
-            draw_elements(axes, "h", "u_h1", own)
-            for element, series in own.groupby("element"):
-                draw_curve(axes, "h", "u_l2", series, look(element) | {"ls": "--", "label": None})
-            for label, style in zip(NORM_LABELS.values(), ("k-", "k--"), strict=True):
-                axes.plot([], [], style, label=label)
-            grid[0, ratios.index(ratio)].set_title(f"$h_2/h = {ratio:g}$")
+    """Compare with the continuous multiplier, in a row for each case and a column for each ratio.
+
+    The H1 errors are solid, and the L2 errors dashed.
+    """
+    errors = _with_stable_elements(tables, "continuous_errors", ["example", "grid"])
+    cases = list(errors["case"].unique())
+    ratios = list(errors["ratio"].unique())
+    row_labels = [f"Case {case}: error" for case in cases]
+    with log_panels(stem, row_labels, len(ratios), "$h$") as panels:
+        for (case, ratio), solves in errors.groupby(["case", "ratio"]):
+            axes = panels[cases.index(case), ratios.index(ratio)]
+            draw_elements(axes, solves, "h", "u_h1")
+            for element, series in solves.groupby("element"):
+                dashed = element_style(element) | {"linestyle": "--", "label": None}
+                draw_curve(axes, series, "h", "u_l2", dashed)
+            # These empty curves give the legend its entries for the two line styles.
+            axes.plot([], [], "k-", label=ERROR_LABELS["u_h1"])
+            axes.plot([], [], "k--", label=ERROR_LABELS["u_l2"])
+        for axes, ratio in zip(panels[0], ratios, strict=True):
+            axes.set_title(f"$h_2/h = {ratio:g}$")
 
 
 def _draw_gauss(tables: Tables, stem: Path) -> None:
-    def label(run: pd.Series) -> str:
-        return f"{example_title(run['example'])}, Case {run['case']}"
+    def row_title(solve: pd.Series) -> str:
+        return f"{example_title(solve['example'])}, Case {solve['case']}"
 
-    _draw_rules(tables, stem, [ELEMENT_1], label)
+    _draw_gauss_rules(tables, stem, [ELEMENT_1], row_title)
 
 
 def _draw_gauss_continuous(tables: Tables, stem: Path) -> None:
-    def label(run: pd.Series) -> str:
-        return f"{example_title(run['example'])}, {COUPLINGS[run['element']]} coupling"
+    def row_title(solve: pd.Series) -> str:
+        return f"{example_title(solve['example'])}, {COUPLINGS[solve['element']]} coupling"
 
-    _draw_rules(tables, stem, [CONTINUOUS, CONTINUOUS_H1], label)
+    _draw_gauss_rules(tables, stem, [CONTINUOUS, CONTINUOUS_H1], row_title)
 
 
-def _draw_rules(
-    tables: Tables, stem: Path, elements: list[str], row_label: Callable[[pd.Series], str]
+def _draw_gauss_rules(
+    tables: Tables, stem: Path, elements: list[str], row_title: Callable[[pd.Series], str]
 ) -> None:
-    """Draw a row of panels for each label, and a column for each ratio."""
-    errors = pd.concat([baseline_errors(tables).assign(points=0), tables["gauss_errors"]])
+    """Compare the Gauss rules with the intersection, in a column for each mesh ratio.
+
+    The solves that have the same `row_title` share a row.
+    """
+    with_intersection = baseline_errors(tables).assign(points=0)
+    errors = pd.concat([with_intersection, tables["gauss_errors"]])
     errors = errors[errors["element"].isin(elements)]
-    errors = errors.assign(row=errors.apply(row_label, axis=1))
-    rows, ratios = list(errors["row"].unique()), list(errors["ratio"].unique())
+    errors = errors.assign(row=errors.apply(row_title, axis=1))
+    rows = list(errors["row"].unique())
+    ratios = list(errors["ratio"].unique())
     rules = list(tables["gauss_errors"]["points"].unique())
-    labels = [f"{row}\n{NORM_LABELS['u_h1']}" for row in rows]
-    with panels(stem, labels, len(ratios), "$h$") as grid:
-        for (row, ratio, points), own in errors.groupby(["row", "ratio", "points"]):
-            axes, style = grid[rows.index(row), ratios.index(ratio)], look(ELEMENT_1)
-            if points:
-                k = 1 + rules.index(points) % 4
-                style = {"color": COLOURS[k], "marker": MARKERS[k], "ms": 2.6, "ls": "--"}
+
+    row_labels = [f"{row}\n{ERROR_LABELS['u_h1']}" for row in rows]
+    with log_panels(stem, row_labels, len(ratios), "$h$") as panels:
+        for (row, ratio, points), series in errors.groupby(["row", "ratio", "points"]):
+            axes = panels[rows.index(row), ratios.index(ratio)]
+            if points == 0:
+                _draw_expected_rate(axes, series, "u_h1")
+                style = {"color": COLOURS[0], "marker": MARKERS[0], "label": "intersection"}
             else:
-                _guide(axes, own, "u_h1")
-            label = rf"${points}\times{points}$ points" if points else "intersection"
-            draw_curve(axes, "h", "u_h1", own, style | {"label": label})
-            grid[0, ratios.index(ratio)].set_title(f"$h_2/h = {ratio:g}$")
+                style = _rule_style(points, rules.index(points))
+            draw_curve(axes, series, "h", "u_h1", style)
+        for axes, ratio in zip(panels[0], ratios, strict=True):
+            axes.set_title(f"$h_2/h = {ratio:g}$")
+
+
+def _rule_style(points: int, rule_index: int) -> dict[str, Any]:
+    """Return the style of a Gauss rule's curve. The first colour is kept for the intersection."""
+    style_index = 1 + rule_index % (len(COLOURS) - 1)
+    return {
+        "color": COLOURS[style_index],
+        "marker": MARKERS[style_index],
+        "markersize": 2.6,
+        "linestyle": "--",
+        "label": rf"${points}\times{points}$ points",
+    }
 
 
 def _draw_shifts(tables: Tables, stem: Path) -> None:
-    shifted = tables["shift_errors"]
-    plain = _beside(tables["errors"], shifted, [*SERIES, "grid"])
-    rows = list(shifted[["case", "ratio"]].drop_duplicates().itertuples(index=False, name=None))
-    elements = list(shifted["element"].unique())
-    labels = [f"Case {case}, $h_2/h = {ratio:g}$" for case, ratio in rows]
-    with panels(stem, labels, len(elements), "$h$") as grid:
-        for (element, case, ratio), own in shifted.groupby(["element", "case", "ratio"]):
-            axes = grid[rows.index((case, ratio)), elements.index(element)]
-            mean, levels = mean_over_shifts(own), own.groupby("grid")
-            unshifted = _beside(plain, own, SERIES)
-            for (norm, label), colour in zip(NORM_LABELS.items(), COLOURS, strict=False):
-                band = levels[norm].min(), levels[norm].max()
-                axes.fill_between(levels["h"].first(), *band, color=colour, alpha=0.25, lw=0)
-                axes.plot(mean["h"], mean[norm], color=colour, label=f"{label}, mean and range")
-                axes.plot(unshifted["h"], unshifted[norm], "kx", label="the study's own grid")
-                _guide(axes, mean, norm)
-            grid[0, elements.index(element)].set_title(look(element)["label"])
+    """Draw the shifted grids, in a row for each case and ratio and a column for each element."""
+    errors = tables["shift_errors"]
+    rows = list(errors[["case", "ratio"]].drop_duplicates().itertuples(index=False, name=None))
+    elements = list(errors["element"].unique())
+    row_labels = [f"Case {case}, $h_2/h = {ratio:g}$" for case, ratio in rows]
+    with log_panels(stem, row_labels, len(elements), "$h$") as panels:
+        for (element, case, ratio), shifted in errors.groupby(["element", "case", "ratio"]):
+            axes = panels[rows.index((case, ratio)), elements.index(element)]
+            unshifted = _matching_solves(tables["errors"], shifted, [*SERIES, "grid"])
+            _draw_range_over_shifts(axes, shifted, unshifted)
+        for axes, element in zip(panels[0], elements, strict=True):
+            axes.set_title(element_title(element))
+
+
+def _draw_range_over_shifts(axes: Axes, shifted: pd.DataFrame, unshifted: pd.DataFrame) -> None:
+    mean = mean_over_shifts(shifted)
+    levels = shifted.groupby("grid")
+    for norm, colour in zip(_NORMS, COLOURS, strict=False):
+        least = levels[norm].min()
+        greatest = levels[norm].max()
+        axes.fill_between(levels["h"].first(), least, greatest, color=colour, alpha=0.25, lw=0)
+        label = f"{ERROR_LABELS[norm]}, mean and range"
+        axes.plot(mean["h"], mean[norm], color=colour, label=label)
+        axes.plot(unshifted["h"], unshifted[norm], "kx", label="the study's own grid")
+        _draw_expected_rate(axes, mean, norm)
 
 
 def _draw_nitsche(tables: Tables, stem: Path) -> None:
-    nitsche = tables["nitsche_errors"]
-    paper = _beside(tables["errors"], nitsche, ["example", "ratio"])
-    errors = pd.concat([paper[paper["element"] != NO_BUBBLE], nitsche])
-    cases, examples = list(errors["case"].unique()), list(errors["example"].unique())
-    labels = [f"Case {case}: {NORM_LABELS['u_h1']}" for case in cases]
-    with panels(stem, labels, len(examples), "unknowns") as grid:
-        for (case, name), own in errors.groupby(["case", "example"]):
-            axes = grid[cases.index(case), examples.index(name)]
-            draw_elements(axes, "unknowns", "u_h1", own)
-            if len(unsure := own[own["adequate"].eq(False)]):
-                marks = unsure["unknowns"], unsure["u_h1"]
-                axes.plot(*marks, "kx", ms=6, label="near the reference's own error")
-            grid[0, examples.index(name)].set_title(example_title(name))
+    """Compare with the Nitsche elements, in a row for each case and a column for each example."""
+    errors = _with_stable_elements(tables, "nitsche_errors", ["example", "ratio"])
+    cases = list(errors["case"].unique())
+    examples = list(errors["example"].unique())
+    row_labels = [f"Case {case}: {ERROR_LABELS['u_h1']}" for case in cases]
+    with log_panels(stem, row_labels, len(examples), "unknowns") as panels:
+        for (case, example), solves in errors.groupby(["case", "example"]):
+            axes = panels[cases.index(case), examples.index(example)]
+            draw_elements(axes, solves, "unknowns", "u_h1")
+            uncertain = solves[solves["adequate"].eq(False)]  # the paper's solves have no value
+            if len(uncertain) > 0:
+                label = "near the reference's own error"
+                axes.plot(uncertain["unknowns"], uncertain["u_h1"], "kx", ms=6, label=label)
+        for axes, example in zip(panels[0], examples, strict=True):
+            axes.set_title(example_title(example))
 
 
 def _draw_contrast(tables: Tables, stem: Path) -> None:
-    with panels(stem, ["relative error"], 2, r"contrast $\beta_2/\beta$") as grid:
-        for axes, (norm, label) in zip(grid[0], NORM_LABELS.items(), strict=True):
-            draw_elements(axes, "beta2", f"{norm}_relative", tables["contrast_errors"])
-            axes.set_title(label)
+    """Draw the relative errors against the contrast, which is beta2 since beta is 1."""
+    with log_panels(stem, ["relative error"], len(_NORMS), r"contrast $\beta_2/\beta$") as panels:
+        for axes, norm in zip(panels[0], _NORMS, strict=True):
+            draw_elements(axes, tables["contrast_errors"], "beta2", f"{norm}_relative")
+            axes.set_title(ERROR_LABELS[norm])
+
+
+def _draw_expected_rate(axes: Axes, solves: pd.DataFrame, norm: str) -> None:
+    draw_slope(axes, solves["h"], solves[norm], _SLOPES[norm], factor=0.7)
+
+
+def _with_stable_elements(tables: Tables, name: str, labels: list[str]) -> pd.DataFrame:
+    """Return a table of errors, after the solves of Elements 1 and 2 that match it in `labels`."""
+    paper = _matching_solves(tables["errors"], tables[name], labels)
+    return pd.concat([paper[paper["element"] != NO_BUBBLE], tables[name]])
+
+
+def _matching_solves(errors: pd.DataFrame, wanted: pd.DataFrame, labels: list[str]) -> pd.DataFrame:
+    """Return the rows of `errors` that agree in `labels` with some row of `wanted`."""
+    return errors.merge(wanted[labels].drop_duplicates())
 
 
 _FIGURES: dict[str, Callable[[Tables, Path], None]] = {
     "summary": _draw_summary,
-    "infsup": lambda tables, stem: draw_infsup(tables["infsup"], stem),
+    "infsup": _draw_infsup,
     "continuous": _draw_continuous,
     "gauss": _draw_gauss,
     "gauss_continuous": _draw_gauss_continuous,
@@ -155,9 +217,3 @@ _FIGURES: dict[str, Callable[[Tables, Path], None]] = {
     "nitsche": _draw_nitsche,
     "contrast": _draw_contrast,
 }
-
-
-def draw_experiments(names: Sequence[str], table_paths: Sequence[PathLike], folder: Path) -> None:
-    tables = {Path(path).stem: read_table(path) for path in table_paths}
-    for name in names:
-        _FIGURES[name](tables, folder / name)

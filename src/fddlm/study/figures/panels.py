@@ -1,4 +1,7 @@
-"""Grids of logarithmic panels, in which an element always has one colour and marker."""
+"""Arrays of logarithmic panels that compare elements, each always in one colour and marker.
+
+Start at `log_panels`, and fill its panels with `draw_elements`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -9,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fddlm.study.experiments.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE
 from fddlm.study.figures.style import (
     BLUE,
     GREEN,
@@ -16,60 +20,69 @@ from fddlm.study.figures.style import (
     PURPLE,
     TEXT_WIDTH,
     VERMILION,
-    figure_at,
+    allow_empty_log_axis,
+    explain_hollow_markers,
     legend_below,
-    log_axes,
+    saved_figure,
+    use_log_axes,
 )
-from fddlm.study.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE
+from fddlm.study.tables.convergence import is_unstable
+from fddlm.study.tables.formatting import element_title
 
-NORM_LABELS = {"u_h1": r"$|u-u_h|_1$", "u_l2": r"$\Vert u-u_h\Vert_0$"}
-_LOOKS = {
-    ELEMENT_1: (BLUE, "o", "Element 1"),
-    ELEMENT_2: (VERMILION, "s", "Element 2"),
-    NO_BUBBLE: (GREEN, "^", NO_BUBBLE),
-    CONTINUOUS: (ORANGE, "v", CONTINUOUS),
-    CONTINUOUS_H1: (PURPLE, "D", CONTINUOUS_H1),
-    "Q1-Q1-Nitsche": (GREEN, "v", "Q1-Q1-Nitsche"),
-    "Q2-Q2-Nitsche": (PURPLE, "D", "Q2-Q2-Nitsche"),
+# Elements that share a colour never meet in one figure.
+_ELEMENT_STYLES = {
+    ELEMENT_1: {"color": BLUE, "marker": "o"},
+    ELEMENT_2: {"color": VERMILION, "marker": "s"},
+    NO_BUBBLE: {"color": GREEN, "marker": "^"},
+    CONTINUOUS: {"color": ORANGE, "marker": "v"},
+    CONTINUOUS_H1: {"color": PURPLE, "marker": "D"},
+    "Q1-Q1-Nitsche": {"color": GREEN, "marker": "v"},
+    "Q2-Q2-Nitsche": {"color": PURPLE, "marker": "D"},
 }
 
 
-def look(element: str) -> dict[str, Any]:
-    return dict(zip(("color", "marker", "label"), _LOOKS[element], strict=True))
-
-
-def draw_curve(axes: Axes, x: str, y: str, series: pd.DataFrame, style: Mapping[str, Any]) -> None:
-    """Solves past the stability limit are hollow."""
-    series = series.sort_values(x)
-    axes.plot(series[x].astype(float), series[y], **style)
-    if len(past := series[series["stable"].eq(False)]):
-        hollow = {"label": None, "ls": "none", "mfc": "white"}
-        axes.plot(past[x].astype(float), past[y], **{**style, **hollow})
-        axes.plot([], [], "o", color="0.25", mfc="white", label="past the stability limit")
-
-
-def draw_elements(axes: Axes, x: str, y: str, errors: pd.DataFrame) -> None:
-    for element, series in errors.groupby("element", sort=False):
-        draw_curve(axes, x, y, series, look(element))
-
-
 @contextmanager
-def panels(
-    stem: Path, row_labels: Sequence[str], columns: int, x_label: str, share: Any = "row"
+def log_panels(
+    stem: Path, row_labels: Sequence[str], columns: int, x_label: str
 ) -> Iterator[np.ndarray]:
-    """The axes by row and column. Labels, scales and the legend are added afterwards."""
+    """Yield the axes of a figure by (row, column). The panels of a row share their y axis.
+
+    The scales, the labels and the legend are added when the block ends, and the figure is saved.
+    """
     rows = len(row_labels)
-    with figure_at(stem, min(TEXT_WIDTH, 2.6 + 1.4 * columns), 1 + 1.7 * rows) as figure:
-        grid = figure.subplots(rows, columns, sharex=True, sharey=share, squeeze=False)
-        yield grid
-        for axes in grid.flat:
-            if not any(
-                other.dataLim.y1 > 0 for other in axes.get_shared_y_axes().get_siblings(axes)
-            ):
-                axes.set_ylim(0.1, 1)  # nothing to show on a logarithmic axis
+    width = min(TEXT_WIDTH, 2.6 + 1.4 * columns)
+    with saved_figure(stem, width, height=1 + 1.7 * rows) as figure:
+        panels = figure.subplots(rows, columns, sharex=True, sharey="row", squeeze=False)
+        yield panels
+        # The axes are shared, so all need their scales before any can choose its ticks.
+        for axes in panels.flat:
+            allow_empty_log_axis(axes)
             axes.set(xscale="log", yscale="log")
-        for axes in grid.flat:
-            log_axes(axes, x_label if axes in grid[-1] else "")
-        for axes, label in zip(grid[:, 0], row_labels, strict=True):
+        for axes in panels.flat:
+            is_in_last_row = axes in panels[-1]
+            use_log_axes(axes, x_label if is_in_last_row else "")
+        for axes, label in zip(panels[:, 0], row_labels, strict=True):
             axes.set_ylabel(label)
-        legend_below(figure, 4 if columns > 2 else 3)
+        legend_below(figure, most_columns=4 if columns > 2 else 3)
+
+
+def element_style(element: str) -> dict[str, Any]:
+    """Return the keywords of `Axes.plot` for an element's curve."""
+    return _ELEMENT_STYLES[element] | {"label": element_title(element)}
+
+
+def draw_elements(axes: Axes, errors: pd.DataFrame, x: str, y: str) -> None:
+    """Draw the column `y` against the column `x`, with a curve for each element."""
+    for element, solves in errors.groupby("element", sort=False):
+        draw_curve(axes, solves, x, y, element_style(element))
+
+
+def draw_curve(axes: Axes, solves: pd.DataFrame, x: str, y: str, style: Mapping[str, Any]) -> None:
+    """Draw the column `y` against the column `x`, with hollow markers for unstable solves."""
+    solves = solves.sort_values(x)
+    axes.plot(solves[x].astype(float), solves[y], **style)
+    unstable = solves[is_unstable(solves)]
+    if len(unstable) > 0:
+        hollow_style = {**style, "label": None, "linestyle": "none", "mfc": "white"}
+        axes.plot(unstable[x].astype(float), unstable[y], **hollow_style)
+        explain_hollow_markers(axes)
