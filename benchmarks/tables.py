@@ -1,5 +1,11 @@
-"""Markdown tables."""
+"""The Markdown tables that the benchmarks return, and the folder that they are written to."""
+
+from pathlib import Path
+
+RESULTS = Path("results/bench")
 
 
 def table(head: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in (head, ["---"] * len(head), *rows))
+    """Return a Markdown table with these headings and rows of cells."""
+    rule = ["---"] * len(head)
+    return "\n".join("| " + " | ".join(cells) + " |" for cells in (head, rule, *rows))
