@@ -1,4 +1,4 @@
-"""Fail unless two folders hold the same tables."""
+"""Fail unless two folders hold the same tables: python compare_tables.py LOCAL CLUSTER."""
 
 import sys
 from pathlib import Path

@@ -16,9 +16,10 @@ import pandas as pd
 import pytest
 
 import fddlm
-from fddlm.study import sources
+from fddlm.study.jobs import source_hashes
 
 SMOKE = ["--configfile", "config/smoke.yaml"]
+# The first columns of each table, which are a stored format.
 COLUMNS = {
     "errors": "example element case ratio level h h2 unknowns u_l2 u_h1 u2_l2 u2_h1 status",
     "rates": "example element case ratio u_l2 u_h1 u2_l2 u2_h1",
@@ -32,7 +33,7 @@ COLUMNS = {
     "adaptive_rates": "example element case refinement steps unknowns u_h1 rate",
     "adaptive_contrasts": "element contrast steps unknowns u_h1 rate least_effectivity",
 }
-# Verdict, checks passed and checks made. The first twelve are those of release 0.1.0.
+# For each claim of the smoke study: the verdict, the checks passed and the checks made.
 VERDICTS = [
     ("partly", 2, 4),
     ("reproduced", 2, 2),
@@ -62,7 +63,7 @@ def command(*arguments):
 
 
 def snakemake(folder, *arguments, succeeds=True):
-    """Each job leaves a record of its imports in the folder `imports`."""
+    """Run Snakemake and return its output. Each job leaves a record of its imports in `imports`."""
     path = os.pathsep.join(filter(None, [str(OBSERVER), os.getenv("PYTHONPATH")]))
     run = subprocess.run(
         command(*arguments),
@@ -76,12 +77,14 @@ def snakemake(folder, *arguments, succeeds=True):
 
 
 def planned(folder, *arguments):
+    """Count the jobs that a run would start, by rule."""
     output = snakemake(folder, "--dry-run", *arguments, *SMOKE)
     return collections.Counter(re.findall(r"(?m)^(?:local)?rule (\w+):", output))
 
 
 @pytest.fixture(scope="module")
 def done(root, tmp_path_factory):
+    """Return a copy of the checkout in which the smoke study has run. Tests must not edit it."""
     folder = tmp_path_factory.mktemp("study")
     for name in ("workflow", "config", "envs", "profiles", "src", "examples"):
         shutil.copytree(root / name, folder / name)
@@ -92,6 +95,7 @@ def done(root, tmp_path_factory):
 
 @pytest.fixture
 def study(done, tmp_path):
+    """Return a copy of the finished study that a test may edit."""
     return shutil.copytree(done, tmp_path / "study")
 
 
@@ -118,8 +122,8 @@ def test_tables_figures_and_report(done):
     assert page.count('src="data:image/png') == page.count("src=") == len(pictures) >= 38
     assert page.index("main results hold") < page.index("we disagree") < page.index("<img")
     assert "<q>" not in page
-    ruled = pd.read_csv(done / "results/tables/gauss_rates.csv")
-    assert set(ruled["element"]) == {"Q1-Q1B-P0", "Q1-Q1-Q1", "Q1-Q1-Q1-H1"}
+    with_rules = pd.read_csv(done / "results/tables/gauss_rates.csv")
+    assert set(with_rules["element"]) == {"Q1-Q1B-P0", "Q1-Q1-Q1", "Q1-Q1-Q1-H1"}
     assert f"numpy {np.__version__}," in page
     assert all(log.stat().st_size for log in (done / "results/logs").rglob("*.log"))
     assert "on 1 thread(s)" in (done / "results/logs/tables.log").read_text()
@@ -134,43 +138,54 @@ def test_the_first_job_runs_alone_and_compiles_for_all(done):
 
 
 def unhashed_imports(folder, root):
-    """By rule, the files that its jobs imported and that their hash leaves out."""
-    package, pins = Path(fddlm.__file__).parent, root / "envs/requirements.txt"
-    stages = {}
+    """Return, by rule, the files that its jobs imported and that their hash leaves out."""
+    package = Path(fddlm.__file__).parent
+    pins = root / "envs/requirements.txt"
+    files_by_hash = {}
     for path in (package / "study").rglob("*.py"):
         module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
-        files = {own.relative_to(package).as_posix() for own in sources.source_files(module)}
-        stages[sources.software_hash(module, pins)] = files
-    found = collections.defaultdict(set)
+        hashed = source_hashes.source_files(module)
+        names = {file.relative_to(package).as_posix() for file in hashed}
+        files_by_hash[source_hashes.software_hash(module, pins)] = names
+    unhashed = collections.defaultdict(set)
     for record in (folder / "imports").iterdir():
         *imports, job = map(json.loads, record.read_text().splitlines())
         if job["rule"] != "compile_kernels":  # which computes nothing that is kept
-            found[job["rule"]] |= imported_by(imports, job["loaded"]) - stages[job["code"]]
-    return found
+            imported = imported_by(imports, job["loaded"])
+            unhashed[job["rule"]] |= imported - files_by_hash[job["code"]]
+    return unhashed
 
 
 def imported_by(imports, loaded):
-    """All files but those that only `fddlm/__init__.py` asked for, to gather the public names."""
+    """Return the files that a job loaded, but for those that only `fddlm/__init__.py` asked for.
+
+    `imports` has the pairs (importing file, imported file), with None for the job's script.
+    """
+
+    def imports_of(importers):
+        return {imported for importer, imported in imports if importer in importers}
 
     def reached(start):
-        files = set(start)
-        while new := {to for by, to in imports if by in files and by != "__init__.py"} - files:
+        files = set()
+        new = start
+        while new:
             files |= new
+            new = imports_of(new - {"__init__.py"}) - files
         folders = {folder for file in files for folder in Path(file).parents}
         return files | {(folder / "__init__.py").as_posix() for folder in folders}
 
-    public = reached(to for by, to in imports if by == "__init__.py")
-    own = reached(to for by, to in imports if by is None)
-    assert "study/jobs.py" in own
-    return own | (set(loaded) - public)
+    for_public_names = reached(imports_of({"__init__.py"}))
+    for_the_script = reached(imports_of({None}))
+    assert "study/jobs/start.py" in for_the_script
+    return for_the_script | (set(loaded) - for_public_names)
 
 
 def test_every_module_that_a_job_imports_is_in_its_hash(done, root):
-    found = unhashed_imports(done, root)
+    unhashed = unhashed_imports(done, root)
     rules = "".join(path.read_text() for path in (root / "workflow/rules").iterdir())
-    unobserved = set(re.findall(r"rule (\w+):", rules)) - set(found)
-    assert unobserved == {"compile_kernels", "plot_problem"}  # the last is with own problems
-    assert {rule: files for rule, files in found.items() if files} == {}
+    unobserved = set(re.findall(r"rule (\w+):", rules)) - set(unhashed)
+    assert unobserved == {"compile_kernels", "plot_problem"}  # the last needs a user's problem
+    assert {rule: files for rule, files in unhashed.items() if files} == {}
 
 
 def test_a_second_run_does_nothing(done):
@@ -192,6 +207,7 @@ def test_snakemakes_own_report(done):
     ("edited", "rerun", "untouched"),
     [
         ("src/fddlm/study/figures/style.py", {"plot_example": 2}, {"solve", "errors", "tables"}),
+        ("src/fddlm/study/claims/criteria.py", {"claims": 1}, {"solve", "errors", "tables"}),
         ("src/fddlm/analysis/marking.py", {"adaptive": 2}, {"solve", "errors"}),
         (
             "src/fddlm/solvers/saddle_point/condensation.py",
@@ -276,7 +292,7 @@ def test_a_killed_run_is_finished_by_the_next(study):
     assert (study / target).read_text().count('"ok"') == 9
 
 
-def test_own_problems_reach_the_report_with_their_names_as_text(study, root):
+def test_user_problems_reach_the_report_with_their_names_as_text(study, root):
     name = r"=1+1 β₂ ../../<script>a</script> $\input{x}$ 5%"
     (study / "own one.yaml").write_text(
         f"name: '{name}'\nbox: {{lower: [0, 0], upper: [2, 1], cells: [20, 10]}}\nbeta: 1\nf: 1\n"
@@ -298,6 +314,7 @@ def test_own_problems_reach_the_report_with_their_names_as_text(study, root):
     assert "distances from a finer solve" in page
     assert r"\input" not in (study / "results/tables/errors.tex").read_text()
     errors = pd.read_csv(study / "results/tables/errors.csv")
-    own = errors[errors["case"] == 0]
-    assert own.groupby("reference")["u_h1"].count().to_dict() == {"exact": 2, "finer solve": 3}
-    assert f"'{name}" in set(own["example"])
+    user_solves = errors[errors["case"] == 0]
+    counts = user_solves.groupby("reference")["u_h1"].count().to_dict()
+    assert counts == {"exact": 2, "finer solve": 3}
+    assert f"'{name}" in set(user_solves["example"])

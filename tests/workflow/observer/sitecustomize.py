@@ -11,12 +11,14 @@ import json
 import os
 import sys
 
-_import, _seen = builtins.__import__, set()
+_import = builtins.__import__
+_recorded = set()
 
 
 def _in_package(path):
-    _, found, rest = (path or "").rpartition("/src/fddlm/")
-    return rest if found else None
+    """Return a file's path within the package, or None if it lies outside."""
+    _, separator, rest = (path or "").rpartition("/src/fddlm/")
+    return rest if separator else None
 
 
 def _write(entry):
@@ -25,24 +27,26 @@ def _write(entry):
 
 
 def _note(importer, path):
-    if (edge := (importer, _in_package(path))) not in _seen and edge[1]:
-        _seen.add(edge)
-        _write(edge)
+    imported = _in_package(path)
+    if imported and (importer, imported) not in _recorded:
+        _recorded.add((importer, imported))
+        _write((importer, imported))
 
 
 def _observed_import(name, globals=None, locals=None, fromlist=(), level=0):
     module = _import(name, globals, locals, fromlist, level)
     if name.startswith("fddlm"):
         importer = _in_package((globals or {}).get("__file__"))
-        for own in (name, *(f"{name}.{member}" for member in fromlist or ())):
-            _note(importer, getattr(sys.modules.get(own), "__file__", None))
+        members = [f"{name}.{member}" for member in fromlist or ()]  # which may be modules
+        for candidate in (name, *members):
+            _note(importer, getattr(sys.modules.get(candidate), "__file__", None))
     return module
 
 
 def _finish(script):
     job = script["snakemake"]
-    modules = [own for name, own in sys.modules.items() if name.startswith("fddlm")]
-    files = (_in_package(own.__file__) for own in modules)
+    modules = [module for name, module in sys.modules.items() if name.startswith("fddlm")]
+    files = (_in_package(module.__file__) for module in modules)
     _write({"rule": job.rule, "code": job.params.get("code"), "loaded": list(filter(None, files))})
 
 

@@ -1,17 +1,19 @@
+"""The check of the config: it restores numbers, and names each fault."""
+
 import pytest
 import yaml
 
 from fddlm import InputError
 
 
-def test_every_shipped_config_is_valid(check, root):
+def test_every_shipped_config_is_valid(checked, root):
     for path in (root / "config").glob("*.yaml"):
-        assert len(check(yaml.safe_load(path.read_text()), [path])["grids"]) >= 3
+        assert len(checked(yaml.safe_load(path.read_text()), [path])["grids"]) >= 3
 
 
-def test_numbers_that_yaml_reads_as_text(check):
-    config = check({"coefficients": {"2": {"beta2": "1e4"}}, "ratios": ["1.0", "5e-1"]})
-    assert config == check({"ratios": [0.5, 1]})
+def test_numbers_that_yaml_reads_as_text(checked):
+    config = checked({"coefficients": {"2": {"beta2": "1e4"}}, "ratios": ["1.0", "5e-1"]})
+    assert config == checked({"ratios": [0.5, 1]})
 
 
 @pytest.mark.parametrize(
@@ -27,12 +29,12 @@ def test_numbers_that_yaml_reads_as_text(check):
         ({"coefficients": {1: {"beta": float("nan"), "beta2": 1}}}, "finite"),
     ],
 )
-def test_faults_are_named(check, changes, message):
+def test_faults_are_named(checked, changes, message):
     with pytest.raises(InputError, match=message):
-        check(changes)
+        checked(changes)
 
 
-def test_a_repeated_key_is_refused(check, tmp_path):
+def test_a_repeated_key_is_refused(checked, tmp_path):
     (tmp_path / "c.yaml").write_text("ratios: [1]\nratios: [2]\n")
     with pytest.raises(InputError, match="line 2 repeats"):
-        check({}, [tmp_path / "c.yaml"])
+        checked({}, [tmp_path / "c.yaml"])
