@@ -46,7 +46,7 @@ def test_every_imported_package_is_declared(root):
     def names(requirements):
         return {re.match(r"[\w-]+", line)[0].replace("pyyaml", "yaml") for line in requirements}
 
-    library = names(project["dependencies"]) | {"fddlm", "PIL", "mpl_toolkits"}
+    library = names(project["dependencies"]) | {"fddlm", "mpl_toolkits"}
     study = library | names(project["optional-dependencies"]["pipeline"])
     for path in (root / "src").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_bytes())))

@@ -1,3 +1,5 @@
+"""The subcommands `init`, `solve` and `converge`: their files, messages and exit codes."""
+
 import json
 import shutil
 
@@ -64,7 +66,7 @@ def test_other_spellings_give_the_same_result(run, tmp_path, text, encoding):
     assert summary(tmp_path)["integral_u"] == pytest.approx(0.540030, abs=1e-5)
 
 
-SECOND = "probes: [[0, 0]]"
+PROBES = "probes: [[0, 0]]"  # the last line, which a second inclusion can replace
 
 
 @pytest.mark.parametrize(
@@ -89,9 +91,9 @@ SECOND = "probes: [[0, 0]]"
         ("disk.msh", "absent.msh", "absent.msh: cannot be read"),
         ("  - mesh", "\t- mesh", "tab"),
         ("cells: 16}", "cells: 16", "not valid YAML"),
-        (SECOND, "  - {shape: disk, center: [0.4, 0], radius: 0.3, beta2: 2}", "overlap"),
-        (SECOND, "  - {shape: disk, center: [0, 0], beta2: 2}", "'radius' is missing"),
-        (SECOND, "  - {shape: polygon, vertices: [[0,0],[1,1],[1,0],[0,1]], beta2: 2}", "cross"),
+        (PROBES, "  - {shape: disk, center: [0.4, 0], radius: 0.3, beta2: 2}", "overlap"),
+        (PROBES, "  - {shape: disk, center: [0, 0], beta2: 2}", "'radius' is missing"),
+        (PROBES, "  - {shape: polygon, vertices: [[0,0],[1,1],[1,0],[0,1]], beta2: 2}", "cross"),
         (PROBLEM, "", "is empty"),
         (PROBLEM, "[1, 2]", "key: value"),
     ],
@@ -106,7 +108,7 @@ def test_bad_input_gets_one_line_and_changes_nothing(run, tmp_path, old, new, me
     assert [p.read_text() for p in (tmp_path / "p-results").iterdir()] == ["1"]
 
 
-def test_a_doubtful_result_is_flagged(run, tmp_path):
+def test_an_unstable_result_gives_a_warning(run, tmp_path):
     code, _, err = run(PROBLEM.replace("beta2: 10", "beta2: 0.01") + "element: Q1-Q1B-P0\n")
     assert code == 0
     assert "warning: with beta2 < beta" in err
@@ -122,7 +124,7 @@ def test_converge(run, tmp_path):
 
 def test_init_writes_a_file_that_solves_and_never_overwrites(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(terminal, "_INTERVAL", 0.01)
+    monkeypatch.setattr(terminal, "_PROGRESS_PROBESS", 0.01)
     assert [main(["init"]), main(["solve", "problem.yaml"]), main(["init"])] == [0, 0, 2]
     assert "s] writing" in capsys.readouterr().err
 

@@ -24,16 +24,16 @@ def chip_top(k):
     return particular + forced[0] - free[0] * forced[1] / free[1]
 
 
-def test_chip(desk, gallery):
-    summary, heat = desk.solved(gallery / "chip.yaml"), 1e8 * 0.0019
+def test_chip(cli, gallery):
+    summary, heat = cli.solved(gallery / "chip.yaml"), 1e8 * 0.0019
     mean = 20 + heat * (1 / 2e4 + 0.008 / 200 + 0.0001 / 3 + 1e-5 + 0.0019 / 300)
     expected = [mean + chip_top(np.pi / 0.02), mean]
     assert [probe["u"] for probe in summary["probes"]] == pytest.approx(expected, abs=1e-4)
     assert summary["fluxes"]["bottom"] == pytest.approx(-0.02 * heat)
 
 
-def test_fibres(desk, gallery):
-    result = desk.solved(gallery / "fibres.yaml", command="homogenize")
+def test_fibres(cli, gallery):
+    result = cli.solved(gallery / "fibres.yaml", command="homogenize")
     by_boundary_integrals = [[2.3455959, 0.0715504], [0.0715504, 2.4501798]]
     error = abs(np.array(result["tensor"]) - by_boundary_integrals).max()
     assert error < 1e-3
@@ -41,22 +41,22 @@ def test_fibres(desk, gallery):
     assert result["fraction"] == pytest.approx(20 * np.pi * 0.08**2)
 
 
-def test_pores_obey_kellers_duality(desk, gallery):
-    code = desk.run(gallery / "porous.yaml", "inclusions[0].beta2=0,1e8", command="homogenize")
-    assert (code, desk.err) == (0, "")
-    xx, xy, yy = (desk.column("sweep.csv", entry) for entry in ("xx", "xy", "yy"))
+def test_pores_obey_kellers_duality(cli, gallery):
+    code = cli.run(gallery / "porous.yaml", "inclusions[0].beta2=0,1e8", command="homogenize")
+    assert (code, cli.err) == (0, "")
+    xx, xy, yy = (cli.column("sweep.csv", entry) for entry in ("xx", "xy", "yy"))
     pores, metal = np.array([[xx, xy], [xy, yy]]).transpose(2, 0, 1)
     gap = abs(pores - metal / np.linalg.det(metal)).max()
-    estimate = np.dot(desk.column("sweep.csv", "error"), [1, 1 / np.linalg.det(metal)])
+    estimate = np.dot(cli.column("sweep.csv", "error"), [1, 1 / np.linalg.det(metal)])
     assert gap < estimate < 0.01 * pores[0, 0]
 
 
-def test_coated_balls(desk, gallery):
-    result = desk.solved(gallery / "coated_balls.yaml", command="homogenize")
+def test_coated_balls(cli, gallery):
+    result = cli.solved(gallery / "coated_balls.yaml", command="homogenize")
 
-    def maxwell(host, inner, fraction):
-        strength = fraction * (inner - host) / (inner + 2 * host)
-        return host * (1 + 2 * strength) / (1 - strength)
+    def maxwell(matrix, inner, fraction):
+        strength = fraction * (inner - matrix) / (inner + 2 * matrix)
+        return matrix * (1 + 2 * strength) / (1 - strength)
 
     # Rayleigh's next term is below 1e-5 at this fraction.
     expected = maxwell(1, maxwell(0.5, 20, 0.8**3), 4 / 3 * np.pi * 0.3**3)
@@ -65,9 +65,9 @@ def test_coated_balls(desk, gallery):
     assert result["fractions"] == pytest.approx(4 / 3 * np.pi * np.diff([0, 0.24**3, 0.3**3])[::-1])
 
 
-def test_crack(desk, gallery):
-    desk.solved(gallery / "crack.yaml")
-    x, u = (np.array(desk.column("lines.csv", name)) for name in "xu")
+def test_crack(cli, gallery):
+    cli.solved(gallery / "crack.yaml")
+    x, u = (np.array(cli.column("lines.csv", name)) for name in "xu")
     assert x[np.isnan(u)] == pytest.approx([0])
     np.testing.assert_allclose(u[x != 0], (np.sign(x) * np.hypot(x, 0.5))[x != 0], atol=5e-3)
 
@@ -84,9 +84,9 @@ def bar_in_endless_copper(time, terms=24):
     return 850 - 0.4 / time * (weights * np.exp(s * time) * drop).real.sum()
 
 
-def test_quench(desk, gallery):
-    desk.solved(gallery / "quench.yaml")
-    axis = desk.column("history.csv", "probe_0")
+def test_quench(cli, gallery):
+    cli.solved(gallery / "quench.yaml")
+    axis = cli.column("history.csv", "probe_0")
     assert axis[1:3] == pytest.approx([bar_in_endless_copper(t) for t in (1, 2)], abs=0.3)
     steel, copper = 3.8e6 * np.pi * 0.01**2, 3.4e6 * (0.06**2 - np.pi * 0.01**2)
     assert axis[-1] == pytest.approx((850 * steel + 20 * copper) / (steel + copper), abs=0.02)

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-# Along x, with a layer from 0.3 to 0.6.
-WALL = """\
+# A slab along x, with a layer from 0.3 to 0.6.
+SLAB = """\
 box: {lower: [0, 0], upper: [1, 1], cells: 4}
 beta: 1
 dirichlet: {left: 0, right: 1}
@@ -41,33 +41,33 @@ COOLED = "dirichlet={left: 0}"
         ([*SOLID, "beta=[[7, 0, 0], [0, 1, z/2], [0, z/2, 1]]"], 5),
     ],
 )
-def test_the_flux_through_a_wall(desk, settings, flux):
-    assert desk.solved(WALL, *settings)["fluxes"]["right"] == pytest.approx(flux, rel=1e-6)
+def test_the_flux_through_a_slab(cli, settings, flux):
+    assert cli.solved(SLAB, *settings)["fluxes"]["right"] == pytest.approx(flux, rel=1e-6)
 
 
 @pytest.mark.parametrize("word", ["inf", ".inf", "Infinity", "∞"])
-def test_an_infinite_resistance(desk, word):
+def test_an_infinite_resistance(cli, word):
     air_on_the_layer = "robin.top=[0.3 < x < 0.6, 7]"
-    summary = desk.solved(WALL, f"inclusions[0].resistance={word}", air_on_the_layer)
+    summary = cli.solved(SLAB, f"inclusions[0].resistance={word}", air_on_the_layer)
     assert summary["probes"][0]["u"] == pytest.approx(7)
     assert summary["fluxes"]["right"] == pytest.approx(0, abs=1e-7)
 
 
-def test_a_probe_in_a_void_is_null(desk):
-    inside, outside = desk.solved(WALL, "inclusions[0].beta2=0")["probes"]
+def test_a_probe_in_a_void_is_null(cli):
+    inside, outside = cli.solved(SLAB, "inclusions[0].beta2=0")["probes"]
     assert (inside["u"], inside["gradient"], inside["flux"]) == (None, [None] * 2, [0, 0])
-    assert (outside["u"], "in a void" in desk.out) == (pytest.approx(1), True)
+    assert (outside["u"], "in a void" in cli.out) == (pytest.approx(1), True)
 
 
-def test_values_along_a_line(desk):
-    desk.solved(WALL + "lines: {axis: {from: [0, 0.5], to: [1, 0.5], points: 12}}")
+def test_values_along_a_line(cli):
+    cli.solved(SLAB + "lines: {axis: {from: [0, 0.5], to: [1, 0.5], points: 12}}")
     x = np.linspace(0, 1, 12)
-    assert desk.column("lines.csv", "distance") == pytest.approx(x)
-    assert desk.column("lines.csv", "u") == pytest.approx(
+    assert cli.column("lines.csv", "distance") == pytest.approx(x)
+    assert cli.column("lines.csv", "u") == pytest.approx(
         np.interp(x, [0, 0.3, 0.6, 1], [0, 0.375, 0.5, 1])
     )
-    assert desk.column("lines.csv", "flux_x") == pytest.approx([1.25] * 12)
-    assert (desk.results / "lines.png").exists()
+    assert cli.column("lines.csv", "flux_x") == pytest.approx([1.25] * 12)
+    assert (cli.results / "lines.png").exists()
 
 
 @pytest.mark.parametrize(
@@ -92,23 +92,50 @@ def test_values_along_a_line(desk):
         (["lines.a={from: [0, 0], to: [0, 0]}"], "its ends are one point"),
     ],
 )
-def test_refusals(desk, settings, message):
-    assert message in desk.refusal(WALL, *settings)
+def test_refusals(cli, settings, message):
+    assert message in cli.refusal(SLAB, *settings)
 
 
-def test_a_property_of_inclusions_at_the_top(desk):
-    assert "line 8: resistance: belongs to an inclusion" in desk.refusal(WALL + "resistance: 1")
+TWO_INCLUSIONS = SLAB.replace(
+    "probes:", "  - {shape: rectangle, lower: [0.7, 0.4], upper: [0.9, 0.6], beta2: 5}\nprobes:"
+)
+NESTED = ["inclusions[1].lower=[0.4, 0.4]", "inclusions[1].upper=[0.5, 0.6]"]
+SECOND = "1 is at line 6: inclusions[1])"
+BOTH = f"0 is at line 5: inclusions[0]; {SECOND}"
+
+
+@pytest.mark.parametrize(
+    ("settings", "locations"),
+    [
+        (["inclusions[1].beta2=-x"], SECOND),
+        (["inclusions[1].beta2=-x", "element=Q1-Q1B-P0"], SECOND),
+        (["inclusions[1].beta2=[[1, x], [0, 1]]"], SECOND),
+        (["inclusions[1].f2=log(-x)"], SECOND),
+        (["inclusions[1].interface_source=log(-x)"], SECOND),
+        (["inclusions[1].capacity2=-x", "times=1", "initial=0"], SECOND),
+        (["inclusions[1].upper[0]=2"], SECOND),
+        (["inclusions[1]={shape: ball, center: [0, 0, 0], radius: 1, beta2: 1}"], "1 is at line 4"),
+        (["inclusions[1].lower[0]=0.5"], BOTH),
+        ([*NESTED, "element=Q1-Q1B-P0"], BOTH),
+    ],
+)
+def test_an_error_about_inclusions_gives_their_lines(cli, settings, locations):
+    assert f"(inclusion {locations}" in cli.refusal(TWO_INCLUSIONS, *settings)
+
+
+def test_a_property_of_inclusions_at_the_top(cli):
+    assert "line 8: resistance: belongs to an inclusion" in cli.refusal(SLAB + "resistance: 1")
 
 
 @pytest.mark.parametrize(
     "name", ["step", "times", "initial", "robin", "lines", "line", "capacity", "resistance"]
 )
-def test_names_that_release_one_left_to_its_users(desk, name):
-    text = f"{name}: &k 3\ndefinitions: {{t: 1, inf: 1}}\n" + WALL.replace("beta2: 3", "beta2: *k")
-    summary = desk.solved(text.replace("right: 1", "right: t*inf"))
+def test_names_that_release_one_left_to_its_users(cli, name):
+    text = f"{name}: &k 3\ndefinitions: {{t: 1, inf: 1}}\n" + SLAB.replace("beta2: 3", "beta2: *k")
+    summary = cli.solved(text.replace("right: 1", "right: t*inf"))
     assert summary["fluxes"]["right"] == pytest.approx(1.25)
 
 
-def test_an_alias_as_the_value_of_a_new_key(desk):
-    text = "air: &air {right: [5, 2]}\nrobin: *air\n" + WALL
-    assert desk.solved(text, COOLED)["fluxes"]["right"] == pytest.approx(2)
+def test_an_alias_as_the_value_of_a_new_key(cli):
+    text = "air: &air {right: [5, 2]}\nrobin: *air\n" + SLAB
+    assert cli.solved(text, COOLED)["fluxes"]["right"] == pytest.approx(2)

@@ -1,25 +1,29 @@
-"""What `fddlm homogenize` computes and reports."""
+"""What `fddlm homogenize` computes and reports: the effective tensor of a periodic composite.
+
+`homogenized` runs the library's homogenization on a problem file. `composite_summary` makes the
+content of homogenized.json (docs/formats.md), from which a sweep's row and the terminal's lines are
+taken.
+"""
 
 import itertools
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fddlm.analysis.adaptivity import MAX_UNKNOWNS
 from fddlm.analysis.composites.homogenization import Homogenized, homogenize_within
 from fddlm.base.exceptions import InputError, warn
 from fddlm.base.progress import log
-from fddlm.cli.folder import scratch_in
+from fddlm.cli.output_folder import scratch_in
+from fddlm.cli.overflow import require_finite
 from fddlm.cli.summary import aligned
 from fddlm.cli.tables import Row
-from fddlm.cli.terminal import OVERFLOW
 from fddlm.mesh.grid import Grid
 from fddlm.problem.time_dependence import Timeline
 from fddlm.problem_file.reading import ProblemFile
 
 COMPOSITE_FILES = ("homogenized.json", "homogenized.png", "u_[xyz].vtu")
-_USED = (
+# The keys of a problem file that play a part. Any other is reported as not used.
+_USED_KEYS = (
     "version",
     "name",
     "definitions",
@@ -30,96 +34,112 @@ _USED = (
     "tolerance",
     "max_unknowns",
 )
-_BOUNDS = ("wiener", "hashin_shtrikman")
+_MATERIAL_DATA = {"beta", "beta2", "resistance"}  # all of a `Problem` that the tensor depends on
 
 
-def homogenized(stated: ProblemFile) -> Homogenized:
-    if not isinstance(stated.background, Grid):
-        raise InputError("a periodic cell is a `box`: give one in the place of `background`")
-    if Timeline(stated.problem, stated.background.dim).changing & {"beta", "beta2", "resistance"}:
-        raise InputError("a material depends on t, so the cell has no one tensor: take t out of it")
-    if stated.transient is not None:
-        warn("the effective tensor is that of the steady state: `times` is not used", UserWarning)
+def homogenized(problem_file: ProblemFile) -> Homogenized:
+    """Compute the effective tensor of the file's box as a periodic cell."""
+    _require_a_steady_cell(problem_file)
     log.info("meshing")
-    grid, meshes = stated.meshes()
+    grid, meshes = problem_file.meshes()
     assert isinstance(grid, Grid)
-    tolerance, budget = stated.tolerance, stated.max_unknowns
-    if tolerance is None and budget is not None:
-        tolerance = 0.0
+    tolerance = problem_file.tolerance
+    if tolerance is None and problem_file.max_unknowns is not None:
+        tolerance = 0.0  # so that the meshes are refined until the budget is used
+    budget = problem_file.max_unknowns or MAX_UNKNOWNS
     result = homogenize_within(
-        stated.problem, grid, meshes, stated.element, tolerance, budget or MAX_UNKNOWNS
+        problem_file.problem, grid, meshes, problem_file.element, tolerance, budget
     )
     log.info("estimating the error")
-    if not np.isfinite([*result.tensor.flat, result.error]).all():
-        raise InputError(OVERFLOW)
+    require_finite([*result.tensor.flat, result.error])
     return result
 
 
-def composite_summary(stated: ProblemFile, result: Homogenized) -> dict[str, Any]:
-    bounds = {name: getattr(result, name) for name in _BOUNDS}
+def _require_a_steady_cell(problem_file: ProblemFile) -> None:
+    """Refuse a file that has no single effective tensor, and warn that `times` is ignored."""
+    if not isinstance(problem_file.background, Grid):
+        raise InputError("a periodic cell is a `box`: give one in the place of `background`")
+    timeline = Timeline(problem_file.problem, problem_file.background.dim)
+    if timeline.changing & _MATERIAL_DATA:
+        raise InputError("a material depends on t, so the cell has no one tensor: take t out of it")
+    if problem_file.transient is not None:
+        warn("the effective tensor is that of the steady state: `times` is not used", UserWarning)
+
+
+def composite_summary(problem_file: ProblemFile, result: Homogenized) -> dict[str, Any]:
+    """Return the content of homogenized.json, but for the warnings and the `--set` options."""
+    hashin_shtrikman = result.hashin_shtrikman
     return {
         "format": "fddlm-homogenized",
         "version": 1,
-        "name": stated.name,
+        "name": problem_file.name,
         "element": result.solutions[0].element,
         "unknowns": result.solutions[0].unknowns,
-        "h": stated.background.h,
+        "h": problem_file.background.h,
         "tensor": result.tensor.tolist(),
         "error": result.error,
         "fraction": float(result.fractions.sum()),
         "fractions": result.fractions.tolist(),
-        **{name: pair and pair._asdict() for name, pair in bounds.items()},
-        "unused": [key for key in stated.keys if key not in _USED],
+        "wiener": result.wiener._asdict(),
+        "hashin_shtrikman": None if hashin_shtrikman is None else hashin_shtrikman._asdict(),
+        "unused": [key for key in problem_file.keys if key not in _USED_KEYS],
     }
 
 
 def composite_row(summary: dict[str, Any]) -> Row:
-    row = {key: summary[key] for key in ("element", "unknowns")}
-    for i, j in itertools.combinations_with_replacement(range(len(summary["tensor"])), 2):
-        row["xyz"[i] + "xyz"[j]] = summary["tensor"][i][j]
-    row |= {key: summary[key] for key in ("error", "fraction")}
-    for name, end in itertools.product(_BOUNDS, ("lower", "upper")):
-        row[f"{name}_{end}"] = summary[name] and summary[name][end]
+    """Return the row of sweep.csv for a summary, with the tensor's upper triangle as xx, xy, ..."""
+    tensor = summary["tensor"]
+    row = {"element": summary["element"], "unknowns": summary["unknowns"]}
+    for i, j in itertools.combinations_with_replacement(range(len(tensor)), 2):
+        row["xyz"[i] + "xyz"[j]] = tensor[i][j]
+    row["error"] = summary["error"]
+    row["fraction"] = summary["fraction"]
+    for name in ("wiener", "hashin_shtrikman"):
+        bounds = summary[name] or {}
+        row[f"{name}_lower"] = bounds.get("lower")
+        row[f"{name}_upper"] = bounds.get("upper")
     return row
 
 
 def composite_text(summary: dict[str, Any]) -> str:
-    def span(name: str) -> str:
-        return "from {lower:.6g} to {upper:.6g}".format(**summary[name])
-
-    tensor = ["".join(f"{value:< 15.7g}" for value in row).rstrip() for row in summary["tensor"]]
-    rows = [
-        ("unknowns", f"{summary['unknowns']:,} ({summary['element']})"),
-        *itertools.zip_longest(["tensor"], tensor, fillvalue=""),
-        ("error", f"about {summary['error']:.1e} at most in an entry"),
-        (
-            "inclusions",
-            f"{len(summary['fractions']):,}, with {summary['fraction']:.4%} of the cell",
-        ),
-        ("Wiener", span("wiener")),
-    ]
+    """Return the main figures of a summary, as lines for the terminal."""
+    rows = [("unknowns", f"{summary['unknowns']:,} ({summary['element']})")]
+    for index, tensor_row in enumerate(summary["tensor"]):
+        label = "tensor" if index == 0 else ""
+        rows.append((label, "".join(f"{value:< 15.7g}" for value in tensor_row).rstrip()))
+    rows.append(("error", f"about {summary['error']:.1e} at most in an entry"))
+    inclusion_count = len(summary["fractions"])
+    rows.append(("inclusions", f"{inclusion_count:,}, with {summary['fraction']:.4%} of the cell"))
+    rows.append(("Wiener", _range_text(summary["wiener"])))
     if summary["hashin_shtrikman"]:
-        rows.append(
-            ("Hashin-Shtrikman", f"{span('hashin_shtrikman')}, if the composite is isotropic")
-        )
+        bounds = _range_text(summary["hashin_shtrikman"])
+        rows.append(("Hashin-Shtrikman", f"{bounds}, if the composite is isotropic"))
     if summary["unused"]:
         rows.append(("not used", ", ".join(summary["unused"])))
     return aligned(rows)
 
 
-def write_fields(result: Homogenized, folder: Path) -> None:
-    from matplotlib.figure import Figure
+def _range_text(bounds: dict[str, float]) -> str:
+    return f"from {bounds['lower']:.6g} to {bounds['upper']:.6g}"
 
+
+def write_cell_solutions(result: Homogenized, folder: Path) -> None:
+    """Write the solution for a mean gradient along each axis as VTU, and a picture of two."""
     for axis, solution in zip("xyz", result.solutions, strict=False):
         with scratch_in(folder) as scratch:
-            solution.write_vtu(scratch)[0].replace(folder / f"u_{axis}.vtu")
+            u_path, _ = solution.write_vtu(scratch)
+            u_path.replace(folder / f"u_{axis}.vtu")
+    _write_picture(result, folder / "homogenized.png")
+
+
+def _write_picture(result: Homogenized, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from fddlm.results.picture import picture
+
     figure = Figure((11, 4.8), layout="constrained")
     # A picture in 3D is of a plane z = constant, which would show little of the third solution.
-    for index, axes in enumerate(figure.subplots(1, 2)):
-        result.solutions[index].plot(ax=axes)
-        _, _, plane = axes.get_title().partition("unknowns")
-        axis = "xy"[index]
-        axes.set_title(
-            f"gradient along {axis}: {axis * 2} = {result.tensor[index, index]:.6g}{plane}"
-        )
-    figure.savefig(folder / "homogenized.png", dpi=130, bbox_inches="tight")
+    for index, axis in enumerate("xy"):
+        title = f"gradient along {axis}: {axis}{axis} = {result.tensor[index, index]:.6g}"
+        picture(result.solutions[index], None, figure.add_subplot(1, 2, index + 1), title)
+    figure.savefig(path, dpi=130, bbox_inches="tight")

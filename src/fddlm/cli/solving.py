@@ -1,4 +1,4 @@
-"""From a problem file to its solutions: once, adaptively, or in time."""
+"""From a problem file to its solutions, by the library's `solve`, `adapt` or `evolve`."""
 
 import warnings
 from collections.abc import Iterator
@@ -12,56 +12,79 @@ from fddlm.methods.solve import solve
 from fddlm.problem_file.reading import ProblemFile
 from fddlm.results.solution import Solution
 
-Steps = list[dict[str, float]]
+AdaptiveSteps = list[dict[str, float]]  # the "unknowns" and the "estimate" of each step
 
 
-def _is_adaptive(stated: ProblemFile) -> bool:
-    return stated.tolerance is not None or stated.max_unknowns is not None
+def steady_solution(
+    problem_file: ProblemFile, show_steps: bool
+) -> tuple[Solution, AdaptiveSteps | None]:
+    """Solve a steady problem, and return the solution with the adaptive steps, if there are any.
 
-
-def steady_solution(stated: ProblemFile, show_steps: bool) -> tuple[Solution, Steps | None]:
+    With `show_steps`, each adaptive step prints a line as it finishes.
+    """
     log.info("meshing")
-    if _is_adaptive(stated):
-        return _adapted(stated, show_steps)
-    solution = solve(stated.problem, *stated.meshes(), stated.element, stated.solver)
+    if _is_adaptive(problem_file):
+        return _adaptive_solution(problem_file, show_steps)
+    background, immersed = problem_file.meshes()
+    solution = solve(
+        problem_file.problem, background, immersed, problem_file.element, problem_file.solver
+    )
     _warn_of_a_large_error(solution)
     return solution, None
 
 
-def _warn_of_a_large_error(solution: Solution) -> None:
-    """A warning that names the cause says more, so this one is for solutions that have none."""
-    if not solution.info.warnings and (text := large_error_warning(solution)):
-        warn(text, StabilityWarning)
-
-
-def transient_solutions(stated: ProblemFile) -> Iterator[Solution]:
-    transient = stated.transient
+def transient_solutions(problem_file: ProblemFile) -> Iterator[Solution]:
+    """Return an iterator over the solutions of a transient, one for each of its `times`."""
+    transient = problem_file.transient
     assert transient is not None
-    if _is_adaptive(stated):
+    if _is_adaptive(problem_file):
         raise InputError(
             "a transient keeps its meshes: remove `tolerance` and `max_unknowns`, and set `cells`"
         )
-    if stated.solver != "auto":
+    if problem_file.solver != "auto":
         warn("a transient chooses its own solver, so `solver` is not used", UserWarning)
     log.info("meshing")
-    background, immersed = stated.meshes()
-    initial, times, step = transient.initial, transient.times, transient.step
-    return evolve(stated.problem, background, immersed, initial, times, stated.element, step)
+    background, immersed = problem_file.meshes()
+    return evolve(
+        problem_file.problem,
+        background,
+        immersed,
+        transient.initial,
+        transient.times,
+        problem_file.element,
+        transient.step,
+    )
 
 
-def _adapted(stated: ProblemFile, show_steps: bool) -> tuple[Solution, Steps]:
-    """The last step's solution, and each step's figures."""
-    budget = MAX_UNKNOWNS if stated.max_unknowns is None else stated.max_unknowns
-    meshes, tolerance, steps = stated.meshes(), stated.tolerance, Steps()
-    solutions = adapt(stated.problem, *meshes, stated.element, budget, tolerance, stated.solver)
-    # Each step's line shows its stability; only the last one's warning is about the result.
+def _is_adaptive(problem_file: ProblemFile) -> bool:
+    return problem_file.tolerance is not None or problem_file.max_unknowns is not None
+
+
+def _adaptive_solution(
+    problem_file: ProblemFile, show_steps: bool
+) -> tuple[Solution, AdaptiveSteps]:
+    """Refine until the tolerance or the budget is reached, and return the last solution."""
+    tolerance = problem_file.tolerance
+    budget = MAX_UNKNOWNS if problem_file.max_unknowns is None else problem_file.max_unknowns
+    background, immersed = problem_file.meshes()
+    solutions = adapt(
+        problem_file.problem,
+        background,
+        immersed,
+        problem_file.element,
+        budget,
+        tolerance,
+        problem_file.solver,
+    )
+    steps: AdaptiveSteps = []
+    # Only the last step's warnings are about the result, so those alone are given, below.
     with warnings.catch_warnings(action="ignore", category=StabilityWarning):
         for solution in solutions:
             if show_steps:
-                _show_step(len(steps), solution)
+                _print_step(len(steps), solution)
             steps.append({"unknowns": solution.unknowns, "estimate": solution.estimate})
-    for doubt in solution.info.warnings:
-        warn(doubt, StabilityWarning)
+    for message in solution.info.warnings:
+        warn(message, StabilityWarning)
     _warn_of_a_large_error(solution)
     if tolerance is not None and solution.info.stop != "tolerance":
         warn(
@@ -72,9 +95,19 @@ def _adapted(stated: ProblemFile, show_steps: bool) -> tuple[Solution, Steps]:
     return solution, steps
 
 
-def _show_step(index: int, solution: Solution) -> None:
+def _print_step(index: int, solution: Solution) -> None:
     if index == 0:
         print(f"{'step':>4}{'unknowns':>12}{'estimate':>12}")
-    info, line = solution.info, f"{index:4}{solution.unknowns:12,}"
-    stability = "" if info.mu is None else f"   mu {info.mu:.4g} (limit {info.mu_limit:.4g})"
-    print(f"{line}{solution.estimate:12.3e}{stability}", flush=True)
+    line = f"{index:4}{solution.unknowns:12,}{solution.estimate:12.3e}"
+    if solution.info.mu is not None:
+        line += f"   mu {solution.info.mu:.4g} (limit {solution.info.mu_limit:.4g})"
+    print(line, flush=True)
+
+
+def _warn_of_a_large_error(solution: Solution) -> None:
+    """Warn if the estimated error is large, unless another warning has named a cause."""
+    if solution.info.warnings:
+        return
+    message = large_error_warning(solution)
+    if message:
+        warn(message, StabilityWarning)

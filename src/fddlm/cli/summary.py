@@ -1,4 +1,7 @@
-"""What `fddlm solve` reports: a JSON summary, and a few lines for the terminal."""
+"""What `fddlm solve` reports: the content of summary.json, and a few lines of it for the terminal.
+
+The keys of the summary are a stored format, which docs/formats.md describes.
+"""
 
 import dataclasses
 import json
@@ -9,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from fddlm.analysis.errors.norms import NORMS
-from fddlm.base.arrays import format_point
-from fddlm.cli.readings import measured_errors, totals
+from fddlm.base.arrays import Floats, format_point
+from fddlm.cli.solving import AdaptiveSteps
+from fddlm.cli.table_rows import extremes_and_integrals, measured_errors, require_finite_totals
 from fddlm.problem_file.reading import ProblemFile
 from fddlm.results.record import known_indicators
 from fddlm.results.solution import Solution
 
-_STOPS = {
+_MOST_PROBES_PRINTED = 10  # the rest are only in the file
+_STOP_REASONS = {  # by `SolveInfo.stop`
     None: "",
     "tolerance": "; stopped at the tolerance",
     "max_unknowns": "; stopped at the budget of unknowns",
@@ -23,26 +28,24 @@ _STOPS = {
 
 
 def summarize(
-    stated: ProblemFile, solution: Solution, steps: list[dict[str, float]] | None
+    problem_file: ProblemFile, solution: Solution, steps: AdaptiveSteps | None
 ) -> dict[str, Any]:
-    points, measured = stated.probes, measured_errors(stated, solution)
-    values = solution.u(points), solution.u.gradient(points), solution.flux(points)
+    """Return the content of summary.json, but for the warnings and the `--set` options."""
+    measured = measured_errors(problem_file, solution)
+    require_finite_totals(solution)
     return {
         "format": "fddlm-summary",
         "version": 1,
-        "name": stated.name,
+        "name": problem_file.name,
         "element": solution.element,
         "unknowns": solution.unknowns,
         "h": solution.u.space.mesh.h,
         "h2": solution.u2.space.mesh.h,
-        **totals(solution),
+        **extremes_and_integrals(solution),
         "energy": solution.energy,
         "fluxes": solution.fluxes,
         "load": solution.load,
-        "probes": [
-            {"point": p.tolist(), "u": float(u), "gradient": g.tolist(), "flux": q.tolist()}
-            for p, u, g, q in zip(points, *values, strict=True)
-        ],
+        "probes": _probes(solution, problem_file.probes),
         "estimate": None if known_indicators(solution) is None else solution.estimate,
         "steps": steps,
         "errors": measured,
@@ -51,50 +54,63 @@ def summarize(
     }
 
 
+def _probes(solution: Solution, points: Floats) -> list[dict[str, Any]]:
+    values = solution.u(points)
+    gradients = solution.u.gradient(points)
+    fluxes = solution.flux(points)
+    return [
+        {
+            "point": points[index].tolist(),
+            "u": float(values[index]),
+            "gradient": gradients[index].tolist(),
+            "flux": fluxes[index].tolist(),
+        }
+        for index in range(len(points))
+    ]
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write strict JSON, with null for each NaN and infinity."""
     path.write_text(json.dumps(_with_nulls(content), indent=2, allow_nan=False) + "\n")
 
 
 def _with_nulls(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {key: _with_nulls(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_with_nulls(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def short_text(summary: dict[str, Any]) -> str:
+def summary_text(summary: dict[str, Any]) -> str:
+    """Return the main figures of a summary, as lines for the terminal."""
     info = summary["info"]
-    steps = f", {info['iterations']} steps" if info["iterations"] else ""
-    rows = [
-        (
-            "unknowns",
-            f"{summary['unknowns']:,} ({summary['element']}, {info['solver']} solver{steps})",
-        ),
-        ("u", f"from {summary['u_min']:.6g} to {summary['u_max']:.6g}"),
-        ("integral of u", f"{summary['integral_u']:.6g}"),
-        ("energy", f"{summary['energy']:.6g}"),
-        ("beta du/dn", ", ".join(f"{side} {flux:.6g}" for side, flux in summary["fluxes"].items())),
-        *(
-            (
-                f"u{format_point(np.array(p['point']))}",
-                "in a void" if math.isnan(p["u"]) else f"{p['u']:.6g}",
-            )
-            for p in summary["probes"][:10]
-        ),
-    ]
+    solver = f"{info['solver']} solver"
+    if info["iterations"]:
+        solver += f", {info['iterations']} steps"
+    fluxes = ", ".join(f"{side} {flux:.6g}" for side, flux in summary["fluxes"].items())
+
+    rows = [("unknowns", f"{summary['unknowns']:,} ({summary['element']}, {solver})")]
     if summary["time"] is not None:
-        rows.insert(1, ("time", f"{summary['time']:.6g}"))
+        rows.append(("time", f"{summary['time']:.6g}"))
+    rows.append(("u", f"from {summary['u_min']:.6g} to {summary['u_max']:.6g}"))
+    rows.append(("integral of u", f"{summary['integral_u']:.6g}"))
+    rows.append(("energy", f"{summary['energy']:.6g}"))
+    rows.append(("beta du/dn", fluxes))
+    for probe in summary["probes"][:_MOST_PROBES_PRINTED]:
+        value = "in a void" if math.isnan(probe["u"]) else f"{probe['u']:.6g}"
+        rows.append((f"u{format_point(np.array(probe['point']))}", value))
     if summary["estimate"] is not None:
-        rows.append(("H1 error", f"about {summary['estimate']:.2e}{_STOPS[info['stop']]}"))
+        rows.append(("H1 error", f"about {summary['estimate']:.2e}{_STOP_REASONS[info['stop']]}"))
     if summary["errors"]:
-        rows.append(
-            ("errors", ", ".join(f"{name} {summary['errors'][name]:.3e}" for name in NORMS))
-        )
+        norms = ", ".join(f"{norm} {summary['errors'][norm]:.3e}" for norm in NORMS)
+        rows.append(("errors", norms))
     return aligned(rows)
 
 
 def aligned(rows: list[tuple[str, str]]) -> str:
+    """Format pairs of a label and a text as two columns."""
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)

@@ -1,4 +1,9 @@
-"""Refusal of a problem that cannot fit in memory."""
+"""An estimate of a solve's peak memory, so that too large a problem is refused before it starts.
+
+The model is our own, and has two terms: one in the number of nodes, and for Nitsche's method one
+in the number of cut cells. A direct solver's factor is left out, as it is checked once its size is
+known. Start at `require_room`.
+"""
 
 from collections.abc import Sequence
 
@@ -10,39 +15,57 @@ from fddlm.mesh.curved.curved_mesh import straight
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.schemes import Scheme
 
-# By dimension: the blocks and the iterative solver. A factor is checked for when it is known.
+# What the matrices and the iterative solver take, by dimension. These are round estimates.
 _BYTES_PER_NODE = {2: 1100, 3: 3000}
-# What cut cells add, for each face of a background cell that the interface would cover: by
-# dimension and whether the cells are simplices, at first and at second order. From the peaks of
-# `homogenize` on packings of 8 to 1,000 particles.
+# Simplices have more cells for each node, so they are allowed this many times as much.
+_SIMPLEX_FACTOR = 2
+# What cut cells add, for each face of a background cell that the interface would cover. The keys
+# are the dimension and whether the cells are simplices, and then the degree. The figures are from
+# the peak memory of `homogenize` on packings of 8 to 1,000 particles.
 _BYTES_PER_FACE = {
-    (2, False): (8e3, 25e3),
-    (2, True): (8e3, 20e3),
-    (3, False): (70e3, 400e3),
-    (3, True): (200e3, 450e3),
+    (2, False): {1: 8e3, 2: 25e3},
+    (2, True): {1: 8e3, 2: 20e3},
+    (3, False): {1: 70e3, 2: 400e3},
+    (3, True): {1: 200e3, 2: 450e3},
 }
+# A count of cells is capped at this, so that an absurd one still converts to a float.
+_LARGEST_COUNT = 1e300
 
 
 def require_room(meshes: Sequence[AnyMesh], scheme: Scheme, halvings: int = 0) -> None:
-    """Refuse a problem on these meshes, or on finer ones, if it cannot fit in memory; and let the
-    loops know its size. The background comes first."""
-    dim = meshes[0].dim
-    cells = [float(min(mesh.cell_count * 2 ** (dim * halvings), 1e300)) for mesh in meshes]
-    nodes = sum(n * scheme.nodes_per_cell(m.cell_type) for n, m in zip(cells, meshes, strict=True))
-    needed = nodes * _BYTES_PER_NODE[dim] * (2 if scheme.simplex else 1)
+    """Refuse a problem that would not fit in memory once its meshes are halved `halvings` times.
+
+    `meshes` has the background first, and then the immersed meshes. The size of the problem is
+    also passed on to `base/compiled.py`, which compiles its loops at once for a large one.
+    """
+    background, *immersed = meshes
+    dim = background.dim
+    cell_count = 0.0
+    node_count = 0.0
+    for mesh in meshes:
+        cells = float(min(mesh.cell_count * 2 ** (dim * halvings), _LARGEST_COUNT))
+        cell_count += cells
+        node_count += cells * scheme.nodes_per_cell(mesh.cell_type)
+
+    needed_bytes = node_count * _BYTES_PER_NODE[dim]
+    if scheme.simplex:
+        needed_bytes *= _SIMPLEX_FACTOR
     if scheme.cuts:
-        faces = sum(_interface_faces(meshes[0], mesh) for mesh in meshes[1:])
-        each = _BYTES_PER_FACE[dim, scheme.simplex][scheme.degree - 1]
-        needed += faces * 2.0 ** ((dim - 1) * halvings) * each
-    require_memory(needed, f"a problem with {sum(cells):.3g} cells", "use fewer cells")
-    expect_nodes(nodes)
+        face_count = sum(_interface_area_in_faces(background, mesh) for mesh in immersed)
+        face_count *= 2.0 ** ((dim - 1) * halvings)
+        needed_bytes += face_count * _BYTES_PER_FACE[dim, scheme.simplex][scheme.degree]
+
+    require_memory(needed_bytes, f"a problem with {cell_count:.3g} cells", "use fewer cells")
+    expect_nodes(node_count)
 
 
-def _interface_faces(background: AnyMesh, immersed: AnyMesh) -> float:
-    """Give the area of the interface within the background, in faces of its cells."""
+def _interface_area_in_faces(background: AnyMesh, immersed: AnyMesh) -> float:
+    """Return the area of an inclusion's boundary within the background, in units of cell faces."""
     if not isinstance(immersed, Mesh) or immersed.dim != background.dim or not immersed.cell_count:
         return 0.0
-    at = FacetPoints(straight(immersed), immersed.boundary, 1)
-    cells = locate(background, at.points[:, 0])[0]
-    sizes = cell_sizes(background, cells[cells >= 0])
-    return float((at.weights[cells >= 0, 0] / sizes ** (background.dim - 1)).sum())
+    midpoint_rule = FacetPoints(straight(immersed), immersed.boundary, 1)
+    cells, _ = locate(background, midpoint_rule.points[:, 0])
+    is_inside = cells >= 0
+    facet_areas = midpoint_rule.weights[is_inside, 0]
+    face_areas = cell_sizes(background, cells[is_inside]) ** (background.dim - 1)
+    return float((facet_areas / face_areas).sum())

@@ -1,4 +1,18 @@
-"""The data of an interface problem."""
+"""`Problem`, the user's statement of a diffusion problem, and the checked form of its data.
+
+A `Problem` stores the values as the user gave them. The methods never read those directly. They
+ask for each as a `Datum` (`fem/data.py`): a number or a function with a name for messages, which
+checks its values whenever it is evaluated. There are three groups of data:
+
+    outer material        `outer_datum(problem, "beta")`          one datum
+    inclusions            `by_inclusion(problem, "beta2", n)`     a datum for each inclusion
+    boundary conditions   `boundary_data(problem, sides)`         a datum for each side
+
+To add a material property or a load, give `Problem` a field, and list it in `_OUTER_DATA` or in
+`INCLUSION_DATA`. To add a kind of boundary condition, give `Problem` a field, list it in
+`_CONDITION_NAMES`, and return its data from `boundary_data`. What a side is, and which facets it
+has, is decided in `sides.py`.
+"""
 
 import numbers
 from collections.abc import Callable, Mapping, Sequence
@@ -9,11 +23,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.base.exceptions import InputError
+from fddlm.base.arrays import Floats
+from fddlm.base.exceptions import InclusionError, InputError
 from fddlm.fem.data import Data, Datum, Magnitude
 from fddlm.fem.tensors import Coefficient, is_tensor
 
-Robin = tuple[Data, Data]
+Robin = tuple[Data, Data]  # the transfer coefficient h, and the ambient value
 
 
 @dataclass(frozen=True)
@@ -62,116 +77,199 @@ class Problem:
     capacity2: Data | Sequence[Data] = 1.0
 
     def __post_init__(self) -> None:
-        for name in _OUTER:
+        """Check all that can be checked without a mesh, by building every datum once."""
+        for name in _OUTER_DATA:
             outer_datum(self, name)
-        for name in BY_INCLUSION:
-            _listed(self, name)
-        boundary_data(self, [*named_sides(self), ""])  # "" stands for the sides not named
+        for name in INCLUSION_DATA:
+            _shared_or_listed(self, name)
+        any_other_side = ""
+        boundary_data(self, [*named_sides(self), any_other_side])
 
 
-def _resistance(value: object, name: str) -> Datum:
-    if isinstance(value, numbers.Real) and value == np.inf:
-        datum = Magnitude(1, name)
-        datum.constant = np.inf
-        return datum
-    return Magnitude(value, name)
+# The outer material
 
-
-_Maker = Callable[[Any, str], Datum]
-_OUTER: dict[str, _Maker] = {
+# For each field of `Problem`, what makes its datum from the value and the name.
+_OUTER_DATA: dict[str, Callable[[Any, str], Datum]] = {
     "beta": Coefficient,
     "f": Datum,
     "capacity": partial(Datum, positive=True),
 }
-BY_INCLUSION: dict[str, _Maker] = {
-    "beta2": partial(Coefficient, void=True),
-    "f2": Datum,
-    "resistance": _resistance,
-    "interface_source": Datum,
-    "capacity2": Magnitude,
-}
 
 
 def outer_datum(problem: Problem, name: str) -> Datum:
-    return _OUTER[name](getattr(problem, name), name)
+    """Return the outer material's `beta`, `f` or `capacity`."""
+    make_datum = _OUTER_DATA[name]
+    return make_datum(getattr(problem, name), name)
 
 
-def is_list(name: str, value: object) -> bool:
-    listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-    return listed and not (name == "beta2" and is_tensor(value))
+# The inclusions
 
 
-def _listed(problem: Problem, name: str) -> list[Datum] | Datum:
-    value, make = getattr(problem, name), BY_INCLUSION[name]
-    if is_list(name, value):
-        return [make(item, f"{name}[{index}]") for index, item in enumerate(value)]
-    return make(value, name)
+class _InclusionDatum(Datum):
+    """A datum of inclusions, whose errors carry the index of the inclusion that it belongs to."""
+
+    inclusion: int | None = None  # None if all inclusions share the datum
+
+    def __call__(self, points: Floats, strict: bool = True) -> Floats:
+        try:
+            return super().__call__(points, strict)
+        except InputError as error:
+            if self.inclusion is None:
+                raise
+            raise InclusionError(str(error), [self.inclusion]) from error
+
+
+class _InclusionCoefficient(_InclusionDatum, Coefficient):
+    """The coefficient of an inclusion."""
+
+
+class _InclusionMagnitude(_InclusionDatum, Magnitude):
+    """A datum of an inclusion that must not be negative."""
+
+
+def _resistance(value: object, name: str) -> _InclusionDatum:
+    """Return a contact resistance, which is the only datum that may be infinite."""
+    if isinstance(value, numbers.Real) and value == np.inf:
+        datum = _InclusionMagnitude(1, name)  # the constructor would refuse infinity
+        datum.constant = np.inf
+        return datum
+    return _InclusionMagnitude(value, name)
+
+
+# For each field of `Problem`, what makes its datum from the value and the name.
+INCLUSION_DATA: dict[str, Callable[[Any, str], _InclusionDatum]] = {
+    "beta2": partial(_InclusionCoefficient, void=True),
+    "f2": _InclusionDatum,
+    "resistance": _resistance,
+    "interface_source": _InclusionDatum,
+    "capacity2": _InclusionMagnitude,
+}
 
 
 def by_inclusion(problem: Problem, name: str, count: int) -> list[Datum]:
-    return one_for_each(_listed(problem, name), name, count)
+    """Return the datum `name`, such as "beta2", for each of `count` inclusions."""
+    return one_for_each(_shared_or_listed(problem, name), name, count)
 
 
 def one_for_each(data: list[Datum] | Datum, name: str, count: int) -> list[Datum]:
-    if data == [] and count:
+    """Repeat a shared datum `count` times, or check that a list has `count` entries."""
+    if not isinstance(data, list):
+        return [data] * count
+    if count and not data:
         raise InputError(f"{name} is missing: give it for the inclusions")
-    if isinstance(data, list) and len(data) != count:
+    if len(data) != count:
         raise InputError(
             f"{name} has {len(data)} entries for {count} immersed mesh(es): give one for each"
         )
-    return data if isinstance(data, list) else [data] * count
+    return data
 
 
-_CONDITIONS = ("dirichlet", "neumann", "robin")
+def is_list(name: str, value: object) -> bool:
+    """Tell whether the value of the field `name` is a list of values, and not a single one."""
+    if name == "beta2" and is_tensor(value):
+        return False
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, list | tuple)
 
 
-def named_sides(problem: Problem) -> list[str]:
-    """The sides that the boundary data name. A group may go by its number."""
-    owners: dict[str, str] = {}
-    for name in _CONDITIONS:
-        data = getattr(problem, name)
-        for side in map(str, data if isinstance(data, Mapping) else ()):
-            if side in owners:
-                raise InputError(
-                    f"side {side!r} is in both {owners[side]} and {name}: keep one of them"
-                )
-            owners[side] = name
-    return list(owners)
+def _shared_or_listed(problem: Problem, name: str) -> list[Datum] | Datum:
+    """Return one datum for all inclusions, or a list if the user gave a list."""
+    value = getattr(problem, name)
+    make_datum = INCLUSION_DATA[name]
+    if not is_list(name, value):
+        return make_datum(value, name)
+    data: list[Datum] = []
+    for index, item in enumerate(value):
+        try:
+            datum = make_datum(item, f"{name}[{index}]")
+        except InputError as error:
+            raise InclusionError(str(error), [index]) from error
+        datum.inclusion = index
+        data.append(datum)
+    return data
 
 
-class Conditions(NamedTuple):
-    """By side. A Robin side has its `transfer` coefficient h, and its `ambient` value."""
+# The boundary conditions
+
+# The fields of `Problem`. Each is None, a mapping by side, or one value for all sides that no
+# mapping names.
+_CONDITION_NAMES = ("dirichlet", "neumann", "robin")
+
+
+class BoundaryConditions(NamedTuple):
+    """The boundary data by side. A side that is in none of these has zero flux."""
 
     dirichlet: dict[str, Datum]
     neumann: dict[str, Datum]
-    transfer: dict[str, Datum]
-    ambient: dict[str, Datum]
+    transfer: dict[str, Datum]  # the coefficient h of each Robin side
+    ambient: dict[str, Datum]  # the ambient value of each Robin side
 
 
-def boundary_data(problem: Problem, sides: Sequence[str]) -> Conditions:
-    """`sides` include all that are named."""
+class _SideValue(NamedTuple):
+    """The value that the user gave for a side, and what messages call it."""
+
+    value: Any
+    label: str
+
+
+def named_sides(problem: Problem) -> list[str]:
+    """Return the sides that the boundary data name, and refuse one that has two conditions."""
+    condition_of: dict[str, str] = {}
+    for condition in _CONDITION_NAMES:
+        values = getattr(problem, condition)
+        if not isinstance(values, Mapping):
+            continue
+        for side in map(str, values):  # a group of a mesh file may go by its number
+            if side in condition_of:
+                raise InputError(
+                    f"side {side!r} is in both {condition_of[side]} and {condition}: keep one of "
+                    "them"
+                )
+            condition_of[side] = condition
+    return list(condition_of)
+
+
+def boundary_data(problem: Problem, sides: Sequence[str]) -> BoundaryConditions:
+    """Assign the boundary data to `sides`, which must include all of `named_sides(problem)`."""
     named = named_sides(problem)
+    _require_one_default_condition(problem)
+    conditions = BoundaryConditions(dirichlet={}, neumann={}, transfer={}, ambient={})
+    for side, (value, label) in _values_by_side(problem, "dirichlet", sides, named).items():
+        conditions.dirichlet[side] = Datum(value, label)
+    for side, (value, label) in _values_by_side(problem, "neumann", sides, named).items():
+        conditions.neumann[side] = Datum(value, label)
+    for side, (pair, label) in _values_by_side(problem, "robin", sides, named).items():
+        if not is_list("robin", pair) or len(pair) != 2:
+            raise InputError(f"{label} must be a pair (h, ambient), not {pair!r}")
+        conditions.transfer[side] = Magnitude(pair[0], f"h of {label}")
+        conditions.ambient[side] = Datum(pair[1], f"the ambient value of {label}")
+    return conditions
 
-    def by_side(name: str) -> dict[str, tuple[Any, str]]:
-        data = getattr(problem, name)
-        if isinstance(data, Mapping):
-            data = {str(side): value for side, value in data.items()}
-            return {side: (data[side], f"{name}[{side!r}]") for side in sides if side in data}
-        return {} if data is None else {side: (data, name) for side in sides if side not in named}
 
-    whole = [n for n in _CONDITIONS if not isinstance(getattr(problem, n), Mapping | None)]
-    if len(whole) > 1:
+def _require_one_default_condition(problem: Problem) -> None:
+    """Refuse two conditions that would both hold on the sides that no mapping names."""
+    defaults = [
+        name for name in _CONDITION_NAMES if not isinstance(getattr(problem, name), Mapping | None)
+    ]
+    if len(defaults) > 1:
+        alternative = ", or dirichlet={}" if "robin" in defaults else ""
         raise InputError(
-            f"{whole[0]} and {whole[1]} both cover the whole boundary: give one of them by side, "
-            "such as dirichlet={'left': 0}" + (", or dirichlet={}" if "robin" in whole else "")
+            f"{defaults[0]} and {defaults[1]} both cover the whole boundary: give one of them by "
+            f"side, such as dirichlet={{'left': 0}}{alternative}"
         )
-    dirichlet, neumann = (
-        {s: Datum(*own) for s, own in by_side(n).items()} for n in _CONDITIONS[:2]
-    )
-    result = Conditions(dirichlet, neumann, {}, {})
-    for side, (pair, name) in by_side("robin").items():
-        if not is_list(name, pair) or len(pair) != 2:
-            raise InputError(f"{name} must be a pair (h, ambient), not {pair!r}")
-        result.transfer[side] = Magnitude(pair[0], f"h of {name}")
-        result.ambient[side] = Datum(pair[1], f"the ambient value of {name}")
-    return result
+
+
+def _values_by_side(
+    problem: Problem, condition: str, sides: Sequence[str], named: Sequence[str]
+) -> dict[str, _SideValue]:
+    """Return the value of one kind of condition on each of the `sides` where it holds."""
+    given = getattr(problem, condition)
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        return {side: _SideValue(given, condition) for side in sides if side not in named}
+    values = {str(side): value for side, value in given.items()}
+    return {
+        side: _SideValue(values[side], f"{condition}[{side!r}]") for side in sides if side in values
+    }

@@ -1,87 +1,126 @@
-"""beta grad u at a user's points."""
+"""The flux beta grad u of a solution at arbitrary points.
+
+The gradient comes from `fields.py`, and beta is interpolated from the values at Gauss points that
+the solution keeps. Start at `flux_at`, which is behind `Solution.flux`.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fddlm.base.arrays import Floats, Integers, format_point
+from fddlm.base.arrays import Floats, Mask, format_point
 from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.fem.fields import at_points
 from fddlm.fem.mapping.locate import locate
+from fddlm.fem.samples import Samples
 from fddlm.fem.tensors import mean_part, times
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.schemes import nitsche_scheme
 from fddlm.results.fields import (
-    CELL,
-    HOLLOW,
-    INCLUSION,
-    PIECE,
+    IN_BACKGROUND_CELL,
+    IN_IMMERSED_CELL,
+    IN_PIECE,
+    IN_VOID,
     ComposedField,
     Places,
+    axis_directions,
     places,
     sample_at,
 )
 from fddlm.results.record import Record
 
-_MOST_CHECKED = 20_000  # points
+# At most about this many points are checked for a nearby interface, to bound the cost. Not tuned.
+_MOST_CHECKED_POINTS = 20_000
+# An interface across which beta changes by less than this fraction gives no warning. Not tuned.
+_NOTABLE_JUMP = 0.1
 
 
 def flux_at(solution: Record, points: ArrayLike) -> Floats:
+    """Return the flux at a user's points, which must lie in the domain."""
     if solution._materials is None:
         raise InputError("this solution was saved without its coefficients: solve again")
-    u, u2 = solution.u, solution.u2
-    result = at_points(points, u, lambda part: flux_in(solution, places(u, u2, part)), vector=True)
-    if not isinstance(u, ComposedField):  # it then has the kink within its cells
-        _warn_near_interface(solution, np.asarray(points, float).reshape(-1, u.space.mesh.dim))
+
+    def flux_of_batch(batch: Floats) -> Floats:
+        return flux_in(solution, places(solution.u, solution.u2, batch))
+
+    result = at_points(points, solution.u, flux_of_batch, vector=True)
+    if not isinstance(solution.u, ComposedField):
+        dim = solution.background.dim
+        _warn_near_interface(solution, np.asarray(points, dtype=float).reshape(-1, dim))
     return result
 
 
-def _warn_near_interface(solution: Record, points: Floats) -> None:
-    u, u2, materials = solution.u, solution.u2, solution._materials
+def flux_in(solution: Record, at: Places) -> Floats:
+    """Return the flux `(n, d)` at known places. It is zero in a void."""
+    gradients = sample_at(solution.u, solution.u2, at, gradient=True)
+    fluxes = gradients  # multiplied in place
+    for samples, is_of_kind in _coefficient_samples(solution, at):
+        beta = samples.coefficient_at(at.rows[is_of_kind], at.reference[is_of_kind, None])
+        fluxes[is_of_kind] = times(beta, gradients[is_of_kind, None])[:, 0]
+    fluxes[at.kinds == IN_VOID] = 0
+    return fluxes
+
+
+def coefficients_at(solution: Record, points: Floats) -> Floats:
+    """Return beta's mean eigenvalue, averaged over the cell of each point; NaN in a void."""
+    at = places(solution.u, solution.u2, points)
+    result = np.full(len(points), np.nan)
+    for samples, is_of_kind in _coefficient_samples(solution, at):
+        result[is_of_kind] = mean_part(samples.rows(at.rows[is_of_kind])).mean(axis=1)
+    return result
+
+
+def _coefficient_samples(solution: Record, at: Places) -> Iterator[tuple[Samples, Mask]]:
+    """Yield the samples of beta for each kind of place, with a mask of the points of that kind."""
+    materials = solution._materials
     assert materials is not None
+    samples_by_kind = {
+        IN_BACKGROUND_CELL: materials.beta,
+        IN_PIECE: materials.pieces,
+        IN_IMMERSED_CELL: materials.beta2,
+    }
+    for kind, samples in samples_by_kind.items():
+        is_of_kind = at.kinds == kind
+        if samples is not None and is_of_kind.any():
+            yield samples, is_of_kind
 
-    def betas(points: Floats) -> tuple[Floats, Integers]:
-        at, result = places(u, u2, points), np.full(len(points), np.nan)
-        for kind, samples in ((CELL, materials.beta), (INCLUSION, materials.beta2)):
-            if (own := at.kinds == kind).any():
-                result[own] = samples.coefficient_at(at.rows[own], at.reference[own, None])[:, 0]
-        return result, at.regions
 
-    mesh = u.space.mesh
-    points = points[:: 1 + len(points) // _MOST_CHECKED]
-    sizes = np.full(len(points), mesh.h)
+def _warn_near_interface(solution: Record, points: Floats) -> None:
+    """Warn if a point lies within a cell of an interface across which beta jumps.
+
+    The true solution has a kink there, which a multiplier element's u cannot have inside a
+    background cell. An interface is found by a step of one cell each way along each axis.
+    """
+    mesh = solution.u.space.mesh
+    points = points[:: 1 + len(points) // _MOST_CHECKED_POINTS]
     if isinstance(mesh, Mesh):
-        sizes = mesh.cell_measures[locate(mesh, points)[0]] ** (1 / mesh.dim)
-    here, regions = betas(points)
-    for step in np.concatenate([np.eye(mesh.dim), -np.eye(mesh.dim)]):
-        there, others = betas(points + sizes[:, None] * step)
-        if (near := (others != regions) & (abs(there - here) > 0.1 * here)).any():
-            better = nitsche_scheme(mesh.cell_type.is_simplex, 2).name
+        cells, _ = locate(mesh, points)
+        cell_sizes = mesh.cell_measures[cells] ** (1 / mesh.dim)
+    else:
+        cell_sizes = np.full(len(points), mesh.h)
+
+    at = places(solution.u, solution.u2, points)
+    beta = _scalar_coefficients(solution, at)
+    for direction in axis_directions(mesh.dim):
+        stepped = places(solution.u, solution.u2, points + cell_sizes[:, None] * direction)
+        jumps = abs(_scalar_coefficients(solution, stepped) - beta)
+        is_near_jump = (stepped.regions != at.regions) & (jumps > _NOTABLE_JUMP * beta)
+        if is_near_jump.any():
+            suggestion = nitsche_scheme(mesh.cell_type.is_simplex, 2).name
             warn(
-                f"the point {format_point(points[near.argmax()])} is within a cell of an "
+                f"the point {format_point(points[is_near_jump.argmax()])} is within a cell of an "
                 f"interface, where the flux of {solution.element} does not converge: use "
-                f"element={better!r}",
+                f"element={suggestion!r}",
                 StabilityWarning,
             )
             return
 
 
-def coefficients_at(solution: Record, points: Floats) -> Floats:
-    """Give the mean eigenvalue of beta in the cell of each point, and NaN in a void."""
-    at, result = places(solution.u, solution.u2, points), np.full(len(points), np.nan)
-    assert solution._materials is not None
-    for kind, samples in zip((CELL, INCLUSION, PIECE), solution._materials, strict=True):
-        if samples is not None and (own := at.kinds == kind).any():
-            result[own] = mean_part(samples.rows(at.rows[own])).mean(axis=1)
-    return result
-
-
-def flux_in(solution: Record, at: Places) -> Floats:
-    materials, result = solution._materials, sample_at(solution.u, solution.u2, at, gradient=True)
-    assert materials is not None
-    by_kind = {CELL: materials.beta, PIECE: materials.pieces, INCLUSION: materials.beta2}
-    for kind, samples in by_kind.items():
-        if samples is not None and (own := at.kinds == kind).any():
-            beta = samples.coefficient_at(at.rows[own], at.reference[own, None])
-            result[own] = times(beta, result[own, None])[:, 0]
-    result[at.kinds == HOLLOW] = 0
+def _scalar_coefficients(solution: Record, at: Places) -> Floats:
+    """Return beta at each place, or NaN outside. With a multiplier element it is no tensor."""
+    result = np.full(len(at.kinds), np.nan)
+    for samples, is_of_kind in _coefficient_samples(solution, at):
+        beta = samples.coefficient_at(at.rows[is_of_kind], at.reference[is_of_kind, None])
+        result[is_of_kind] = beta[:, 0]
     return result

@@ -1,4 +1,21 @@
-"""Saved solutions of this and of every earlier release, read back."""
+"""Reading a saved solution, in any version of the format up to the present one.
+
+Each version has only added arrays and header keys, so one reader serves all. It does not branch on
+the version number. It takes a default wherever an older file lacks something, and each such place
+is marked "since version N":
+
+    1   A `Grid` background, the immersed meshes with their curves, u, u2 and the multiplier.
+    2   A `Mesh` background with its sides, hanging vertices, and the error indicators.
+    3   What a Nitsche element needs (regions, pieces and curved cells), the coefficients, a mesh's
+        arcs and provenance, and the time.
+
+For a fourth version, read its additions in the same way; `saving.py` lists the other steps. A
+change to the meaning of an existing array would need a branch on `header["version"]`.
+
+The finite element spaces are not stored, but built again from the meshes and the element's name.
+Arrays that do not fit them raise `ValueError`, which `load` reports as a damaged file. Start at
+`_solution`.
+"""
 
 import dataclasses
 import json
@@ -9,6 +26,7 @@ from typing import Any
 
 import numpy as np
 
+from fddlm.base.arrays import Integers
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
 from fddlm.base.memory import require_memory
@@ -23,15 +41,25 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
 from fddlm.mesh.provenance import Provenance
 from fddlm.mesh.topology import Facets
-from fddlm.overlap.regions import Regions
-from fddlm.problem.placement.inclusions import combine_inclusions, domain_name, suited_background
-from fddlm.problem.schemes import scheme_named
+from fddlm.overlap.regions import OUTER, Regions
+from fddlm.problem.placement.inclusions import (
+    Inclusions,
+    combine_inclusions,
+    domain_name,
+    suited_background,
+)
+from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.results.fields import ComposedField, InclusionField, PieceValues
 from fddlm.results.record import Indicators, Materials, SolveInfo
 from fddlm.results.saving import BACKGROUND, FORMAT, VERSION
 from fddlm.results.solution import Solution
 
-_CURVES = {"Ellipse": Ellipse, "Flower": Flower, "Sphere": Sphere}
+_CURVES = {"Ellipse": Ellipse, "Flower": Flower, "Sphere": Sphere}  # by their stored "kind"
+# What reading a truncated archive, or one with missing or misshapen arrays, may raise.
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
+
+_Arrays = Mapping[str, np.ndarray]
+_Json = dict[str, Any]
 
 
 def load(path: PathLike) -> Solution:
@@ -45,58 +73,64 @@ def load(path: PathLike) -> Solution:
     Examples
     --------
     >>> from fddlm import Grid, Problem, shapes, solve
-    >>> wall = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
+    >>> slab = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
     >>> layer = shapes.rectangle((0.5, 0), (1, 1), h=0.25)
-    >>> solution = solve(wall, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
-    >>> solution.save("wall.npz")
-    >>> load("wall.npz").energy == solution.energy
+    >>> solution = solve(slab, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
+    >>> solution.save("slab.npz")
+    >>> load("slab.npz").energy == solution.energy
     True
     """
     try:
         with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        require_memory(2 * size, "loading it", "use a larger machine")
+            stored_bytes = sum(member.file_size for member in archive.infolist())
+        # As much again is allowed for the meshes and the spaces that are built from the arrays.
+        require_memory(2 * stored_bytes, "loading it", "use a larger machine")
         with np.load(path, allow_pickle=False) as arrays:
-            return _from_arrays(arrays)
+            return _solution(arrays)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error})") from error
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+    except _DAMAGE as error:
         raise InputError(f"{path}: is damaged, or is not a saved solution ({error})") from error
 
 
-def _curve(description: dict[str, Any] | None, arcs: np.ndarray | None) -> Curve | None:
-    if description is None:
-        return None
-    kind, center = description.pop("kind"), description.pop("center")
-    if kind == "Arcs" and arcs is not None:
-        return Arcs(tuple(center), arcs)
-    return _CURVES[kind](tuple(center), **description)
+def _solution(arrays: _Arrays) -> Solution:
+    """Build the meshes, then the fields on them, and then the solution."""
+    header = _header(arrays)
+    scheme = scheme_named(header["element"])
+    background = _background(arrays, header)
+    meshes = [_mesh(arrays, index, curve) for index, curve in enumerate(header["curves"])]
+
+    u = _background_field(arrays, background, scheme)
+    u2 = _immersed_field(arrays, _inclusions(arrays, meshes, scheme, background.dim), scheme)
+    if scheme.cuts:  # since version 3
+        u = _composed_field(arrays, u, u2, header["unknowns"])
+        u2 = u.on_inclusions()
+    multiplier = arrays["multiplier"]
+    _require_length(multiplier, sum(mesh.cell_count for mesh in meshes))
+
+    info = header["info"] | {"warnings": tuple(header["info"]["warnings"])}
+    return Solution(
+        element=scheme.name,
+        background=background,
+        immersed=tuple(meshes),
+        u=u,
+        u2=u2,
+        multiplier=multiplier,
+        energy=header["energy"],
+        fluxes=header["fluxes"],
+        load=header["load"],
+        time=header.get("time"),  # since version 3
+        info=SolveInfo(**info),
+        _indicators=_indicators(arrays),
+        _materials=_materials(arrays, u.space.mesh.cell_type),
+    )
 
 
-def _mesh(arrays: Mapping[str, np.ndarray], label: int | str, curve: dict[str, Any] | None) -> Mesh:
-    points, cells = arrays[f"points_{label}"], arrays[f"cells_{label}"]
-    hanging = arrays.get(f"hanging_{label}", np.empty((0, 3), dtype=int))  # version 1 has none
-    for numbers in (cells, hanging):
-        if ((numbers < 0) | (numbers >= len(points))).any():
-            raise ValueError("a cell names a point that is not there")
-    provenance = Provenance(**json.loads(str(arrays.get(f"provenance_{label}", "{}"))))
-    true_curve = _curve(curve, arrays.get(f"arcs_{label}"))
-    return trusted_mesh(points, cells, true_curve, None, hanging.reshape(-1, 3), provenance)
-
-
-def _background(arrays: Mapping[str, np.ndarray], header: dict[str, Any]) -> AnyMesh:
-    if "grid" in header:
-        return Grid(**header["grid"])
-    mesh = _mesh(arrays, BACKGROUND, header[BACKGROUND]["curve"])
-    names = enumerate(header[BACKGROUND]["sides"])
-    mesh.groups = {name: Facets(*arrays[f"side_{k}"]) for k, name in names}
-    return mesh
-
-
-def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
-    header = json.loads(str(arrays["header"]))
+def _header(arrays: _Arrays) -> _Json:
+    """Return the header, and refuse another format or a newer version."""
+    header: _Json = json.loads(str(arrays["header"]))
     if header["format"] != FORMAT:
         raise ValueError(f"its format is {header['format']!r}")
     if header["version"] not in range(1, VERSION + 1):
@@ -104,74 +138,142 @@ def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Solution:
             f"has format version {header['version']}, and this release reads up to {VERSION}: "
             "upgrade fddlm"
         )
-    scheme, background = scheme_named(header["element"]), _background(arrays, header)
-    meshes = [_mesh(arrays, index, curve) for index, curve in enumerate(header["curves"])]
-    u, u2, multiplier = arrays["u"], arrays["u2"], arrays["multiplier"]
-    if isinstance(background, Grid) and background.cell_count > len(u):
+    return header
+
+
+# The meshes
+
+
+def _background(arrays: _Arrays, header: _Json) -> AnyMesh:
+    if "grid" in header:
+        return Grid(**header["grid"])
+    description = header[BACKGROUND]  # since version 2
+    mesh = _mesh(arrays, BACKGROUND, description["curve"])
+    mesh.groups = {
+        name: Facets(*arrays[f"side_{index}"]) for index, name in enumerate(description["sides"])
+    }
+    return mesh
+
+
+def _mesh(arrays: _Arrays, label: int | str, curve_description: _Json | None) -> Mesh:
+    points = arrays[f"points_{label}"]
+    cells = arrays[f"cells_{label}"]
+    hanging = arrays.get(f"hanging_{label}", np.empty((0, 3), dtype=int))  # since version 2
+    provenance = json.loads(str(arrays.get(f"provenance_{label}", "{}")))  # since version 3
+    arc_nodes = arrays.get(f"arcs_{label}")  # since version 3
+    for vertices in (cells, hanging):
+        if ((vertices < 0) | (vertices >= len(points))).any():
+            raise ValueError("a cell names a point that is not there")
+    return trusted_mesh(
+        points,
+        cells,
+        _curve(curve_description, arc_nodes),
+        hanging=hanging.reshape(-1, 3),
+        provenance=Provenance(**provenance),
+    )
+
+
+def _curve(description: _Json | None, arc_nodes: np.ndarray | None) -> Curve | None:
+    if description is None:
+        return None
+    parameters = dict(description)
+    kind = parameters.pop("kind")
+    center = tuple(parameters.pop("center"))
+    if kind == "Arcs" and arc_nodes is not None:
+        return Arcs(center, arc_nodes)
+    return _CURVES[kind](center, **parameters)
+
+
+def _inclusions(arrays: _Arrays, meshes: list[Mesh], scheme: Scheme, dim: int) -> Inclusions:
+    """Join the immersed meshes, and restore what their placement decided."""
+    inclusions = combine_inclusions(meshes, scheme, dim)
+    if not scheme.cuts:
+        return inclusions
+
+    # The rest is stored since version 3, the first with Nitsche elements.
+    parents = arrays["parents"]
+    if not _is_a_forest(parents, len(meshes)):
+        raise ValueError("the inclusions' nesting does not fit them")
+    if isinstance(inclusions.mesh, CurvedMesh):
+        # The solve may have flattened cells that folded, so the stored shifts replace the new ones.
+        inclusions.mesh.shifts[:] = 0
+        inclusions.mesh.shifts[arrays["bent_nodes"]] = arrays["bent_shifts"]
+    regions = Regions(inclusions.starts, parents, arrays["roles"])
+    return dataclasses.replace(inclusions, regions=regions)
+
+
+def _is_a_forest(parents: Integers, count: int) -> bool:
+    """Tell whether each of `count` inclusions has a chain of parents that ends, with no cycle."""
+    if parents.shape != (count,):
+        return False
+    ancestors = np.append(parents, OUTER)  # the outer region, at the index -1, is its own parent
+    for _ in range(count.bit_length()):  # pointer jumping: each round doubles the distance
+        ancestors = ancestors[ancestors]
+    return bool((ancestors == OUTER).all())
+
+
+# The fields
+
+
+def _background_field(arrays: _Arrays, background: AnyMesh, scheme: Scheme) -> Field:
+    values = arrays["u"]
+    # A damaged header could ask for a huge grid, so this comes before any space is built on it.
+    if isinstance(background, Grid) and background.cell_count > len(values):
         raise ValueError("u does not fit the grid")
-    inclusions = combine_inclusions(meshes, scheme, background.dim)
-    if scheme.cuts:
-        regions = Regions(inclusions.starts, arrays["parents"], arrays["roles"])
-        if not _is_a_forest(regions.parents, len(meshes)):
-            raise ValueError("the inclusions' nesting does not fit them")
-        inclusions = dataclasses.replace(inclusions, regions=regions)
-    outer, immersed = suited_background(background, scheme), inclusions.mesh
-    if isinstance(immersed, CurvedMesh):
-        immersed.shifts[:] = 0
-        immersed.shifts[arrays["bent_nodes"]] = arrays["bent_shifts"]
-    V = Space(outer, scheme.background_element(outer.cell_type))
-    V2 = Space(immersed, scheme.immersed_element(immersed.cell_type))
-    indicators = None
-    if "indicators_background" in arrays:
-        indicators = Indicators(*(arrays[f"indicators_{name}"] for name in Indicators._fields))
-    cell_count = sum(mesh.cell_count for mesh in meshes)
-    if (u.shape, u2.shape, multiplier.shape) != ((V.size,), (V2.size,), (cell_count,)):
-        raise ValueError("the fields do not fit the meshes")
-    field, inside = Field(V, u, domain_name(background)), InclusionField(V2, u2, inclusions)
-    if scheme.cuts:
-        field = _composed(arrays, field, inside, header["unknowns"])
-        inside = field.on_inclusions()
-    return Solution(
-        element=scheme.name,
-        background=background,
-        immersed=tuple(meshes),
-        u=field,
-        u2=inside,
-        multiplier=multiplier,
-        energy=header["energy"],
-        fluxes=header["fluxes"],
-        load=header["load"],
-        time=header.get("time"),
-        info=SolveInfo(**header["info"] | {"warnings": tuple(header["info"]["warnings"])}),
-        _indicators=indicators,
-        _materials=_materials(arrays, outer.cell_type),
-    )
+    mesh = suited_background(background, scheme)
+    space = Space(mesh, scheme.background_element(mesh.cell_type))
+    _require_length(values, space.size)
+    return Field(space, values, domain_name(background))
 
 
-def _composed(
-    arrays: Mapping[str, np.ndarray], outside: Field, inside: InclusionField, unknowns: int
+def _immersed_field(arrays: _Arrays, inclusions: Inclusions, scheme: Scheme) -> InclusionField:
+    values = arrays["u2"]
+    space = Space(inclusions.mesh, scheme.immersed_element(inclusions.mesh.cell_type))
+    _require_length(values, space.size)
+    return InclusionField(space, values, inclusions)
+
+
+def _composed_field(
+    arrays: _Arrays, outside: Field, inside: InclusionField, unknowns: int
 ) -> ComposedField:
-    whole, pieces = (
-        arrays["cell_regions"],
-        PieceValues(*(arrays[f"piece_{name}"] for name in PieceValues._fields)),
+    """Put a Nitsche element's solution together from its two fields and its stored pieces."""
+    cell_regions = arrays["cell_regions"]
+    pieces = PieceValues(
+        cells=arrays["piece_cells"],
+        regions=arrays["piece_regions"],
+        centroids=arrays["piece_centroids"],
+        values=arrays["piece_values"],
     )
-    (count, size), dim = outside.space.cell_dofs.shape, outside.space.mesh.dim
-    shapes = whole.shape, pieces.centroids.shape, pieces.values.shape
-    if shapes != ((count,), (len(pieces.cells), dim), (len(pieces.cells), size)):
+    cell_count, nodes_per_cell = outside.space.cell_dofs.shape
+    piece_count = len(pieces.cells)
+    if (
+        cell_regions.shape != (cell_count,)
+        or pieces.centroids.shape != (piece_count, outside.space.mesh.dim)
+        or pieces.values.shape != (piece_count, nodes_per_cell)
+    ):
         raise ValueError("the pieces do not fit the background")
-    field = ComposedField(outside, whole, pieces, inside, unknowns)
-    field.values = outside.values
+    field = ComposedField(outside, cell_regions, pieces, inside, unknowns)
+    field.values = outside.values  # the stored u has the values at all nodes already
     return field
 
 
-def _materials(arrays: Mapping[str, np.ndarray], cell_type: CellType) -> Materials | None:
-    names = [f"coefficient_{name}" for name in Materials._fields]
-    found = [Samples(cell_type, arrays[name]) for name in names if name in arrays]
-    return Materials(*found) if found else None
+def _require_length(values: np.ndarray, length: int) -> None:
+    if values.shape != (length,):
+        raise ValueError("the fields do not fit the meshes")
 
 
-def _is_a_forest(parents: np.ndarray, count: int) -> bool:
-    above = np.append(parents, -1)
-    for _ in range(count.bit_length()):
-        above = above[above]
-    return parents.shape == (count,) and bool((above == -1).all())
+def _indicators(arrays: _Arrays) -> Indicators | None:
+    if "indicators_background" not in arrays:  # since version 2, and optional
+        return None
+    return Indicators(arrays["indicators_background"], arrays["indicators_immersed"])
+
+
+def _materials(arrays: _Arrays, cell_type: CellType) -> Materials | None:
+    if "coefficient_beta" not in arrays:  # since version 3, and optional
+        return None
+    piece_values = arrays.get("coefficient_pieces")
+    return Materials(
+        beta=Samples(cell_type, arrays["coefficient_beta"]),
+        beta2=Samples(cell_type, arrays["coefficient_beta2"]),
+        pieces=None if piece_values is None else Samples(cell_type, piece_values),
+    )

@@ -1,4 +1,8 @@
-"""The result of a solve."""
+"""`Solution`, the public result of a solve.
+
+Its data are those of `Record`. Each method here passes the work on to one other file of this
+package, and a new output format gets a method of the same kind.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Solution(Record):
-    """What `solve`, `adapt`, `evolve` and `load` give. docs/interface.md lists every member.
+    """The result of `solve`, `adapt`, `evolve` and `load`. docs/interface.md lists every member.
 
     Attributes
     ----------
@@ -35,22 +39,22 @@ class Solution(Record):
     Examples
     --------
     >>> from fddlm import Grid, Problem, shapes, solve
-    >>> wall = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
+    >>> slab = Problem(beta=1, beta2=3, dirichlet={"left": 0, "right": 1})
     >>> layer = shapes.rectangle((0.5, 0), (1, 1), h=0.25)
-    >>> solution = solve(wall, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
+    >>> solution = solve(slab, Grid((0, 0), (1, 1), 5), layer, "Q1-Q1-Nitsche")
     >>> round(float(solution.u([0.5, 0.3])), 9), round(solution.fluxes["right"], 9)
     (0.75, 1.5)
     """
 
     def flux(self, points: ArrayLike) -> Floats:
-        """beta grad u at points `(n, d)`, with the material at each.
+        """Return beta grad u at points `(n, d)`, with the coefficient of the material at each.
 
         A point on the interface, or on the true curve of an inclusion, counts as inside. Within a
         cell of the interface the paper's elements get the flux wrong, and warn.
         """
         return flux_at(self, points)
 
-    # These import on use, so that `import fddlm` loads neither matplotlib nor meshio.
+    # The methods below import on use, so that `import fddlm` loads neither matplotlib nor meshio.
 
     def save(self, path: PathLike) -> None:
         """Write one file that `fddlm.load` reads back. `.npz` is the usual suffix."""

@@ -49,28 +49,31 @@ def read(tmp_path):
 
 
 @pytest.fixture
-def noticed(read, monkeypatch):
-    """Reads a table that gives one warning."""
+def read_with_warning(read, monkeypatch):
+    """Return a reader that also asserts a single warning, with the given text in it."""
 
-    def noticed(message, *arguments, **keywords):
+    def read_with_warning(message, *arguments, **keywords):
         given = []
         with monkeypatch.context() as patch:
             patch.setattr(warnings, "warn", lambda text, *_, **__: given.append(text))
-            stated = read(*arguments, **keywords)
+            problem_file = read(*arguments, **keywords)
         assert len(given) == 1
         assert message in given[0]
-        return stated
+        return problem_file
 
-    return noticed
+    return read_with_warning
 
 
-def found(stated):
-    shapes = (part.source.arguments for part in stated.inclusions)
+def particles_in(problem_file):
+    """Return a row with the centre and the radius of each particle."""
+    shapes = (inclusion.source.arguments for inclusion in problem_file.inclusions)
     return np.array([[*shape["center"], shape["radius"]] for shape in shapes])
 
 
 def saved(table, **options):
-    np.savetxt(text := io.StringIO(), table, **options)
+    """Return a table as numpy writes it."""
+    text = io.StringIO()
+    np.savetxt(text, table, **options)
     return text.getvalue()
 
 
@@ -107,7 +110,7 @@ def dump(headings, rows, bounds="0 2\n0 1\n0 1", flags="pp pp pp"):
     ],
 )
 def test_disks(read, text):
-    assert found(read(text, 2)) == pytest.approx(DISKS, rel=1e-5)
+    assert particles_in(read(text, 2)) == pytest.approx(DISKS, rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -130,55 +133,61 @@ def test_disks(read, text):
     ],
 )
 def test_balls(read, name, text):
-    assert found(read(text, 3, name)) == pytest.approx(BALLS, rel=1e-5)
+    assert particles_in(read(text, 3, name)) == pytest.approx(BALLS, rel=1e-5)
 
 
 def test_centres_alone(read):
-    stated = read(saved(BALLS[:, :3]), 3, keys="beta2: 2, radius: 0.1")
-    assert found(stated) == pytest.approx(np.c_[BALLS[:, :3], [0.1, 0.1]])
+    problem_file = read(saved(BALLS[:, :3]), 3, keys="beta2: 2, radius: 0.1")
+    assert particles_in(problem_file) == pytest.approx(np.c_[BALLS[:, :3], [0.1, 0.1]])
 
 
-def test_the_usual_names_and_the_keys_count_first(noticed):
-    stated = noticed("'d' is not used", saved(np.c_[DISKS, [7, 7]], header="x y r d"), 2)
-    assert found(stated) == pytest.approx(DISKS)
+def test_the_usual_names_and_the_keys_count_first(read_with_warning):
+    problem_file = read_with_warning(
+        "'d' is not used", saved(np.c_[DISKS, [7, 7]], header="x y r d"), 2
+    )
+    assert particles_in(problem_file) == pytest.approx(DISKS)
     text = saved(DISKS, header="x y area")
-    stated = noticed("'area' is not used", text, 2, keys="beta2: 2, radius: 0.05")
-    assert found(stated)[:, 2] == pytest.approx([0.05, 0.05])
+    problem_file = read_with_warning("'area' is not used", text, 2, keys="beta2: 2, radius: 0.05")
+    assert particles_in(problem_file)[:, 2] == pytest.approx([0.05, 0.05])
 
 
-def test_the_axes_of_an_image(noticed):
+def test_the_axes_of_an_image(read_with_warning):
     text = ",centroid-0,centroid-1,equivalent_diameter_area\n0,0.25,0.5,0.25\n1,0.75,1.5,0.2\n"
-    assert found(noticed("x is centroid-1, y is centroid-0", text, 2)) == pytest.approx(DISKS)
+    assert particles_in(
+        read_with_warning("x is centroid-1, y is centroid-0", text, 2)
+    ) == pytest.approx(DISKS)
     volumes = 4 / 3 * np.pi * BALLS[:, 3] ** 3
     text = saved(np.c_[BALLS[:, 2::-1], volumes], header="centroid-0 centroid-1 centroid-2 area")
-    assert found(noticed("x is centroid-2", text, 3)) == pytest.approx(BALLS)
+    assert particles_in(read_with_warning("x is centroid-2", text, 3)) == pytest.approx(BALLS)
 
 
-def test_an_elongated_particle_keeps_its_area(noticed):
-    stated = noticed("may not be round", "X,Y,Major,Minor\n0.5,0.5,0.4,0.1\n", 2)
-    assert found(stated)[0, 2] == pytest.approx(0.1)
+def test_an_elongated_particle_keeps_its_area(read_with_warning):
+    problem_file = read_with_warning("may not be round", "X,Y,Major,Minor\n0.5,0.5,0.4,0.1\n", 2)
+    assert particles_in(problem_file)[0, 2] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize(("heading", "value"), [("AR", 5), ("Round", 0.2), ("eccentricity", 0.98)])
-def test_a_measure_of_shape_tells_of_an_elongated_particle(noticed, heading, value):
-    stated = noticed("may not be round", f"X,Y,Area,{heading}\n0.5,0.5,0.0314159,{value}\n", 2)
-    assert found(stated)[0, 2] == pytest.approx(0.1, rel=1e-5)
+def test_a_measure_of_shape_tells_of_an_elongated_particle(read_with_warning, heading, value):
+    problem_file = read_with_warning(
+        "may not be round", f"X,Y,Area,{heading}\n0.5,0.5,0.0314159,{value}\n", 2
+    )
+    assert particles_in(problem_file)[0, 2] == pytest.approx(0.1, rel=1e-5)
 
 
-def test_the_last_frame_with_its_types(noticed):
+def test_the_last_frame_with_its_types(read_with_warning):
     headings = "id type x y z radius f_2"
     early = dump(headings, saved(np.c_[[1, 2], [1, 1], BALLS / 2, [9, 9]]))
     late = dump(headings, saved(np.c_[[1, 2], [2, 1], BALLS, [9, 9]]))
     keys = "materials: {1: {beta2: 5}, 2: {beta2: 7}}"
-    stated = noticed("last of its 2 frames", early + late, 3, keys=keys)
-    assert found(stated) == pytest.approx(BALLS)
-    assert (stated.problem.beta2, stated.problem.f2) == ([7, 5], [0, 0])
-    noticed("2 types of particle are not used", late, 3)
+    problem_file = read_with_warning("last of its 2 frames", early + late, 3, keys=keys)
+    assert particles_in(problem_file) == pytest.approx(BALLS)
+    assert (problem_file.problem.beta2, problem_file.problem.f2) == ([7, 5], [0, 0])
+    read_with_warning("2 types of particle are not used", late, 3)
 
 
-def test_a_dump_of_another_period(noticed):
+def test_a_dump_of_another_period(read_with_warning):
     text = dump("x y z radius", ROWS, "0 3\n0 1\n0 1")
-    noticed("its own box is from (0, 0, 0) to (3, 1, 1)", text, 3, periodic=True)
+    read_with_warning("its own box is from (0, 0, 0) to (3, 1, 1)", text, 3, periodic=True)
 
 
 @pytest.mark.parametrize(
@@ -211,10 +220,12 @@ def test_refusals(read, name, text, message):
 def test_a_fibre_that_is_listed_at_each_corner(read):
     """Rayleigh's formula for a square array, as Perrins, McKenzie and McPhedran extend it."""
     text = "x,y,r\n0,0,0.3\n1,0,0.3\n0,1,0.3\n1,1,0.3\n"
-    stated = read(text, 2, periodic=True, upper=(1, 1))
+    problem_file = read(text, 2, periodic=True, upper=(1, 1))
     f, T = np.pi * 0.09, (1 + 20) / (1 - 20)
     exact = 1 - 2 * f / (T + f - 0.305827 * f**4 * T / (T**2 - 1.402958 * f**8))
-    assert homogenize(stated.problem, *stated.meshes()).tensor[0, 0] == pytest.approx(exact, 1e-3)
+    assert homogenize(problem_file.problem, *problem_file.meshes()).tensor[0, 0] == pytest.approx(
+        exact, 1e-3
+    )
 
 
 def test_rounded_images_are_merged_and_neighbours_are_not(read):
@@ -226,12 +237,14 @@ def test_rounded_images_are_merged_and_neighbours_are_not(read):
         "0.500,1.025,0.1",  # another particle, which overlaps that one
     ]
     text = "\n".join(["x,y,r", *rows])
-    assert found(read(text, 2, periodic=True))[:, 0].tolist() == [1.97, 1.9667, 0.5, 0.5]
-    assert len(found(read(text, 2))) == 5
+    assert particles_in(read(text, 2, periodic=True))[:, 0].tolist() == [1.97, 1.9667, 0.5, 0.5]
+    assert len(particles_in(read(text, 2))) == 5
 
 
-def test_duplicates(read, noticed):
+def test_duplicates(read, read_with_warning):
     text = saved(DISKS[[0, 1, 0]], header="x y r")
-    assert found(noticed("as line 4 does that of line 2", text, 2)) == pytest.approx(DISKS)
+    assert particles_in(
+        read_with_warning("as line 4 does that of line 2", text, 2)
+    ) == pytest.approx(DISKS)
     with pytest.raises(InputError, match="lines 2 and 3 are one particle"):
         read("x,y,r,beta2\n0,0,0.1,2\n2,0,0.1,3\n", 2, periodic=True)

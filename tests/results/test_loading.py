@@ -1,27 +1,11 @@
+"""Saved solutions: a round trip, a stored file of each version, and damaged files."""
+
 import json
 
-import meshio
 import numpy as np
 import pytest
 
 import fddlm
-from fddlm.fem.elements import lagrange
-from fddlm.mesh.cells import QUAD
-
-
-def two_inclusions(element):
-    meshes = [
-        fddlm.shapes.flower((0, 0), 0.5, 0.2),
-        fddlm.shapes.rectangle((0.6, 0.6), (1, 1), 0.2),
-    ]
-    return fddlm.solve(
-        fddlm.Problem(1, [10, 3], 1, 2), fddlm.Grid((-1, -1), (1, 1), (8, 6)), meshes, element
-    )
-
-
-@pytest.fixture(scope="module", params=["Q1-Q1B-P0", "Q2-Q2-P0", "Q1-Q1-P0"])
-def solution(request):
-    return two_inclusions(request.param)
 
 
 def test_save_and_load(solution, tmp_path):
@@ -88,20 +72,3 @@ def test_files_that_cannot_be_loaded(data, tmp_path):
     (tmp_path / "a.npz").write_bytes((data / "solution-v1.npz").read_bytes()[:3000])
     with pytest.raises(fddlm.InputError, match="damaged"):
         fddlm.load(tmp_path / "a.npz")
-
-
-def test_vtu_files_hold_the_whole_fields(solution, tmp_path):
-    for path, name in zip(solution.write_vtu(tmp_path), ("u", "u2"), strict=True):
-        mesh = meshio.read(path)
-        (block,) = mesh.cells
-        weights = lagrange(QUAD, {"quad": 1, "quad9": 2}[block.type]).values(np.array([0.3, 0.6]))
-        points = weights @ mesh.points[block.data][..., :2]
-        values = mesh.point_data[name][block.data] @ weights
-        np.testing.assert_allclose(values, getattr(solution, name)(points), atol=1e-12)
-    np.testing.assert_array_equal(mesh.cell_data["multiplier"][0], solution.multiplier)
-
-
-def test_plot(solution, tmp_path):
-    figure = solution.plot(tmp_path / "u.png")
-    assert (tmp_path / "u.png").read_bytes().startswith(b"\x89PNG")
-    assert figure.axes[0].get_xlim() == (-1, 1)

@@ -33,8 +33,12 @@ def read(data, tmp_path):
     ],
 )
 def test_read_as_meant(read, name, shape, arguments, beta2):
-    (part,) = read(name).inclusions
-    assert (part.source.shape, part.source.arguments, part.beta2) == (shape, arguments, beta2)
+    (inclusion,) = read(name).inclusions
+    assert (inclusion.source.shape, inclusion.source.arguments, inclusion.beta2) == (
+        shape,
+        arguments,
+        beta2,
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,11 +76,11 @@ def test_round_brackets_merges_and_other_names(tmp_path):
         "inclusions:\n  - {<<: [*steel, *round], centre: (0.5, 0.5, 0.5), radius: 0.2}\n"
         "probes: [(0, 0, 0),\n\t(1, 1, 1)]\n"
     )
-    stated = read_problem_file(tmp_path / "p.yaml")
-    (part,) = stated.inclusions
-    assert (part.source.shape, part.beta2, part.f2) == ("ball", 50, 1)
-    assert part.source.arguments == {"center": [0.5] * 3, "radius": 0.2}
-    assert (stated.background.upper.tolist(), stated.probes.sum()) == ([1, 1, 2], 3)
+    problem_file = read_problem_file(tmp_path / "p.yaml")
+    (inclusion,) = problem_file.inclusions
+    assert (inclusion.source.shape, inclusion.beta2, inclusion.f2) == ("ball", 50, 1)
+    assert inclusion.source.arguments == {"center": [0.5] * 3, "radius": 0.2}
+    assert (problem_file.background.upper.tolist(), problem_file.probes.sum()) == ([1, 1, 2], 3)
 
 
 @pytest.mark.parametrize(
@@ -94,12 +98,12 @@ def test_round_brackets_merges_and_other_names(tmp_path):
         ("f: 1", "neuman: &a {top: 1}\nexact: *a", "did you mean 'neumann'"),
     ],
 )
-def test_slips_are_named_with_their_line(read, old, new, message):
+def test_typing_mistakes_are_named_with_their_line(read, old, new, message):
     with pytest.raises(InputError, match=message):
         read("round_brackets.yaml", old, new)
 
 
-def test_a_seam_in_single_precision_and_a_touching_hole(data, tmp_path):
+def test_unmerged_nodes_in_single_precision_and_a_touching_hole(data, tmp_path):
     assert (
         main(["solve", str(data / "inputs/bg_seam_float32.yaml"), "-q", "-o", str(tmp_path)]) == 0
     )

@@ -1,4 +1,4 @@
-"""The library inside someone else's program."""
+"""The library within another program, whose gmsh, streams, threads and signals it must respect."""
 
 import multiprocessing
 import os

@@ -1,3 +1,5 @@
+"""Formulas: their values, their spellings, and the refusal of all that is not listed."""
+
 import numpy as np
 import pytest
 
@@ -70,7 +72,7 @@ def test_a_test_of_what_is_no_number_is_refused(text):
 
 
 def random_formula(rng, depth):
-    """Its text, and its values worked out beside it."""
+    """Return the text of a random formula, and its values as numpy computes them."""
     if depth == 0:
         number = round(rng.uniform(0.1, 9), 2)
         leaves = [
