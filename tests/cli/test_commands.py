@@ -124,7 +124,7 @@ def test_converge(run, tmp_path):
 
 def test_init_writes_a_file_that_solves_and_never_overwrites(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(terminal, "_PROGRESS_PROBESS", 0.01)
+    monkeypatch.setattr(terminal, "_PROGRESS_SECONDS", 0.01)
     assert [main(["init"]), main(["solve", "problem.yaml"]), main(["init"])] == [0, 0, 2]
     assert "s] writing" in capsys.readouterr().err
 

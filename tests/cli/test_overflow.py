@@ -10,7 +10,7 @@ PROBLEM = """\
 box: {lower: [0, 0], upper: [1, 1], cells: 4}
 beta: 1
 f: 1
-element: Q1-Q1-Nitsche
+element: Q2-Q2-Nitsche
 """
 
 

@@ -1,5 +1,6 @@
 """The picture of a solution, judged by its pixels."""
 
+import re
 import subprocess
 import sys
 
@@ -13,11 +14,12 @@ import fddlm
 from fddlm import Grid, Problem, shapes
 
 CRIMSON = (220, 20, 60)
+MINUS = "\N{MINUS SIGN}"
 
 
 def rendered(solution):
     """Draw a solution, and return a function that gives the RGB colour at a point x, y."""
-    axes = Figure(dpi=150).subplots()
+    axes = Figure(dpi=300).subplots()  # so that an outline is several pixels wide
     canvas = FigureCanvasAgg(solution.plot(ax=axes))
     canvas.draw()
     pixels = np.array(canvas.buffer_rgba(), dtype=float)[::-1, :, :3]  # from the bottom row up
@@ -70,9 +72,11 @@ def test_the_ticks_of_the_colour_bar_say_where_they_are(low, high, tmp_path):
 
     labels = [label.get_text() for label in colour_bar.get_yticklabels()]
     assert 3 <= len(labels) <= 11
-    formatter = colour_bar.yaxis.get_major_formatter()  # it writes a scale and an offset apart
-    numbers = np.array([label.replace("\N{MINUS SIGN}", "-") for label in labels], dtype=float)
-    values = formatter.offset + numbers * 10.0**formatter.orderOfMagnitude
+    # The labels share a scale and an offset, which stand above the bar as in "1e-9+1e6".
+    shared = colour_bar.yaxis.get_offset_text().get_text().replace(MINUS, "-")
+    scale, offset = re.fullmatch(r"(1e-?\d+)?(.*)", shared).groups()
+    numbers = np.array([label.replace(MINUS, "-") for label in labels], dtype=float)
+    values = float(offset or 0) + numbers * float(scale or 1)
     np.testing.assert_allclose(values, colour_bar.get_yticks(), rtol=0, atol=1e-6 * span)
 
 

@@ -16,8 +16,8 @@ box:
 # In place of `box`, a mesh file whose named groups then serve as sides:
 # background: {mesh: domain.msh}
 
-beta: 1 # or a tensor: [[2, 0], [0, 1]]
-f: 1
+beta: 1 # the coefficient outside the inclusions; or a tensor: [[2, 0], [0, 1]]
+f: 1 # the load there
 
 inclusions: # leave this key out for a plain problem
   - shape: disk # or rectangle, ellipse, flower, polygon
@@ -25,7 +25,7 @@ inclusions: # leave this key out for a plain problem
     radius: 0.5
     beta2: 10 # 0 makes a void
     f2: 1 # 0 if left out
-    # resistance: 0.1 # of the contact at its surface; inf insulates
+    # resistance: 0.1 # the contact resistance of its surface; inf insulates
     # h: 0.05 # the size of its cells; that of the box's cells if left out
   # - shape: polygon
   #   vertices: [[-0.9, -0.9], [-0.4, -0.9], [-0.9, -0.4]]
@@ -34,7 +34,7 @@ inclusions: # leave this key out for a plain problem
   #   beta2: 1e4
   # - table: particles.csv # many disks or balls, with the columns x, y, radius
   #   beta2: 100
-  # - packing: {count: 20, fraction: 0.3, seed: 1} # at random, in the place of the others
+  # - packing: {count: 20, fraction: 0.3, seed: 1} # random particles; remove the others
   #   beta2: 100
 
 # u on the boundary. Or by side, with zero flux on the sides that are not named:
@@ -43,7 +43,8 @@ dirichlet: 0
 # neumann: {top: 0.5} # beta du/dn, with n the outward normal
 # robin: {top: {h: 5, ambient: 20}} # beta du/dn = h (ambient - u)
 
-# The accurate element. The paper's are Q1-Q1B-P0 and Q2-Q2-P0.
+# Nitsche's method at second order is the accurate one. The elements of the Lagrange
+# multiplier method are Q1-Q1B-P0 and Q2-Q2-P0.
 element: Q2-Q2-Nitsche
 
 # Refine both meshes until the estimated H1 error is this small, within a budget (2D only).
