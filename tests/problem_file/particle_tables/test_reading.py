@@ -209,6 +209,7 @@ def test_a_dump_of_another_period(read_with_warning):
         ("t.dump", dump("x y z radius", ROWS) + "ITEM: TIMESTEP\n60\n", "frame that has no atoms"),
         ("t.dump", dump("x y z radius", ROWS, "0 2 .1\n0 1 0\n0 1 0"), "line 6 tilts the box"),
         ("t.dump", "ITEM: ATOMS xs ys zs radius\n" + ROWS, "no BOX BOUNDS"),
+        ("t.dump", "ITEM: ATOMS,id\n" + ROWS, "no row of headings"),
         ("t.data", DATA.replace(" # sphere", ""), "line 10 must name the atom style"),
     ],
 )

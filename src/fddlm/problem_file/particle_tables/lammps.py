@@ -21,7 +21,7 @@ from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError, warn
 from fddlm.problem_file.particle_tables.rows import ParticleRow, ParticleTable, cell_count_error
 
-_ATOMS_ITEM = r"(?m)^ *ITEM: +ATOMS\b"
+_ATOMS_ITEM = r"(?m)^ *ITEM: +ATOMS(?!\S)"
 # The suffixes of a coordinate's heading, in order of preference: plain, "s" for scaled to the box
 # (from 0 to 1), "u" for unwrapped (not brought back into a periodic box), and both.
 _COORDINATE_SUFFIXES = ("", "s", "u", "su")
