@@ -1,5 +1,6 @@
 """The library within another program, whose gmsh, streams, threads and signals it must respect."""
 
+import gc
 import multiprocessing
 import os
 import shutil
@@ -70,6 +71,7 @@ def test_ctrl_c_stops_gmsh():
     children = len(psutil.Process().children())
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     turns = np.arange(3000) * 2 * np.pi / 3000
+    gc.collect()  # a finalizer of earlier tests' garbage could swallow the interrupt
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):  # minutes of work otherwise
         coarse_cells([np.column_stack([np.cos(turns), np.sin(turns)])], 2e-3, 6, False, True)

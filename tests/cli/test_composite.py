@@ -53,7 +53,8 @@ def test_a_packing_stays_inside_for_solve(cli):
 
 def test_a_result_never_replaces_an_input(cli):
     cli.results.mkdir()
-    (cli.results / "sweep.csv").write_text(table := "x,y,r\n0.5,0.5,0.2\n")
+    table = "x,y,r\n0.5,0.5,0.2\n"
+    (cli.results / "sweep.csv").write_text(table)
     settings = "inclusions=[{table: p-results/sweep.csv, beta2: 3}]", "beta=1,2"
     assert cli.run(PACKED, *settings, command="homogenize") == 2
     assert "which the problem reads" in cli.err

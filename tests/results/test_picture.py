@@ -55,6 +55,17 @@ def test_outside_a_round_background_is_white():
     assert colour_at(0, 0).max() < 200
 
 
+def test_a_plateau_on_a_contour_level_has_one_colour():
+    cracks = [shapes.rectangle((x, 0), (x + 0.05, 1), 0.5) for x in (0.2, 0.75)]
+    on_the_middle_part = (lambda x, y: (x > 0.25) & (x < 0.75), 0.4)
+    problem = Problem(1, 0, dirichlet={"left": 0, "right": 1}, robin={"top": on_the_middle_part})
+    solution = fddlm.solve(problem, Grid((0, 0), (1, 1), 4), cracks)
+    assert solution.u([0.5, 0.5]) == pytest.approx(0.4)
+    colour_at = rendered(solution)
+    samples = np.linspace(0.3, 0.7, 20)
+    assert len({tuple(colour_at(x, y)) for x in samples for y in samples}) == 1
+
+
 def test_a_plane_that_lies_wholly_in_a_void_is_white():
     void = shapes.box((0, 0, 0.3), (1, 1, 0.7), 0.5)
     grid = Grid((0, 0, 0), (1, 1, 1), 2)

@@ -47,7 +47,7 @@ class Entry:
     content: Any  # text, a list or a dict, as `read_yaml` gives it
     path: str = ""  # the keys that lead to it, as "inclusions[0].beta2"
     coordinates: str = "xy"  # the variables that its formulas may use, as "xyzt"
-    definitions: dict[str, Formula] = field(default_factory=dict)  # and the names that they may
+    definitions: dict[str, Formula] = field(default_factory=dict)  # which they may use too
     line: int = 0  # 0 if unknown
 
     @property

@@ -53,13 +53,12 @@ def flux_at(solution: Record, points: ArrayLike) -> Floats:
 
 def flux_in(solution: Record, at: Places) -> Floats:
     """Return the flux `(n, d)` at known places. It is zero in a void."""
-    gradients = sample_at(solution.u, solution.u2, at, gradient=True)
-    fluxes = gradients  # multiplied in place
+    vectors = sample_at(solution.u, solution.u2, at, gradient=True)  # multiplied by beta in place
     for samples, is_of_kind in _coefficient_samples(solution, at):
         beta = samples.coefficient_at(at.rows[is_of_kind], at.reference[is_of_kind, None])
-        fluxes[is_of_kind] = times(beta, gradients[is_of_kind, None])[:, 0]
-    fluxes[at.kinds == IN_VOID] = 0
-    return fluxes
+        vectors[is_of_kind] = times(beta, vectors[is_of_kind, None])[:, 0]
+    vectors[at.kinds == IN_VOID] = 0
+    return vectors
 
 
 def coefficients_at(solution: Record, points: Floats) -> Floats:

@@ -32,6 +32,9 @@ _LEVELS = 24
 # A field that varies by less than this fraction of its size is drawn as constant, so that its
 # rounding errors do not show.
 _CONSTANT_WITHIN = 1e-11
+# Any other field is rounded to this fraction of its range. Otherwise rounding errors would speckle
+# a plateau that lies on a contour level.
+_RESOLUTION = 1e-6
 # A domain with this aspect ratio or more is stretched to fill the picture.
 _LONGEST_TO_SCALE = 10
 
@@ -152,13 +155,16 @@ def _draw(section: _Section, title: str, axes: Axes, figure: Figure) -> None:
 def _draw_contours(section: _Section, axes: Axes, figure: Figure) -> None:
     """Draw u as filled contours with thin lines between them, and add a colour bar."""
     values = section.values
-    field = (section.x, section.y, values)
-    is_constant = np.ma.ptp(values) <= _CONSTANT_WITHIN * abs(values).max()
-    if is_constant:
+    value_range = np.ma.ptp(values)
+    if value_range <= _CONSTANT_WITHIN * abs(values).max():
         level = values.mean()
         half_width = 0.1 * (abs(level) or 1)
-        filled = axes.contourf(*field, levels=[level - half_width, level + half_width])
+        levels = [level - half_width, level + half_width]
+        filled = axes.contourf(section.x, section.y, values, levels=levels)
     else:
+        step = _RESOLUTION * value_range
+        rounded = values.min() + step * np.ma.round((values - values.min()) / step)
+        field = (section.x, section.y, rounded)
         filled = axes.contourf(*field, levels=_LEVELS, cmap="viridis")
         inner_levels = list(filled.levels)[1:-1]
         axes.contour(*field, levels=inner_levels, colors="k", linewidths=0.2, linestyles="-")

@@ -122,7 +122,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.NotEq: np.not_equal,
 }
 _CONSTANTS = {"pi": np.pi, "e": np.e}
-RESERVED_NAMES = (*"xyz", *_CONSTANTS, *_FUNCTIONS, "and", "or", "not")  # for no definition
+# The names that no definition may take.
+RESERVED_NAMES = (*"xyz", *_CONSTANTS, *_FUNCTIONS, "and", "or", "not")
 
 # A compiled expression. It takes the values of the coordinates and the definitions, by name.
 _Evaluator = Callable[[Mapping[str, Any]], Any]

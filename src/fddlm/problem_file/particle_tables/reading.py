@@ -16,7 +16,7 @@ _LARGEST_FILE_BYTES = 2**26
 
 
 def read_table(path: Path, context: TableContext) -> ParticleTable:
-    """Read a table in any known format. If there are `materials`, a row's type names its one."""
+    """Read a table in any known format. With `materials`, a row's type is its material."""
     text = _read_text(path)
     if lammps.is_dump(text):
         table = lammps.read_dump(text, path.name)
