@@ -67,7 +67,7 @@ def add_terms(
         d = side_depths[side]
         flux_term = n * h * (flux_shares[side] * residuals.flux_jump / trace.beta) ** 2 / C
         value_term = (value_shares[side] * residuals.value_jump) ** 2 / d
-        imbalance_term = d * (residuals.resistance_residual / trace.beta) ** 2 / C
+        imbalance_term = d * (residuals.imbalance / trace.beta) ** 2 / C
         integrals = (residuals.weights * (flux_term + value_term + imbalance_term)).sum(axis=1)
         np.add.at(squares[trace.cell_set], trace.rows, integrals)
 
