@@ -76,11 +76,18 @@ def time_solvers(arguments: tuple, element: str) -> Times:
 
 def multiplier_run(element: str, shape: str, cells: int) -> Run:
     arguments = problem_and_meshes(shape, cells)
-    with mock.patch.object(method, "solve_task", wraps=method.solve_task) as spy:
+    with mock.patch.object(method, "solve_saddle_problem", wraps=method.solve_task) as spy:
         times = time_solvers(arguments, element)
-    task = spy.call_args.args[0]
+    saddle_problem = spy.call_args.args[0]
     name = f"{element}, {shape}"
-    return Run(name, task.family, task.unknowns, task.stretch, time_ratio(task), times)
+    return Run(
+        name,
+        saddle_problem.family,
+        saddle_problem.unknowns,
+        saddle_problem.stretch,
+        time_ratio(saddle_problem),
+        times,
+    )
 
 
 def multiplier_runs() -> Iterator[Run]:

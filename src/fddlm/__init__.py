@@ -17,7 +17,7 @@ from fddlm.problem.statement import Problem
 from fddlm.results.loading import load
 from fddlm.results.solution import Solution
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Grid",

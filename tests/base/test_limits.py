@@ -8,27 +8,27 @@ import sys
 import pytest
 
 from fddlm import InputError
-from fddlm.base import memory, threads
-from fddlm.base.memory import available_bytes, require_memory
+from fddlm.base import limits, threads
+from fddlm.base.limits import available_bytes, require_memory
 
 SLURM_2 = {
     "proc/self/cgroup": "0::/slurm/job_7/step_0\n",
     "proc/self/mountinfo": "30 23 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw\n",
-    "sys/fs/cgroup/slurm/memory.max": "24000000000\n",
-    "sys/fs/cgroup/slurm/job_7/memory.max": "1000000000\n",
-    "sys/fs/cgroup/slurm/job_7/memory.stat": "anon 300000000\nfile 600000000\n",
+    "sys/fs/cgroup/slurm/limits.max": "24000000000\n",
+    "sys/fs/cgroup/slurm/job_7/limits.max": "1000000000\n",
+    "sys/fs/cgroup/slurm/job_7/limits.stat": "anon 300000000\nfile 600000000\n",
     "sys/fs/cgroup/slurm/job_7/cpu.max": "50000 100000\n",
-    "sys/fs/cgroup/slurm/job_7/step_0/memory.max": "max\n",
+    "sys/fs/cgroup/slurm/job_7/step_0/limits.max": "max\n",
     "sys/fs/cgroup/slurm/job_7/step_0/cpu.max": "max 100000\n",
-    "sys/fs/cgroup/slurm/job_8/memory.max": "1000\n",
+    "sys/fs/cgroup/slurm/job_8/limits.max": "1000\n",
 }
 CONTAINER_1 = {
     "proc/self/cgroup": "5:cpu,cpuacct:/docker/c/job\n4:memory:/docker/c/job\n0::/\n",
     "proc/self/mountinfo": "1 0 0:1 /docker/c /cg/cpu,cpuacct rw - cgroup cgroup rw,cpu,cpuacct\n"
     "2 0 0:2 /docker/c /cg/memory rw - cgroup cgroup rw,memory\n",
-    "cg/memory/memory.limit_in_bytes": "9223372036854771712\n",
-    "cg/memory/job/memory.limit_in_bytes": "1000000000\n",
-    "cg/memory/job/memory.stat": "cache 5\ntotal_rss 300000000\n",
+    "cg/memory/limits.limit_in_bytes": "9223372036854771712\n",
+    "cg/memory/job/limits.limit_in_bytes": "1000000000\n",
+    "cg/memory/job/limits.stat": "cache 5\ntotal_rss 300000000\n",
     "cg/cpu,cpuacct/cpu.cfs_quota_us": "50000\n",
     "cg/cpu,cpuacct/cpu.cfs_period_us": "100000\n",
     "cg/cpu,cpuacct/job/cpu.cfs_quota_us": "-1\n",
@@ -38,13 +38,13 @@ CONTAINER_1 = {
 
 @pytest.mark.parametrize("files", [SLURM_2, CONTAINER_1])
 def test_the_limits_of_the_own_group(files, tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_ROOT", tmp_path)
-    monkeypatch.setattr(threads, "_core_quota", memory.cgroup_core_quota)
-    assert memory.cgroup_free_bytes(1) == memory.cgroup_core_quota() == math.inf
+    monkeypatch.setattr(limits, "_ROOT", tmp_path)
+    monkeypatch.setattr(threads, "_core_quota", limits.cgroup_core_quota)
+    assert limits.cgroup_free_bytes(1) == limits.cgroup_core_quota() == math.inf
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
-    assert (memory.cgroup_free_bytes(1), memory.cgroup_core_quota()) == (7e8, 0.5)
+    assert (limits.cgroup_free_bytes(1), limits.cgroup_core_quota()) == (7e8, 0.5)
     assert available_bytes() <= 7e8
     assert threads.thread_count() == 1
 

@@ -3,6 +3,7 @@
 import threading
 import time
 
+import numpy as np
 import pytest
 
 from fddlm.base import threads
@@ -37,3 +38,15 @@ def test_an_error_or_ctrl_c_stops_the_other_chunks(monkeypatch, in_caller):
     with pytest.raises(KeyboardInterrupt):
         in_chunks(work, 1000, 1)
     assert len(done) < 500
+
+
+def test_every_thread_has_the_callers_floating_point_settings(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    both_have_begun = threading.Barrier(2)
+
+    def work(start, stop):
+        both_have_begun.wait(10)
+        return np.geterr()["over"]
+
+    with np.errstate(over="raise"):
+        assert in_chunks(work, 2, 1) == ["raise", "raise"]

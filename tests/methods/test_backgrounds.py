@@ -7,7 +7,7 @@ import pytest
 import fddlm
 from fddlm import Grid, InputError, Mesh, MeshNotice, Problem, StabilityWarning, shapes, solve
 from fddlm.mesh.gmsh_interface.gmsh_model import gmsh_model
-from fddlm.mesh.mesh import as_mesh, side_by_side
+from fddlm.mesh.mesh import as_mesh, disjoint_union
 from fddlm.mesh.refinement.refine import as_simplices, refined
 
 CUBE = Grid((0, 0, 0), (1, 1, 1), 5)
@@ -146,15 +146,17 @@ def test_a_loose_or_doubled_part_of_the_background_is_refused():
     first = shapes.rectangle((1, -1), (2, 1), 0.25)
     with pytest.raises(InputError, match="has no Dirichlet side"):
         solve(
-            Problem(1, 2, dirichlet={"left": 0}), side_by_side([first, first.moved((2, 0))]), PATCH
+            Problem(1, 2, dirichlet={"left": 0}),
+            disjoint_union([first, first.moved((2, 0))]),
+            PATCH,
         )
     with pytest.raises(InputError, match="background's cells overlap"):
-        solve(Problem(1, 2), side_by_side([first, first.moved((0.1, 0))]), PATCH)
+        solve(Problem(1, 2), disjoint_union([first, first.moved((0.1, 0))]), PATCH)
 
 
 def test_a_background_with_a_seam_is_refused():
     halves = shapes.rectangle((1, -1), (2, 0), 0.25), shapes.rectangle((1, 0), (2, 1), 0.5)
-    joined = side_by_side(halves)
+    joined = disjoint_union(halves)
     with pytest.raises(InputError, match=r"do not match at \(1.\d+, 0\)"):
         solve(Problem(1, 2), Mesh(joined.points, joined.cells), PATCH)
 
@@ -176,7 +178,7 @@ def crossing_bars():
         ({"immersed": [BRICK, BRICK.moved((0, 0, 0.399))]}, "inclusions 0 and 1 .* overlap"),
         ({"immersed": [BRICK, CORE], "element": "Q1-Q1B-P0"}, "0 and 1, .* wholly: use .*Nitsche"),
         ({"immersed": crossing_bars()}, "inclusions 0 and 1"),
-        ({"immersed": side_by_side(crossing_bars())}, "overlaps itself"),
+        ({"immersed": disjoint_union(crossing_bars())}, "overlaps itself"),
         ({"immersed": PATCH}, "is 2D and the background is 3D"),
         ({"problem": Problem(1, 2, lambda x, y: x)}, r"arguments \(x, y, z\)"),
         ({"background": Grid((0, 0, 0), (1, 1, 1), 2000)}, "GB of memory"),

@@ -7,7 +7,7 @@ import shapely
 
 import fddlm
 from fddlm import Grid, InputError, Mesh, Problem, read_mesh, shapes, solve
-from fddlm.mesh.mesh import side_by_side
+from fddlm.mesh.mesh import disjoint_union
 from fddlm.mesh.provenance import rounding_of
 from fddlm.mesh.refinement.refine import refined
 
@@ -24,7 +24,7 @@ def single(mesh):
     return Mesh(mesh.points.astype(np.float32), mesh.cells)
 
 
-@pytest.mark.parametrize(("name", "flux"), [("seam", 0.5), ("side", 1), ("probe", 1)])
+@pytest.mark.parametrize(("name", "flux"), [("joint", 0.5), ("side", 1), ("probe", 1)])
 def test_the_flux_across(name, flux, data):
     file = "bg_float32_probe.vtu" if name == "probe" else f"bg_{name}_float32.vtu"
     solution = across(read_mesh(data / "inputs" / file))
@@ -51,7 +51,7 @@ def test_the_precision_follows_the_mesh():
     exact = shapes.rectangle((100, 0), (100.7, 0.7), 0.1)
     mesh = single(exact)
     assert exact.tolerance < 1e-11 and 7.6e-6 < mesh.tolerance < 1e-4
-    for copy in (mesh.moved((-100, 0)), refined(mesh), side_by_side([exact, mesh])):
+    for copy in (mesh.moved((-100, 0)), refined(mesh), disjoint_union([exact, mesh])):
         assert copy.tolerance == pytest.approx(mesh.tolerance, rel=1e-6)
     assert mesh.deformed(mesh.points / 1000).tolerance == pytest.approx(mesh.tolerance / 1000)
 
@@ -79,7 +79,7 @@ def test_inclusions_that_touch_the_sides_and_each_other(kind, rounded):
 
 def test_a_seam_in_a_file_of_six_digits(tmp_path):
     halves = [shapes.rectangle((x, 0), (x + 1 / 3, 1 / 3), 1 / 21) for x in (0, 1 / 3 + 1e-6)]
-    mesh = side_by_side(halves)
+    mesh = disjoint_union(halves)
     points = [[float(f"{x:g}") for x in (*point, 0)] for point in mesh.points]
     meshio.write_points_cells(tmp_path / "a.vtu", points, [("quad", mesh.cells)])
     assert across(read_mesh(tmp_path / "a.vtu")).fluxes["right"] == pytest.approx(0.5, rel=1e-4)
@@ -90,8 +90,8 @@ def test_a_seam_in_a_file_of_six_digits(tmp_path):
 def test_pieces_across_a_thin_gap_are_never_insulated(gap, make):
     dim = 2 if make is shapes.rectangle else 3
     half = make([0] * dim, [1] * dim, 0.25)
-    background = side_by_side([half, half.moved(np.eye(dim)[0] * (1 + gap))])
-    with pytest.raises(InputError, match="hair-thin gap"):
+    background = disjoint_union([half, half.moved(np.eye(dim)[0] * (1 + gap))])
+    with pytest.raises(InputError, match="very thin gap"):
         solve(ACROSS, background, make([0.2] * dim, [0.6] * dim, 0.25))
 
 

@@ -7,7 +7,7 @@ solve. `odd` is 1 on every second level and 0 on the others, so that a law can o
 import itertools
 
 from fddlm.study.claims.verdicts import claim_table
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 from fddlm.study.experiments.runs import ELEMENT_1, ELEMENT_2, NO_BUBBLE
 from fddlm.study.tables.all_tables import all_tables
 

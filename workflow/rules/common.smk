@@ -4,7 +4,7 @@
 # errors of a group of batches are measured together. fddlm.study.experiments.plan has the details.
 
 from fddlm import InputError
-from fddlm.study.examples import BEYOND, BUILT_IN
+from fddlm.study.experiments.examples import BEYOND, BUILT_IN
 from fddlm.study.experiments.infsup import infsup_settings
 from fddlm.study.experiments.plan import PAPER, experiments
 from fddlm.study.experiments.user_problems import read_user_problems

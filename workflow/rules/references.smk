@@ -21,6 +21,6 @@ rule reference:
     params:
         case=case_of_job,
         settings=STUDY["reference"],
-        code=code_hash("fddlm.study.references"),
+        code=code_hash("fddlm.study.experiments.references"),
     script:
         "../scripts/reference.py"

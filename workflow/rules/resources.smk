@@ -4,7 +4,7 @@
 # of workloads. `memory_for`, `minutes_for` and `threads_for` turn such a function into the callable
 # that Snakemake expects. The estimates themselves are in fddlm.study.jobs.resources.
 
-from fddlm.base.memory import available_bytes
+from fddlm.base.limits import available_bytes
 from fddlm.study.experiments.runs import Run
 from fddlm.study.jobs import resources as estimates
 

@@ -1,7 +1,7 @@
 """Compute the reference solution of one example and case."""
 
+from fddlm.study.experiments.references import write_reference
 from fddlm.study.jobs.start import start
-from fddlm.study.references import write_reference
 
 job = start(globals())
 write_reference(

@@ -26,7 +26,7 @@ from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.refining import adaptive_scheme, cell_costs, count_unknowns, mark_closure
 from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.methods.solve import Solver, solve_quietly
-from fddlm.problem.placement.inclusions import as_meshes, suited_to
+from fddlm.problem.placement.inclusions import as_meshes, in_scheme_cells
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.problem.statement import Problem
 from fddlm.results.solution import Solution
@@ -105,7 +105,7 @@ def _adaptive_loop(
         is_converged = estimate <= max(tolerance, _ROUNDING * np.nanmax(abs(solution.u.values)))
         finer = None
         if not is_converged:
-            current = [suited_to(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
+            current = [in_scheme_cells(mesh, scheme) for mesh in (meshes[0], *solution.immersed)]
             finer = _mark_and_refine(problem, solution, current, max_unknowns, tolerance)
         solution.info.times["estimate"] = estimated - started
         solution.info.times["refine"] = time.perf_counter() - estimated

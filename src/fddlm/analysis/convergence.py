@@ -30,7 +30,7 @@ from fddlm.mesh.refinement.refine import refined
 from fddlm.methods.choice import chosen_scheme
 from fddlm.methods.solution_warnings import with_warnings_issued
 from fddlm.methods.solve import Solver, solve_quietly
-from fddlm.problem.memory_estimate import require_room
+from fddlm.problem.memory_estimate import require_memory_for
 from fddlm.problem.placement.inclusions import as_meshes, points_within
 from fddlm.problem.schemes import Scheme, nitsche_scheme
 from fddlm.problem.statement import Problem
@@ -157,7 +157,7 @@ def converge(
     reference_scheme = nitsche_scheme(scheme.simplex, 2)
     needs_extra_level = u is None and scheme == reference_scheme
     finest = levels if needs_extra_level else levels - 1
-    require_room([background, *meshes], reference_scheme if u is None else scheme, finest)
+    require_memory_for([background, *meshes], reference_scheme if u is None else scheme, finest)
     mesh_levels = _uniform_refinements(background, meshes, finest)
     hierarchy = _Hierarchy(problem, mesh_levels, scheme, solver, last_reported=levels - 1)
 

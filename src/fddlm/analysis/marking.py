@@ -21,7 +21,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.mapping.locate import cell_sizes, locate
-from fddlm.mesh.distance import Surface
+from fddlm.mesh.distance import FacetDistance
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refinement.refine import refined
 from fddlm.methods.refining import CellCosts
@@ -169,6 +169,6 @@ def mark_coarse_coats(meshes: Sequence[Mesh], parents: Integers) -> Mask:
         edges = mesh.points[mesh.boundary_vertices]
         midpoints = edges.mean(axis=1)
         clearances = _COAT_CLEARANCE * np.linalg.norm(mesh.curve.middles(edges) - midpoints, axis=1)
-        is_coarse = Surface(child_edges).distance(midpoints, clearances) < clearances
+        is_coarse = FacetDistance(child_edges).distance(midpoints, clearances) < clearances
         inclusion_marks[parent][mesh.boundary.cells[is_coarse]] = True
     return np.concatenate(marks)

@@ -21,7 +21,7 @@ def fitted_rate(h: ArrayLike, errors: ArrayLike) -> float:
     return slope
 
 
-def wobble(h: ArrayLike, errors: ArrayLike) -> float:
+def deviation_from_fit(h: ArrayLike, errors: ArrayLike) -> float:
     """Return how far the worst level lies from the fitted line, or NaN below three levels.
 
     A result of 0.2 means a factor of 1.2, either way.

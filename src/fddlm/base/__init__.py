@@ -2,6 +2,6 @@
 
 - Errors and checks of input: `exceptions`, `arrays`.
 - Speed: `compiled` (read it before writing a hot loop), `threads`, `csr`.
-- The machine: `memory` (the limits on this process), `worker` and `worker_loop` (a second process).
+- The machine: `limits` (on memory and cores), `worker` and `worker_loop` (a second process).
 - Files and messages: `text`, `yaml_files`, `atomic`, `progress`.
 """

@@ -105,7 +105,7 @@ def stays_plain(seconds: float) -> bool:
     return is_affordable or bool(_numba().config.DISABLE_JIT)
 
 
-def expect_nodes(count: float) -> None:
+def compile_if_large(count: float) -> None:
     """Switch to machine code at once if a problem with `count` nodes would outlast the budget."""
     if count > _MOST_PLAIN_NODES:
         stays_plain(math.inf)

@@ -1,7 +1,7 @@
 """Matrices in compressed sparse row (CSR) form, as compiled loops read and write them.
 
 A loop that builds a matrix runs twice: it counts the entries of each row, and then fills the
-matrix that `unfilled` makes from those counts.
+matrix that `allocate_csr` makes from those counts.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ def row_starts(counts: Integers) -> Integers:
     return indptr
 
 
-def unfilled(counts: Integers, width: int) -> csr_array:
+def allocate_csr(counts: Integers, width: int) -> csr_array:
     """Allocate a matrix with `counts` entries in its rows, for a loop to write its `csr_arrays`."""
     indptr = row_starts(counts)
     data = np.empty(indptr[-1])

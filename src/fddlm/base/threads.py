@@ -8,9 +8,10 @@ All three loops call `work(start, stop)` on consecutive ranges, and return its r
 - `in_chunks` takes ranges of a given size. Use it where the result depends on the ranges, as a
   sum's rounding does, since they are then the same for any number of threads.
 - `in_shares` gives each thread one range (static scheduling).
-- `in_turns` gives each thread several, as it becomes free (dynamic scheduling).
+- `in_dynamic_chunks` gives each thread several, as it becomes free (dynamic scheduling).
 """
 
+import contextvars
 import functools
 import math
 import os
@@ -22,13 +23,14 @@ from typing import Any, Generic, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from fddlm.base.memory import cgroup_core_quota
+from fddlm.base.limits import cgroup_core_quota
 
 Result = TypeVar("Result")
 
 # The fewest light items, such as rows of a matrix, that pay for waking a thread. Not tuned.
 _SMALLEST_SHARE = 20_000
-# For `in_turns`: the ranges for each thread beyond the first, and their least length. Not tuned.
+# For `in_dynamic_chunks`: the ranges for each thread beyond the first, and their least length. Not
+# tuned.
 _RANGES_PER_THREAD = 6
 _SMALLEST_RANGE = 5000
 
@@ -87,7 +89,8 @@ def in_chunks(work: Callable[[int, int], Result], count: int, size: int) -> list
         # A pool takes no work once the main thread has ended; the caller then does it all.
         with suppress(RuntimeError):
             for _ in range(min(threads, len(ranges)) - 1):
-                futures.append(pool.submit(work_through_queue))
+                # The copy carries the caller's `np.errstate` into the pool's thread.
+                futures.append(pool.submit(contextvars.copy_context().run, work_through_queue))
         work_through_queue()
     except BaseException:
         failed.set()
@@ -107,7 +110,7 @@ def in_shares(
     return in_chunks(work, count, max(1, ceil_divide(count, shares)))
 
 
-def in_turns(work: Callable[[int, int], Result], count: int) -> list[Result]:
+def in_dynamic_chunks(work: Callable[[int, int], Result], count: int) -> list[Result]:
     """Run `work(start, stop)` on several ranges for each thread, to balance uneven work."""
     wanted = 1 + _RANGES_PER_THREAD * (thread_count() - 1)
     ranges = max(1, min(wanted, count // _SMALLEST_RANGE))
@@ -120,7 +123,7 @@ def _pool(process_id: int, workers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(workers, thread_name_prefix="fddlm")
 
 
-class lazy(Generic[Result]):
+class unlocked_cached_property(Generic[Result]):
     """A cached property without a lock.
 
     Before Python 3.12, `functools.cached_property` lets only one thread compute at a time, even

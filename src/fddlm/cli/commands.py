@@ -33,7 +33,7 @@ from fddlm.cli.table_rows import headline_columns, line_rows, plot_lines
 from fddlm.cli.tables import write_table
 from fddlm.cli.terminal import collected_warnings
 from fddlm.cli.time_series import TIME_SERIES_FILES, TimeSeries
-from fddlm.problem_file.entries import about
+from fddlm.problem_file.entries import prefixing_errors
 from fddlm.problem_file.overrides import Override
 from fddlm.problem_file.reading import ProblemFile, file_with_overrides, read_problem_file
 from fddlm.results.solution import Solution
@@ -205,14 +205,14 @@ def _read(request: Request, overrides: Sequence[Override], periodic: bool) -> Pr
 def _checked_folder(
     request: Request, problem_file: ProblemFile, result_names: Sequence[str]
 ) -> Path:
-    return results_folder(request.path, request.output, problem_file.mesh_files, result_names)
+    return results_folder(request.path, request.output, problem_file.input_files, result_names)
 
 
 @contextmanager
 def _locating_errors(request: Request, problem_file: ProblemFile) -> Iterator[None]:
     """Add to an `InputError` the file's name, and the lines of the inclusions that it concerns."""
     source = file_with_overrides(request.path, request.overrides)
-    with about(source), problem_file.naming_inclusions():
+    with prefixing_errors(source), problem_file.naming_inclusions():
         yield
 
 

@@ -18,7 +18,7 @@ from fddlm.cli.overflow import require_finite
 from fddlm.cli.summary import aligned
 from fddlm.cli.tables import Row
 from fddlm.mesh.grid import Grid
-from fddlm.problem.time_dependence import Timeline
+from fddlm.problem.time_dependence import TimeDependentProblem
 from fddlm.problem_file.reading import ProblemFile
 
 COMPOSITE_FILES = ("homogenized.json", "homogenized.png", "u_[xyz].vtu")
@@ -59,8 +59,8 @@ def _require_a_steady_cell(problem_file: ProblemFile) -> None:
     """Refuse a file that has no single effective tensor, and warn that `times` is ignored."""
     if not isinstance(problem_file.background, Grid):
         raise InputError("a periodic cell is a `box`: give one in the place of `background`")
-    timeline = Timeline(problem_file.problem, problem_file.background.dim)
-    if timeline.changing & _MATERIAL_DATA:
+    timed_problem = TimeDependentProblem(problem_file.problem, problem_file.background.dim)
+    if timed_problem.time_dependent_fields & _MATERIAL_DATA:
         raise InputError("a material depends on t, so the cell has no one tensor: take t out of it")
     if problem_file.transient is not None:
         warn("the effective tensor is that of the steady state: `times` is not used", UserWarning)
@@ -135,11 +135,11 @@ def write_cell_solutions(result: Homogenized, folder: Path) -> None:
 def _write_picture(result: Homogenized, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from fddlm.results.picture import picture
+    from fddlm.results.picture import draw_solution
 
     figure = Figure((11, 4.8), layout="constrained")
     # A picture in 3D is of a plane z = constant, which would show little of the third solution.
     for index, axis in enumerate("xy"):
         title = f"gradient along {axis}: {axis}{axis} = {result.tensor[index, index]:.6g}"
-        picture(result.solutions[index], None, figure.add_subplot(1, 2, index + 1), title)
+        draw_solution(result.solutions[index], None, figure.add_subplot(1, 2, index + 1), title)
     figure.savefig(path, dpi=130, bbox_inches="tight")

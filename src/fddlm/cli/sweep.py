@@ -83,7 +83,7 @@ def sweep(
     """
     cases = _cases(options)
     # Every case is read first, so that a mistake in the last value costs no solve.
-    inputs = {file for case in cases for file in read(case).mesh_files}
+    inputs = {file for case in cases for file in read(case).input_files}
     folder = results_folder(path, output, inputs, _SWEEP_FILES)
     swept_indices = [index for index, values in enumerate(options) if len(values) > 1]
     table = _SweepTable([options[index][0].key for index in swept_indices])

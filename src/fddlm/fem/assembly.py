@@ -88,7 +88,7 @@ def cell_stiffness(space: Space, coefficient: Integrand = one, batches: Batches 
     """Return (coefficient grad u, grad v) on each cell, as `(cells or 1, nodes, nodes)`."""
 
     def factors(batch: CellPoints) -> Floats:
-        return conductances(batch.inverse_jacobians, batch.weights, coefficient(batch))
+        return stiffness_factors(batch.inverse_jacobians, batch.weights, coefficient(batch))
 
     count = gauss_count(space)
     reference, _ = gauss_rule(space.mesh.cell_type, count)
@@ -121,13 +121,13 @@ def cell_loads(space: Space, density: Integrand = one, batches: Batches = ()) ->
     return _cell_integrals(space, count, factors, space.element.values(reference), batches)
 
 
-def masses_at(space: Space, cell_points: CellPoints, density: Floats) -> Floats:
+def masses_by_rule(space: Space, cell_points: CellPoints, density: Floats) -> Floats:
     """Return (density u, v) by any quadrature, such as on facets: a matrix for each of its rows."""
     values = space.element.values(cell_points.reference)
     return (values * (cell_points.weights * density)[..., None]).swapaxes(1, 2) @ values
 
 
-def load_at(space: Space, cell_points: CellPoints, density: Floats) -> Floats:
+def load_by_rule(space: Space, cell_points: CellPoints, density: Floats) -> Floats:
     """Assemble the vector of (density, v) by any quadrature, such as on facets."""
     values = space.element.values(cell_points.reference)
     loads = np.einsum("cq,cqk->ck", cell_points.weights * density, values)
@@ -190,7 +190,7 @@ def gradient_products(gradients: Floats) -> Floats:
     return products.reshape(-1, node_count * node_count)
 
 
-def conductances(inverse_jacobians: Floats, weights: Floats, coefficient: Floats) -> Floats:
+def stiffness_factors(inverse_jacobians: Floats, weights: Floats, coefficient: Floats) -> Floats:
     """Return the factors w J^-1 coefficient J^-T, in the order of `gradient_products`' rows.
 
     The coefficient is a scalar with the axes (cell, point), or a tensor with two more.

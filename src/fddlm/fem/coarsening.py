@@ -1,8 +1,9 @@
 """Prolongation matrices for multigrid: interpolation from a coarser space to a finer one.
 
 `lattice_prolongations` builds the whole geometric hierarchy of a grid, by semi-coarsening
-(Trottenberg, Oosterlee and Schüller 2001). On any mesh, `linear_part` and `degree_prolongation`
-give the single step from degree 1 to degree 2, below which algebraic multigrid takes over.
+(Trottenberg, Oosterlee and Schüller 2001). On any mesh, `vertex_interpolation` and
+`degree_prolongation` give the single step from degree 1 to degree 2, below which algebraic
+multigrid takes over.
 """
 
 import functools
@@ -86,7 +87,7 @@ def _coarsen_axis(line: Floats) -> _AxisCoarsening:
     return _AxisCoarsening(coarse, matrix)
 
 
-def linear_part(tables: Sequence[tuple[Element, Integers]], size: int) -> csr_array:
+def vertex_interpolation(tables: Sequence[tuple[Element, Integers]], size: int) -> csr_array:
     """Return the square matrix that interpolates all dofs (multi)linearly from the vertices' dofs.
 
     Each of `tables` is an element with the dofs `(cells, nodes)` of some cells. A dof that is in
@@ -111,7 +112,7 @@ def linear_part(tables: Sequence[tuple[Element, Integers]], size: int) -> csr_ar
 def degree_prolongation(linear: csr_array, constraints: Constraints) -> csr_array:
     """Return the prolongation from the free vertices to the free dofs of a quadratic space.
 
-    `linear` is the space's `linear_part`.
+    `linear` is the space's `vertex_interpolation`.
     """
     free_rows = linear[constraints.free]
     is_vertex = linear.diagonal() == 1

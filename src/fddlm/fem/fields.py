@@ -18,7 +18,7 @@ from fddlm.base.threads import chunks
 from fddlm.fem.assembly import load_vector
 from fddlm.fem.elements import Element
 from fddlm.fem.mapping.locate import locate
-from fddlm.fem.mapping.points import CellPoints, combine
+from fddlm.fem.mapping.points import CellPoints, contract_with_nodal
 from fddlm.fem.polynomials import evaluate_polynomials
 from fddlm.fem.spaces import Space
 
@@ -114,7 +114,7 @@ def values_on(field: Field, cell_points: CellPoints, nodal: Floats | None = None
     """Return the field's values, as `(cells, q)`."""
     if nodal is None:
         nodal = _nodal_values(field, cell_points)
-    return combine(field.space.element.values(cell_points.reference), nodal)
+    return contract_with_nodal(field.space.element.values(cell_points.reference), nodal)
 
 
 def gradients_on(field: Field, cell_points: CellPoints, nodal: Floats | None = None) -> Floats:
@@ -143,8 +143,8 @@ def _nodal_values(field: Field, cell_points: CellPoints) -> Floats:
 def _on_reference_cell(element: Element, reference: Floats, nodal: Floats) -> tuple[Floats, Floats]:
     """Return the values, and the derivatives by the reference coordinates."""
     if len(reference) == 1:  # all cells share the points, and so one table of the basis
-        values = combine(element.values(reference), nodal)
-        return values, combine(element.gradients(reference), nodal)
+        values = contract_with_nodal(element.values(reference), nodal)
+        return values, contract_with_nodal(element.gradients(reference), nodal)
     coefficients = nodal @ element.coefficients.T
     evaluated = evaluate_polynomials(coefficients[..., None], element.exponents, reference)[:, 0]
     return evaluated[..., 0], evaluated[..., 1:]

@@ -75,12 +75,14 @@ class Samples:
     values: Floats
 
     @classmethod
-    def of(cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, count: int) -> "Samples":
+    def from_mesh(
+        cls, datum: Callable[[CellPoints], Floats], mesh: AnyMesh, count: int
+    ) -> "Samples":
         """Sample a datum at `count` Gauss points to an axis."""
-        return cls.at(datum, mesh, gauss_points(mesh, count))
+        return cls.from_batches(datum, mesh, gauss_points(mesh, count))
 
     @classmethod
-    def at(
+    def from_batches(
         cls,
         datum: Callable[[CellPoints], Floats],
         mesh: AnyMesh,
@@ -107,7 +109,7 @@ class Samples:
                 break
         if unchanged is not None:
             return unchanged
-        return cls(mesh.cell_type, stacked(parts, mesh.dim))
+        return cls(mesh.cell_type, stack_samples(parts, mesh.dim))
 
     def rows(self, cells: Integers | slice) -> Floats:
         """Return the values in some cells, or the single row that stands for all cells."""
@@ -151,7 +153,7 @@ def _same_bits(first: Floats, second: Floats) -> bool:
     return np.array_equal(first.view(np.int64), second.view(np.int64))  # so NaN equals itself
 
 
-def stacked(parts: Sequence[Floats], dim: int) -> Floats:
+def stack_samples(parts: Sequence[Floats], dim: int) -> Floats:
     """Join the samples of several sets of cells.
 
     Constants are repeated by point, and scalars become tensors, if another part needs that.

@@ -18,8 +18,8 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, compiled_or, stays_plain
-from fddlm.base.csr import CsrArrays, csr_arrays, unfilled
-from fddlm.base.threads import in_turns
+from fddlm.base.csr import CsrArrays, allocate_csr, csr_arrays
+from fddlm.base.threads import in_dynamic_chunks
 
 # About the seconds that scipy takes to sum one triplet. It only decides when to start compiling.
 _SCIPY_SECONDS_PER_ENTRY = 5e-8
@@ -61,13 +61,13 @@ def _sum_by_rows(cell_dofs: Integers, local: Floats, size: int, start: CsrArrays
     incidence = _Incidence(*_cells_by_dof(cell_dofs, size))
 
     counts = np.empty(size, dtype=np.int32)
-    in_turns(
+    in_dynamic_chunks(
         lambda first, stop: _count_rows(first, stop, cell_dofs, incidence, start, counts), size
     )
 
-    matrix = unfilled(counts, size)
+    matrix = allocate_csr(counts, size)
     out = csr_arrays(matrix)
-    in_turns(
+    in_dynamic_chunks(
         lambda first, stop: _fill_rows(first, stop, cell_dofs, incidence, start, local, out), size
     )
     return matrix

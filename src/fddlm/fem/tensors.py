@@ -1,8 +1,8 @@
 """Diffusion coefficients that are scalars or tensors.
 
 Scalar values have the axes (cell, point), and tensor values have two more of length d. So `ndim`
-tells them apart, and `times`, `mean_part` and `as_tensors` take either. `Coefficient` checks what a
-user gives.
+tells them apart, and `apply_coefficient`, `mean_eigenvalue` and `as_tensors` take either.
+`Coefficient` checks what a user gives.
 """
 
 import reprlib
@@ -34,12 +34,12 @@ def as_tensors(values: Floats, dim: int) -> Floats:
     return values if values.ndim == 4 else values[..., None, None] * np.eye(dim)
 
 
-def mean_part(values: Floats) -> Floats:
+def mean_eigenvalue(values: Floats) -> Floats:
     """Return the mean eigenvalue of tensors, and leave scalar values as they are."""
     return values if values.ndim == 2 else np.einsum("cqii->cq", values) / values.shape[2]
 
 
-def times(values: Floats, vectors: Floats) -> Floats:
+def apply_coefficient(values: Floats, vectors: Floats) -> Floats:
     """Multiply vectors `(cells, q, d)` by scalar or tensor values."""
     if values.ndim == 2:
         return values[..., None] * vectors

@@ -1,6 +1,6 @@
 """The unsigned distance from points to a set of facets: segments in 2D, and triangles in 3D.
 
-`Surface.distance` works in three steps. The nearest facet centre, from a k-d tree, bounds the
+`FacetDistance.distance` works in three steps. The nearest facet centre, from a k-d tree, bounds the
 distance from above. A bounding volume hierarchy then lists the facets within that bound. Last,
 the exact distance to each of those few is computed.
 """
@@ -16,7 +16,7 @@ from fddlm.mesh.box_tree import BoxTree
 _POINTS_PER_CHUNK = 10_000  # the work that a thread takes at a time; not tuned
 
 
-class Surface:
+class FacetDistance:
     """A set of facets, prepared for queries of distance.
 
     `corners` holds edges, with shape (n, 2, 2), or faces, with shape (n, 3 or 4, 3). A

@@ -14,10 +14,10 @@ from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import HEXAHEDRON, QUAD
 from fddlm.mesh.provenance import (
     RELATIVE_TOLERANCE,
-    STEPS,
+    ROUNDING_STEPS,
     Provenance,
     rounding_of,
-    within_size,
+    within_edge_length,
 )
 from fddlm.mesh.topology import Facets
 
@@ -70,7 +70,7 @@ class Grid:
             array.flags.writeable = False
 
         rounding = rounding_of(np.array([self.lower, self.upper]))
-        self.provenance = Provenance(within_size(rounding, float(self.spacing.min())))
+        self.provenance = Provenance(within_edge_length(rounding, float(self.spacing.min())))
         if (self.resolution > _MAX_ROUNDING_PER_CELL * self.spacing).any():
             raise InputError(
                 "the grid's cells are too small for double precision at this distance from the "
@@ -101,7 +101,7 @@ class Grid:
     def tolerance(self) -> Floats:
         """How far outside the box a point still counts as on its boundary, for each axis."""
         arithmetic_error = self.resolution + RELATIVE_TOLERANCE * (self.upper - self.lower)
-        return arithmetic_error + STEPS / 2 * self.provenance.rounding
+        return arithmetic_error + ROUNDING_STEPS / 2 * self.provenance.rounding
 
     @property
     def sides(self) -> tuple[str, ...]:

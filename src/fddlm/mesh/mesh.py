@@ -37,7 +37,7 @@ from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.provenance import (
     RELATIVE_TOLERANCE,
-    STEPS,
+    ROUNDING_STEPS,
     Provenance,
     rounding_of,
     within_median_edge,
@@ -224,7 +224,7 @@ class Mesh:
 
         It follows the precision that the coordinates came in.
         """
-        return self.resolution + STEPS / 2 * self.provenance.rounding
+        return self.resolution + ROUNDING_STEPS / 2 * self.provenance.rounding
 
     @cached_property
     def boundary(self) -> Facets:
@@ -241,7 +241,7 @@ class Mesh:
         """The boundary facets on each side of the bounding box, and those that just miss it."""
         tolerance = self.resolution + _BOX_SIDE_TOLERANCE * self.h
         corners = self.points[self.boundary_vertices]
-        return find_box_sides(corners, tolerance, STEPS * self.provenance.rounding)
+        return find_box_sides(corners, tolerance, ROUNDING_STEPS * self.provenance.rounding)
 
     @cached_property
     def box_sides(self) -> dict[str, Facets]:
@@ -333,7 +333,7 @@ def as_mesh(mesh: AnyMesh) -> Mesh:
     return trusted_mesh(mesh.points, mesh.cells, groups=sides, provenance=mesh.provenance)
 
 
-def side_by_side(meshes: Sequence[Mesh]) -> Mesh:
+def disjoint_union(meshes: Sequence[Mesh]) -> Mesh:
     """Return the disjoint union of the meshes, with their cells in order.
 
     They share no vertex, even where they touch. A union of several has no curve and no groups.
@@ -388,7 +388,7 @@ def _checked_and_repaired(
     # Cells that use different copies of a point are not yet joined, so all copies are on the
     # boundary.
     boundary = facet_vertices(cells, cell_type, boundary_facets(cells, cell_type))
-    first_copy = checks.first_copies(points, cyclic_edges(boundary), STEPS * rounding)
+    first_copy = checks.first_copies(points, cyclic_edges(boundary), ROUNDING_STEPS * rounding)
     cells = first_copy.astype(np.int32)[cells]
     checks.require_no_folds(cells, cell_type)
     return checks.without_unused(points, cells)

@@ -18,7 +18,7 @@ from fddlm.base.arrays import EPS, Floats, Mask
 
 # Two copies of a point, each the result of a few rounded operations, differ by up to this many
 # times the rounding.
-STEPS = 4
+ROUNDING_STEPS = 4
 # The error that is allowed for geometry computed in double precision, as a fraction of the mesh's
 # extent. It is some thousands of machine epsilons, and is not tuned.
 RELATIVE_TOLERANCE = 1e-12
@@ -35,7 +35,8 @@ _PRINTED_DIGITS = range(6, 10)
 _TYPED_SHARE = 0.75
 # Values below this fraction of the largest may be the noise around a zero, and are ignored.
 _NOISE = 1e-6
-# The largest rounding as a fraction of an edge, so that `STEPS` times it cannot span a cell.
+# The largest rounding as a fraction of an edge, so that `ROUNDING_STEPS` times it cannot span a
+# cell.
 _MAX_ROUNDING_PER_EDGE = 0.02
 # At most this many points or cells are looked at, which bounds the cost. It is not tuned.
 _SAMPLE_SIZE = 3000
@@ -105,7 +106,7 @@ def _decimal_rounding(values: Floats, largest: float) -> float:
     return max(float(last_digit.max()), single_rounding)
 
 
-def within_size(rounding: float, edge: float) -> float:
+def within_edge_length(rounding: float, edge: float) -> float:
     """Limit the rounding to a small fraction of an edge's length."""
     return min(rounding, _MAX_ROUNDING_PER_EDGE * edge)
 
@@ -116,7 +117,7 @@ def within_median_edge(rounding: float, points: Floats, cells: np.ndarray) -> fl
         return 0.0
     ends = points[_sample(cells)[:, :2]]
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
-    return within_size(rounding, float(np.median(lengths)))
+    return within_edge_length(rounding, float(np.median(lengths)))
 
 
 def _sample(rows: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ from fddlm.fem.assembly import (
     cell_loads,
     cell_stiffness,
     gauss_count,
-    load_at,
+    load_by_rule,
     load_vector,
     stiffness_matrix,
 )
@@ -113,7 +113,7 @@ class Background(Domain):
     def restated(self, problem: Problem) -> "Background":
         """Return a copy for a problem with other data, which shares the terms of unchanged ones."""
         restated = copy.copy(self)
-        restated.state(problem)
+        restated.set_problem(problem)
         if problem.beta is not self.problem.beta:
             restated._beta = None
         if problem.f is not self.problem.f:
@@ -126,7 +126,7 @@ class Background(Domain):
         # Where the inclusions are cut out, a datum need not be valid within them.
         evaluate = datum.where_valid if self.scheme.cuts else datum.on
         batches = self._gauss_points or gauss_points(self.mesh, gauss_count(self.V))
-        return Samples.at(evaluate, self.mesh, batches, known)
+        return Samples.from_batches(evaluate, self.mesh, batches, known)
 
     def _sample_again(self, datum: Datum, known: Samples) -> Samples:
         if not self._gauss_points:
@@ -190,7 +190,7 @@ class Background(Domain):
             loads = {}
             for side, flux in self.neumann.items():
                 at = FacetPoints(self.mesh, self.sides[side], gauss_count(self.V))
-                loads[side] = load_at(self.V, at, flux.on(at))
+                loads[side] = load_by_rule(self.V, at, flux.on(at))
             self._boundary.neumann_loads = loads
         return self._boundary.neumann_loads
 

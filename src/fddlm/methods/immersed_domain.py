@@ -13,8 +13,8 @@ from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
 from fddlm.methods.background import Background
 from fddlm.problem.inclusion_data import InclusionData
-from fddlm.problem.memory_estimate import require_room
-from fddlm.problem.placement.inclusions import as_meshes, place
+from fddlm.problem.memory_estimate import require_memory_for
+from fddlm.problem.placement.inclusions import as_meshes, place_inclusions
 from fddlm.problem.statement import by_inclusion
 from fddlm.results.fields import InclusionField
 from fddlm.results.record import Materials
@@ -30,11 +30,11 @@ class ImmersedDomain:
         meshes = as_meshes(immersed)
         self.background = background
         voids = [datum.constant == 0 for datum in by_inclusion(problem, "beta2", len(meshes))]
-        self.inclusions = place(background.given, meshes, scheme, voids)
+        self.inclusions = place_inclusions(background.given, meshes, scheme, voids)
         self.immersed = self.inclusions.mesh
         self.beta2 = InclusionData(problem, "beta2", self.inclusions.starts)
         self.f2 = InclusionData(problem, "f2", self.inclusions.starts)
-        require_room([background.mesh, self.immersed], scheme)
+        require_memory_for([background.mesh, self.immersed], scheme)
         self.V2 = Space(self.immersed, scheme.immersed_element(self.immersed.cell_type))
 
     @cached_property
@@ -51,7 +51,7 @@ class ImmersedDomain:
 
     def sampled(self, datum: Integrand) -> Samples:
         """Evaluate a datum at the Gauss points of every immersed cell."""
-        return Samples.at(datum, self.immersed, self.gauss_points())
+        return Samples.from_batches(datum, self.immersed, self.gauss_points())
 
     @cached_property
     def beta2_samples(self) -> Samples:

@@ -8,10 +8,10 @@ Eaton 1987): it balances the load exactly, and converges faster than the gradien
 import numpy as np
 
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import Integrand, gauss_count, load_at
+from fddlm.fem.assembly import Integrand, gauss_count, load_by_rule
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.mapping.points import FacetPoints
-from fddlm.fem.tensors import times
+from fddlm.fem.tensors import apply_coefficient
 from fddlm.mesh.topology import Facets
 
 
@@ -30,9 +30,9 @@ def reaction_fluxes(
     sides_at_node = np.zeros(space.size)
     for side, facets in sides.items():
         at = FacetPoints(space.mesh, facets, gauss_count(space))
-        flux = times(coefficient(at), gradients_on(field, at))
+        flux = apply_coefficient(coefficient(at), gradients_on(field, at))
         normal_flux = (flux * at.normals).sum(axis=-1)
-        from_gradient[side] = load_at(space, at, normal_flux)[nodes[side]]
+        from_gradient[side] = load_by_rule(space, at, normal_flux)[nodes[side]]
         remainder[nodes[side]] -= from_gradient[side]
         sides_at_node[nodes[side]] += 1
     return {

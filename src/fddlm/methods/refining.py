@@ -16,7 +16,7 @@ from fddlm.fem.spaces import Space
 from fddlm.mesh.cells import QUAD
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.choice import chosen_scheme
-from fddlm.methods.multiplier.stability.mesh_ratio import RatioKeeper
+from fddlm.methods.multiplier.stability.mesh_ratio import MeshRatioLimiter
 from fddlm.methods.nitsche.space import CutSpace
 from fddlm.overlap.cut.cutting import cut_out
 from fddlm.overlap.regions import FITTED
@@ -97,4 +97,4 @@ def mark_closure(problem: Problem, solution: Solution) -> Callable[[Mask], Mask]
     """
     if scheme_named(solution.element).cuts:
         return np.copy
-    return RatioKeeper(problem, solution)
+    return MeshRatioLimiter(problem, solution)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import gauss_count, load_at, masses_at
+from fddlm.fem.assembly import gauss_count, load_by_rule, masses_by_rule
 from fddlm.fem.data import Datum
 from fddlm.fem.fields import Field, values_on
 from fddlm.fem.mapping.locate import cell_sizes
@@ -18,7 +18,7 @@ from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.scatter import scatter_matrix
 from fddlm.fem.spaces import Space
-from fddlm.fem.tensors import mean_part
+from fddlm.fem.tensors import mean_eigenvalue
 from fddlm.mesh.topology import Facets
 
 # The cap on a cell's Biot number, h times its size over beta. The flux is h (ambient - u), so
@@ -52,7 +52,7 @@ class RobinTerms:
         if beta is not None:
             for side, h in self._transfer.items():
                 cells = sides[side].cells
-                mean_beta = mean_part(beta.rows(cells)).mean(axis=1)
+                mean_beta = mean_eigenvalue(beta.rows(cells)).mean(axis=1)
                 conductance = mean_beta / cell_sizes(space.mesh, cells)
                 self._transfer[side] = np.fmin(h, _GREATEST_BIOT * conductance[:, None])
         self._ambient = {side: ambient[side].on(at) for side, at in self._points.items()}
@@ -60,7 +60,7 @@ class RobinTerms:
     def added_to(self, matrix: csr_array) -> csr_array:
         """Return `matrix` plus that of <h u, v>. It may have more unknowns than the space."""
         for side, at in self._points.items():
-            facet_matrices = masses_at(self._space, at, self._transfer[side])
+            facet_matrices = masses_by_rule(self._space, at, self._transfer[side])
             dofs = self._space.cell_dofs[at.cells]
             matrix = matrix + scatter_matrix(dofs, facet_matrices, matrix.shape[0])
         return matrix
@@ -70,7 +70,7 @@ class RobinTerms:
         total = np.zeros(self._space.size)
         for side, at in self._points.items():
             ambient = 1 if unit else self._ambient[side]
-            total += load_at(self._space, at, self._transfer[side] * ambient)
+            total += load_by_rule(self._space, at, self._transfer[side] * ambient)
         return total
 
     def densities(self, u: Field) -> dict[str, Floats]:

@@ -12,9 +12,13 @@ from fddlm.base.exceptions import InputError
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh
-from fddlm.overlap.intersection.collisions import connected_parts, gap_point, unmerged_facet_point
-from fddlm.problem.memory_estimate import require_room
-from fddlm.problem.placement.inclusions import suited_background
+from fddlm.overlap.intersection.collisions import (
+    gap_point,
+    unmerged_facet_point,
+    vertex_connected_components,
+)
+from fddlm.problem.memory_estimate import require_memory_for
+from fddlm.problem.placement.inclusions import background_in_scheme_cells
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.sides import boundary_sides, require_side
 from fddlm.problem.statement import Problem, boundary_data, named_sides, outer_datum
@@ -55,19 +59,19 @@ class Domain:
     ) -> None:
         """Check the problem and the mesh. Only a `steady` problem needs a side that fixes u."""
         require_arguments(problem, given)
-        require_room([given], scheme)
+        require_memory_for([given], scheme)
         self.given = given
         self.scheme = scheme
-        self.mesh = suited_background(given, scheme)
+        self.mesh = background_in_scheme_cells(given, scheme)
         self.sides = boundary_sides(self.mesh, named_sides(problem))
-        self.state(problem)
+        self.set_problem(problem)
         self.dirichlet_facets = {side: self.sides[side] for side in self.dirichlet}
         if isinstance(given, Mesh):
             _require_conforming(given)
         if steady:
             self._require_unique_solution()
 
-    def state(self, problem: Problem) -> None:
+    def set_problem(self, problem: Problem) -> None:
         """Set the data from a problem, which must keep the kind of condition on each side."""
         self.problem = problem
         self.beta = outer_datum(problem, "beta")
@@ -89,7 +93,7 @@ class Domain:
         if isinstance(self.given, Grid):  # it is connected
             return
         mesh = as_mesh(self.mesh)
-        part_of_cell = connected_parts(mesh)
+        part_of_cell = vertex_connected_components(mesh)
         is_fixed = np.isin(part_of_cell, part_of_cell[fixing_cells])
         if not is_fixed.all():
             point = mesh.points[mesh.cells[is_fixed.argmin(), 0]]

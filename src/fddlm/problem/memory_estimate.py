@@ -2,13 +2,13 @@
 
 The model is our own, and has two terms: one in the number of nodes, and for Nitsche's method one
 in the number of cut cells. A direct solver's factor is left out, as it is checked once its size is
-known. Start at `require_room`.
+known. Start at `require_memory_for`.
 """
 
 from collections.abc import Sequence
 
-from fddlm.base.compiled import expect_nodes
-from fddlm.base.memory import require_memory
+from fddlm.base.compiled import compile_if_large
+from fddlm.base.limits import require_memory
 from fddlm.fem.mapping.locate import cell_sizes, locate
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.mesh.curved.curved_mesh import straight
@@ -32,7 +32,7 @@ _BYTES_PER_FACE = {
 _LARGEST_COUNT = 1e300
 
 
-def require_room(meshes: Sequence[AnyMesh], scheme: Scheme, halvings: int = 0) -> None:
+def require_memory_for(meshes: Sequence[AnyMesh], scheme: Scheme, halvings: int = 0) -> None:
     """Refuse a problem that would not fit in memory once its meshes are halved `halvings` times.
 
     `meshes` has the background first, and then the immersed meshes. The size of the problem is
@@ -56,7 +56,7 @@ def require_room(meshes: Sequence[AnyMesh], scheme: Scheme, halvings: int = 0) -
         needed_bytes += face_count * _BYTES_PER_FACE[dim, scheme.simplex][scheme.degree]
 
     require_memory(needed_bytes, f"a problem with {cell_count:.3g} cells", "use fewer cells")
-    expect_nodes(node_count)
+    compile_if_large(node_count)
 
 
 def _interface_area_in_faces(background: AnyMesh, immersed: AnyMesh) -> float:

@@ -111,7 +111,9 @@ def scheme_for(element: object, background: AnyMesh | None, immersed: Sequence[M
     return SCHEMES["Q1-Q1B-P0"]
 
 
-def paper_scheme(element: object, background: AnyMesh | None, immersed: Sequence[Mesh]) -> Scheme:
+def multiplier_scheme(
+    element: object, background: AnyMesh | None, immersed: Sequence[Mesh]
+) -> Scheme:
     """Choose a scheme with `scheme_for`, and refuse one that has no Lagrange multiplier."""
     scheme = scheme_for(element, background, immersed)
     if scheme.cuts:

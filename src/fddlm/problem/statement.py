@@ -164,6 +164,17 @@ def one_for_each(data: list[Datum] | Datum, name: str, count: int) -> list[Datum
     return data
 
 
+@dataclass(frozen=True)
+class ImageValue:
+    """An entry of a list by inclusion that belongs to a periodic image.
+
+    An error then names the user's `inclusion`, and not the image's place in the list.
+    """
+
+    value: object
+    inclusion: int
+
+
 def is_list(name: str, value: object) -> bool:
     """Tell whether the value of the field `name` is a list of values, and not a single one."""
     if name == "beta2" and is_tensor(value):
@@ -180,7 +191,10 @@ def _shared_or_listed(problem: Problem, name: str) -> list[Datum] | Datum:
     if not is_list(name, value):
         return make_datum(value, name)
     data: list[Datum] = []
-    for index, item in enumerate(value):
+    for position, item in enumerate(value):
+        index = position
+        if isinstance(item, ImageValue):
+            index, item = item.inclusion, item.value
         try:
             datum = make_datum(item, f"{name}[{index}]")
         except InputError as error:

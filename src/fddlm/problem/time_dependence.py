@@ -5,7 +5,8 @@ Assembly knows only functions of position, so the time is bound into each such f
 
 - `at_time` binds one time into any value.
 - `TimedDatum` wraps one function of time, and evaluates it at many times at once.
-- `Timeline` finds all such functions of a problem, and states the problem at given times.
+- `TimeDependentProblem` finds all such functions of a problem, and states the problem at given
+  times.
 
 A *breakpoint* is a time at which a datum or its time derivative jumps. A function that can find
 its own breakpoints, as a formula of a problem file can, follows the protocol `Analysable`.
@@ -34,7 +35,8 @@ _CONDUCTIVITIES = ("beta", "beta2")
 _MATRIX_COEFFICIENTS = (*_CONDUCTIVITIES, "resistance", "capacity", "capacity2")
 _SOURCES = ("f", "f2", "neumann", "interface_source")
 
-# For each datum of a `Timeline`, the time at which it is evaluated, or several to average it over.
+# For each datum of a `TimeDependentProblem`, the time at which it is evaluated, or several to
+# average it over.
 EvaluationTimes = Sequence[Sequence[float]]
 
 
@@ -135,9 +137,9 @@ def _tensor_as_scalar(rows: Any) -> Any:
 class TimedDatum:
     """One function of position and time, from the field `name` of a problem.
 
-    `points` (n, dim) are those at which assembly evaluates it; `Timeline.record_points` sets them.
-    The methods that return values serve to detect changes in time, so they reduce a tensor to one
-    number. Assembly uses `function_of_position`.
+    `points` (n, dim) are those at which assembly evaluates it; `TimeDependentProblem.record_points`
+    sets them. The methods that return values serve to detect changes in time, so they reduce a
+    tensor to one number. Assembly uses `function_of_position`.
     """
 
     def __init__(self, function: Callable[..., Any], name: str, dim: int) -> None:
@@ -213,7 +215,7 @@ class TimedDatum:
             row[:] = self.values(time, coordinates.T)
 
 
-class Timeline:
+class TimeDependentProblem:
     """A problem whose data may depend on time, from which that at any time can be stated.
 
     Attributes
@@ -229,11 +231,11 @@ class Timeline:
     def __init__(self, problem: Problem, dim: int) -> None:
         self._problem = problem
         self._dim = dim
-        self.changing: set[str] = set()
+        self.time_dependent_fields: set[str] = set()
         data_by_id: dict[int, TimedDatum] = {}
         for field in dataclasses.fields(problem):
             for function in _functions_of_time(getattr(problem, field.name), dim):
-                self.changing.add(field.name)
+                self.time_dependent_fields.add(field.name)
                 data_by_id.setdefault(id(function), TimedDatum(function, field.name, dim))
         self.data = list(data_by_id.values())
 
@@ -265,14 +267,14 @@ class Timeline:
 
     def _with_functions(self, functions: Sequence[Callable[..., Any]]) -> Problem:
         """State the problem with a function of position in the place of each of `data`."""
-        if not self.changing:
+        if not self.time_dependent_fields:
             return self._problem
         pairs = zip(self.data, functions, strict=True)
         replacements = {id(datum.function): function for datum, function in pairs}
         # Every function of time has a replacement, so the time given here is never used.
         fields = {
             name: at_time(getattr(self._problem, name), 0.0, self._dim, replacements)
-            for name in self.changing
+            for name in self.time_dependent_fields
         }
         return dataclasses.replace(self._problem, **fields)
 

@@ -11,7 +11,7 @@ from fddlm.fem.data import Data
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.problem.sides import boundary_sides, require_side
 from fddlm.problem.statement import Robin
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 
 _ROBIN_KEYS = ("h", "ambient")
 
@@ -76,7 +76,7 @@ def _require_every_side(robin: Entry, conditions: Iterable[Any], background: Any
         if not isinstance(condition, dict):  # it holds on all sides that are not named
             return
         named |= dict.fromkeys(condition)
-    with about(robin.location):
+    with prefixing_errors(robin.location):
         for side in named:
             require_side(background, side)
         left_over = [side for side in boundary_sides(background, list(named)) if side not in named]

@@ -17,9 +17,9 @@ from fddlm.base.arrays import real_number
 from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import Text, as_number
 from fddlm.fem.data import Data
+from fddlm.problem_file.formulas.breakpoint_search import TimeDependentFormula
 from fddlm.problem_file.formulas.formula import Formula
 from fddlm.problem_file.formulas.spelling import DEGREES
-from fddlm.problem_file.formulas.timed import Timed
 
 # Double precision ends at 1.8e308, so a sum of many numbers above this could overflow.
 _LARGEST_NUMBER = 1e300
@@ -32,7 +32,7 @@ _MUST_BE_CONSTANT = "must be a number, and cannot depend on position or time"
 
 
 @contextmanager
-def about(subject: object) -> Iterator[None]:
+def prefixing_errors(subject: object) -> Iterator[None]:
     """Put "subject: " before the message of an `InputError` that the block raises."""
     try:
         yield
@@ -145,7 +145,7 @@ class Entry:
         """Return the entry as a formula, even if it is a plain number."""
         text = self.text()
         number = as_number(text)
-        with about(self.location):
+        with prefixing_errors(self.location):
             if not isinstance(number, str):
                 text = repr(real_number(number, "the value"))
             return Formula(text, self.coordinates, self.definitions, is_angle, self.location)
@@ -159,7 +159,7 @@ class Entry:
         if isinstance(value, str):
             formula = self.formula()
             if formula.uses_time:
-                return Timed(formula, [formula])
+                return TimeDependentFormula(formula, [formula])
             if not formula.is_constant:
                 return formula
             value = float(formula())

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.fem.data import Data
 from fddlm.mesh import shapes
 from fddlm.mesh.files.reading import read_mesh
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.refinement.refine import refined
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 from fddlm.problem_file.materials import PROPERTY_READERS, read_properties
 
 _SHAPES: dict[str, Callable[..., Mesh]] = {name: getattr(shapes, name) for name in shapes.__all__}
@@ -52,7 +52,7 @@ class MeshSource:
 
         That size is the shape's `h`, or else `default_h`. A file's mesh is scaled by `rescaled`.
         """
-        with about(self.location):
+        with prefixing_errors(self.location):
             if self.shape is None:
                 return rescaled(read_mesh(**self.arguments), scale)
             h = scale * self._cell_size(default_h)

@@ -13,8 +13,8 @@ import numpy as np
 from fddlm.fem.data import Data
 from fddlm.fem.tensors import Coefficient
 from fddlm.problem_file.entries import Entry
+from fddlm.problem_file.formulas.breakpoint_search import TimeDependentFormula
 from fddlm.problem_file.formulas.formula import Formula
-from fddlm.problem_file.formulas.timed import Timed
 
 INFINITY_SPELLINGS = ("inf", ".inf", "+.inf", "infinity", "infinite", "np.inf", "math.inf", "∞")
 
@@ -50,7 +50,7 @@ def _tensor_function(rows: list[list[Formula]]) -> Callable[..., Any]:
 
     formulas = [formula for row in rows for formula in row]
     if any(formula.uses_time for formula in formulas):
-        return Timed(tensor, formulas)
+        return TimeDependentFormula(tensor, formulas)
     return tensor
 
 

@@ -16,7 +16,7 @@ from typing import Any
 
 from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import parse_yaml
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 from fddlm.problem_file.keys import KEYS
 
 # One step of a path: `.name`, `[3]`, `["name"]` or `['name']`.
@@ -70,7 +70,7 @@ def read_options(options: Sequence[str]) -> list[list[Override]]:
 def _read_option(option: str) -> list[Override]:
     key, equals_sign, values_text = option.partition("=")
     key = key.strip()
-    with about(f"--set {option}"):
+    with prefixing_errors(f"--set {option}"):
         is_a_path = key and not re.sub(_PATH_STEP, "", key)
         if not equals_sign or not is_a_path:
             raise InputError("write key=value, as beta=2 or inclusions[0].beta2=10")
@@ -156,7 +156,7 @@ def with_overrides(root: Entry, overrides: Sequence[Override]) -> Entry:
     """Return the entry of the whole file, with the overrides applied in order."""
     for override in overrides:
         root.mapping()  # raises unless the file is a mapping
-        with about(f"--set {override.key}"):
+        with prefixing_errors(f"--set {override.key}"):
             path = _full_path(override.path, root.content.get("definitions"))
             root = replace(root, content=_replaced(root.content, path, override.value))
     return root

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.mesh import shapes
 from fddlm.mesh.curved.curves import Ellipse, Sphere
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
 from fddlm.mesh.shapes.packing import radius_for, random_centres
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 from fddlm.problem_file.inclusions import LEAST_CELLS_PER_RADIUS, Inclusion, MeshSource
 from fddlm.problem_file.materials import PROPERTY_READERS, read_properties
 
@@ -53,7 +53,7 @@ class Particle(MeshSource):
         if self.rounds_cell_size:
             steps = round(_MESHES_PER_DOUBLING * math.log2(cells_per_radius))
             cells_per_radius = 2 ** (steps / _MESHES_PER_DOUBLING)
-        with about(self.location):
+        with prefixing_errors(self.location):
             unit = _unit_mesh(len(centre), cells_per_radius, self.copies)
         curve = Ellipse(centre, radius, radius) if unit.dim == 2 else Sphere(centre, radius)
         mesh = trusted_mesh(radius * unit.points + centre, unit.cells, curve)
@@ -122,6 +122,6 @@ def _packed_centres(
     if gap < 0:
         raise keys["gap"].error("must be zero or positive")
     seed = keys["seed"].whole_number(0, _LARGEST_SEED) if "seed" in keys else 0
-    with about(packing.location):
+    with prefixing_errors(packing.location):
         centres = random_centres(background, count, radius, gap, seed, periodic)
     return centres.tolist(), radius

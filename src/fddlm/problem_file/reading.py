@@ -28,11 +28,11 @@ from fddlm.fem.data import Data
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.domain import require_arguments
-from fddlm.problem.memory_estimate import require_room
+from fddlm.problem.memory_estimate import require_memory_for
 from fddlm.problem.schemes import SCHEMES, SOLVERS, nitsche_scheme, scheme_for
 from fddlm.problem.statement import INCLUSION_DATA, Problem
 from fddlm.problem_file.boundary import read_boundary
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 from fddlm.problem_file.formulas.formula import RESERVED_NAMES, Formula
 from fddlm.problem_file.inclusions import (
     Inclusion,
@@ -68,7 +68,7 @@ class ProblemFile:
     probes: Floats
     tolerance: float | None
     max_unknowns: float | None
-    mesh_files: list[Path]  # the mesh files and the tables of particles that it refers to
+    input_files: list[Path]  # the mesh files and the tables of particles that it refers to
     lines: dict[str, Floats]
     transient: Transient | None  # None for a steady problem
     packed: list[Inclusion]  # those of the inclusions that were placed at random
@@ -103,7 +103,7 @@ class ProblemFile:
             scale = 2.0 ** -halvings_for(scale)  # what it came to, for the inclusions to match
         # These checks are cheap, so they come before the inclusions are meshed.
         require_arguments(self.problem, background)
-        require_room([background], scheme_for(self.element, background, []))
+        require_memory_for([background], scheme_for(self.element, background, []))
         immersed = [inclusion.mesh(self.background.h, scale) for inclusion in self.inclusions]
         return background, immersed
 
@@ -138,7 +138,7 @@ def read_problem_file(
     With `steady`, a file that has `times` is refused. With `periodic`, the box is a periodic cell:
     a packing wraps round it, and the periodic images of a particle in a table count once.
     """
-    with about(file_with_overrides(path, overrides)):
+    with prefixing_errors(file_with_overrides(path, overrides)):
         content = read_yaml(path)
         if content is None:
             raise InputError("is empty: `fddlm init` writes a problem file to start from")
@@ -201,7 +201,7 @@ def _problem_file(root: Entry, path: Path, periodic: bool) -> ProblemFile:
         probes=read_probes(entries.get("probes"), background),
         tolerance=_read_positive(entries.get("tolerance")),
         max_unknowns=_read_positive(entries.get("max_unknowns")),
-        mesh_files=background_files + listed.files,
+        input_files=background_files + listed.files,
         lines=read_lines(entries.get("lines"), background),
         transient=read_transient(entries, listed.by_item),
         packed=listed.packed,
@@ -252,7 +252,7 @@ def _read_box(entry: Entry) -> Grid:
     names = ("lower", "upper", "cells")
     keys = entry.mapping(names, required=names)
     arguments = {name: value.numbers() for name, value in keys.items()}
-    with about(entry.location):
+    with prefixing_errors(entry.location):
         return Grid(**arguments)
 
 

@@ -21,7 +21,7 @@ from fddlm.fem.fields import Field
 from fddlm.fem.mapping.locate import reference_in
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.checks import without_unused
-from fddlm.mesh.files.writing import write_blocks
+from fddlm.mesh.files.writing import write_vtu_file
 from fddlm.mesh.topology import number_nodes
 from fddlm.overlap.regions import NOT_WHOLE, OUTER
 from fddlm.results.fields import (
@@ -32,7 +32,7 @@ from fddlm.results.fields import (
     ComposedField,
     InclusionField,
     Places,
-    places,
+    locate_in_solution,
 )
 from fddlm.results.flux import flux_in
 from fddlm.results.piece_simplices import piece_simplices
@@ -89,7 +89,9 @@ def _write_multiplier_solution(solution: Record, u_path: Path, u2_path: Path) ->
     background = _field_block(solution.u, IN_BACKGROUND_CELL, np.full(mesh.cell_count, OUTER))
     # The background extends under the inclusions, so a cell shows the material at its centre.
     centres = mesh.origins(slice(None)) + mesh.offsets(slice(None)).mean(axis=1)
-    _write(u_path, "u", solution, [background], places(solution.u, solution.u2, centres))
+    _write(
+        u_path, "u", solution, [background], locate_in_solution(solution.u, solution.u2, centres)
+    )
     _write(u2_path, "u2", solution, [_immersed_block(solution.u2)])
 
 
@@ -213,7 +215,7 @@ def _write(
         first_point += len(block.points)
     points = np.concatenate([block.points for block in blocks])
     values = np.concatenate([block.values for block in blocks])
-    write_blocks(path, points, cells_by_type, {field_name: values}, cell_data)
+    write_vtu_file(path, points, cells_by_type, {field_name: values}, cell_data)
 
 
 def _cell_data(

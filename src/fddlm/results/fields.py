@@ -12,8 +12,8 @@ A *piece* is a connected component of what is left of a cut cell. A *region* is 
 index, or the outer material (-1). A *fitted* inclusion has unknowns on its own mesh; an *unfitted*
 one uses the background's cells and pieces, and a *void* has no solution.
 
-Evaluation has two steps. `places` finds the cell or the piece of each point, and `sample_at`
-evaluates there. Start at `places`.
+Evaluation has two steps. `locate_in_solution` finds the cell or the piece of each point, and
+`sample_at` evaluates there. Start at `locate_in_solution`.
 """
 
 from functools import cached_property
@@ -200,7 +200,7 @@ class ComposedField(Field):
 
     def sample(self, points: Floats, gradient: bool) -> Floats:
         """Return a row with the value or the gradient for each point, or NaN where u has none."""
-        return sample_at(self, self.inside, places(self, self.inside, points), gradient)
+        return sample_at(self, self.inside, locate_in_solution(self, self.inside, points), gradient)
 
     def integral(self) -> float:
         """Integrate u over the whole domain, less the voids."""
@@ -276,7 +276,7 @@ class Places(NamedTuple):
         )
 
 
-def places(u: Field, u2: InclusionField, points: Floats) -> Places:
+def locate_in_solution(u: Field, u2: InclusionField, points: Floats) -> Places:
     """Find where the solution is to be evaluated for each of the points `(n, d)`.
 
     A point on an interface counts as in the inclusion, unless that is a void.

@@ -14,7 +14,7 @@ from fddlm.base.exceptions import InputError, StabilityWarning, warn
 from fddlm.fem.fields import at_points
 from fddlm.fem.mapping.locate import locate
 from fddlm.fem.samples import Samples
-from fddlm.fem.tensors import mean_part, times
+from fddlm.fem.tensors import apply_coefficient, mean_eigenvalue
 from fddlm.mesh.mesh import Mesh
 from fddlm.problem.schemes import nitsche_scheme
 from fddlm.results.fields import (
@@ -25,7 +25,7 @@ from fddlm.results.fields import (
     ComposedField,
     Places,
     axis_directions,
-    places,
+    locate_in_solution,
     sample_at,
 )
 from fddlm.results.record import Record
@@ -42,7 +42,7 @@ def flux_at(solution: Record, points: ArrayLike) -> Floats:
         raise InputError("this solution was saved without its coefficients: solve again")
 
     def flux_of_batch(batch: Floats) -> Floats:
-        return flux_in(solution, places(solution.u, solution.u2, batch))
+        return flux_in(solution, locate_in_solution(solution.u, solution.u2, batch))
 
     result = at_points(points, solution.u, flux_of_batch, vector=True)
     if not isinstance(solution.u, ComposedField):
@@ -56,17 +56,17 @@ def flux_in(solution: Record, at: Places) -> Floats:
     vectors = sample_at(solution.u, solution.u2, at, gradient=True)  # multiplied by beta in place
     for samples, is_of_kind in _coefficient_samples(solution, at):
         beta = samples.coefficient_at(at.rows[is_of_kind], at.reference[is_of_kind, None])
-        vectors[is_of_kind] = times(beta, vectors[is_of_kind, None])[:, 0]
+        vectors[is_of_kind] = apply_coefficient(beta, vectors[is_of_kind, None])[:, 0]
     vectors[at.kinds == IN_VOID] = 0
     return vectors
 
 
 def coefficients_at(solution: Record, points: Floats) -> Floats:
     """Return beta's mean eigenvalue, averaged over the cell of each point; NaN in a void."""
-    at = places(solution.u, solution.u2, points)
+    at = locate_in_solution(solution.u, solution.u2, points)
     result = np.full(len(points), np.nan)
     for samples, is_of_kind in _coefficient_samples(solution, at):
-        result[is_of_kind] = mean_part(samples.rows(at.rows[is_of_kind])).mean(axis=1)
+        result[is_of_kind] = mean_eigenvalue(samples.rows(at.rows[is_of_kind])).mean(axis=1)
     return result
 
 
@@ -99,10 +99,12 @@ def _warn_near_interface(solution: Record, points: Floats) -> None:
     else:
         cell_sizes = np.full(len(points), mesh.h)
 
-    at = places(solution.u, solution.u2, points)
+    at = locate_in_solution(solution.u, solution.u2, points)
     beta = _scalar_coefficients(solution, at)
     for direction in axis_directions(mesh.dim):
-        stepped = places(solution.u, solution.u2, points + cell_sizes[:, None] * direction)
+        stepped = locate_in_solution(
+            solution.u, solution.u2, points + cell_sizes[:, None] * direction
+        )
         jumps = abs(_scalar_coefficients(solution, stepped) - beta)
         is_near_jump = (stepped.regions != at.regions) & (jumps > _NOTABLE_JUMP * beta)
         if is_near_jump.any():

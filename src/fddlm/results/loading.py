@@ -29,7 +29,7 @@ import numpy as np
 from fddlm.base.arrays import Integers
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import InputError
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.fem.fields import Field
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
@@ -44,9 +44,9 @@ from fddlm.mesh.topology import Facets
 from fddlm.overlap.regions import OUTER, Regions
 from fddlm.problem.placement.inclusions import (
     Inclusions,
+    background_in_scheme_cells,
     combine_inclusions,
     domain_name,
-    suited_background,
 )
 from fddlm.problem.schemes import Scheme, scheme_named
 from fddlm.results.fields import ComposedField, InclusionField, PieceValues
@@ -220,7 +220,7 @@ def _background_field(arrays: _Arrays, background: AnyMesh, scheme: Scheme) -> F
     # A damaged header could ask for a huge grid, so this comes before any space is built on it.
     if isinstance(background, Grid) and background.cell_count > len(values):
         raise ValueError("u does not fit the grid")
-    mesh = suited_background(background, scheme)
+    mesh = background_in_scheme_cells(background, scheme)
     space = Space(mesh, scheme.background_element(mesh.cell_type))
     _require_length(values, space.size)
     return Field(space, values, domain_name(background))

@@ -1,8 +1,8 @@
 """A contour plot of a solution, with the outlines of its inclusions, drawn by matplotlib.
 
 u is sampled on a regular lattice; in 3D, on the plane z = constant through the middle of the first
-inclusion. `_section` collects what is to be shown, and `_draw` draws it. Start at `picture`, which
-is behind `Solution.plot` and the command's pictures.
+inclusion. `_section` collects what is to be shown, and `_draw` draws it. Start at `draw_solution`,
+which is behind `Solution.plot` and the command's pictures.
 
 pyplot is used only for a figure that is to be shown in a window. A picture for a file needs no
 display, and leaves the user's figures and backend alone.
@@ -49,7 +49,7 @@ class _Section(NamedTuple):
     caption: str  # the end of the title: the plane and the time, where there are such
 
 
-def picture(
+def draw_solution(
     solution: Record, path: PathLike | None, axes: Axes | None, title: str | None = None
 ) -> Figure:
     """Draw a solution on `axes` or in a new figure, save it to `path` if given, and return it.

@@ -73,6 +73,6 @@ class Solution(Record):
 
         In 3D it draws the plane z = constant through the middle of the first inclusion.
         """
-        from fddlm.results.picture import picture
+        from fddlm.results.picture import draw_solution
 
-        return picture(self, path, ax)
+        return draw_solution(self, path, ax)

@@ -13,8 +13,8 @@ from scipy.sparse import csr_array, vstack
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.compiled import compiled, stays_plain
-from fddlm.base.csr import CsrArrays, csr_arrays, row_starts, unfilled
-from fddlm.base.threads import in_shares, in_turns
+from fddlm.base.csr import CsrArrays, allocate_csr, csr_arrays, row_starts
+from fddlm.base.threads import in_dynamic_chunks, in_shares
 
 # Runs `work(first, stop)` on ranges that cover so many rows, as the loops of `base.threads` do.
 Scheduler = Callable[[Callable[[int, int], None], int], object]
@@ -64,7 +64,7 @@ def galerkin_product(matrix: csr_array, basis: csr_array) -> csr_array:
     """Return basis' matrix basis, with no intermediate product. Best if basis has short rows."""
     if stays_plain(_SCIPY_SECONDS_PER_ENTRY * (matrix.nnz + basis.nnz)):
         return basis.T.tocsr() @ (matrix @ basis)
-    return triple_product(basis.T.tocsr(), matrix, basis, in_turns)
+    return triple_product(basis.T.tocsr(), matrix, basis, in_dynamic_chunks)
 
 
 def galerkin_product_in_two_steps(
@@ -94,7 +94,7 @@ def triple_product(
     factors = csr_arrays(a), csr_arrays(b), csr_arrays(c)
     counts = np.empty(rows, dtype=np.int32)
     scheduler(lambda first, stop: _count_triple(first, stop, *factors, width, counts), rows)
-    product = unfilled(counts, width)
+    product = allocate_csr(counts, width)
     out = csr_arrays(product)
     scheduler(lambda first, stop: _fill_triple(first, stop, *factors, width, out), rows)
     return product

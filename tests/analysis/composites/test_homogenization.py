@@ -139,3 +139,10 @@ def test_an_inclusion_that_is_many_periods_long_is_named():
     with pytest.raises(InclusionError, match="inclusion 1 is many periods long") as caught:
         homogenize(Problem(1, 2), UNIT, meshes)
     assert caught.value.inclusions == (1,)
+
+
+def test_bad_data_are_named_by_their_inclusion_and_not_by_its_image():
+    disks = [fddlm.shapes.disk(center, 0.1, 0.1) for center in [(0, 0.2), (0.5, 0.3), (0.5, 0.7)]]
+    problem = fddlm.Problem(1, [2, lambda x, y: -x, 2])
+    with pytest.raises(fddlm.InputError, match=r"beta2\[1\]"):
+        fddlm.homogenize(problem, fddlm.Grid((0, 0), (1, 1), 8), disks)

@@ -4,8 +4,8 @@ import pytest
 
 import fddlm
 from fddlm import Grid, Problem
-from fddlm.study.examples import EXAMPLES
-from fddlm.study.meshes import paper_problem
+from fddlm.study.experiments.examples import EXAMPLES
+from fddlm.study.experiments.meshes import paper_problem
 
 
 def test_a_finer_solve_stands_in_for_the_exact_solution():

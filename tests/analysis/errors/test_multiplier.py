@@ -7,7 +7,7 @@ import pytest
 
 from fddlm import shapes
 from fddlm.analysis.errors.multiplier import multiplier_errors
-from fddlm.study.examples import circle_solution
+from fddlm.study.experiments.examples import circle_solution
 
 
 def test_the_exact_multiplier_has_its_closed_form_norm():

@@ -10,11 +10,11 @@ import fddlm
 from fddlm import Grid, Problem, shapes
 from fddlm.analysis.errors.multiplier import multiplier_errors
 from fddlm.analysis.errors.norms import NORMS, curve_region, measure_errors
-from fddlm.analysis.rates import fitted_rate, step_rates, wobble
+from fddlm.analysis.rates import fitted_rate
 from fddlm.analysis.reference.evaluate import ChartFunction
-from fddlm.study.examples import EXAMPLES, circle_solution
-from fddlm.study.meshes import paper_problem
-from fddlm.study.references import chart_of, compute_reference, true_region
+from fddlm.study.experiments.examples import EXAMPLES, circle_solution
+from fddlm.study.experiments.meshes import paper_problem
+from fddlm.study.experiments.references import chart_of, compute_reference, true_region
 
 STABLE = ["Q1-Q1B-P0", "Q2-Q2-P0"]
 
@@ -123,14 +123,6 @@ def test_rates_with_both_coefficients_varying(element):
     assert table.rates["u_l2"] > 0.8
     assert table.rates["u_h1"] > 0.4
     assert table.rows[-1]["u_l2_relative"] < 0.02
-
-
-def test_rates():
-    h = 0.5 ** np.arange(5)
-    assert fitted_rate(h, [3, np.nan, 3 / 16, 0, 3 / 256]) == pytest.approx(2)
-    np.testing.assert_allclose(step_rates(h[:3], [1, 0.5, 0.125]), [np.nan, 1, 2])
-    assert wobble(h, h) == pytest.approx(0, abs=1e-12)
-    assert wobble(h, h * [1, 1, 2, 1, 1]) == pytest.approx(2**0.8 - 1)
 
 
 def test_solutions_on_one_background_are_measured_together_as_each_alone():

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fddlm.analysis.reference.evaluate import ChartFunction
-from fddlm.study.examples import EXAMPLES, circle_solution
-from fddlm.study.references import chart_of, circle_error, compute_reference
+from fddlm.study.experiments.examples import EXAMPLES, circle_solution
+from fddlm.study.experiments.references import chart_of, circle_error, compute_reference
 
 CASES = {"1": (1, 10), "2": (1, 1e4), "3": (10, 1)}
 SETTINGS = {"degree": 6, "cells": 16, "layers": 6}

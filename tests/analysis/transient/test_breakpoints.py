@@ -10,7 +10,7 @@ from fddlm import Grid, InputError, Problem, StabilityWarning, evolve, shapes
 from fddlm.analysis.transient import discontinuity_detection
 from fddlm.analysis.transient.schedule import Schedule
 from fddlm.methods.nitsche.transient.stepping import Stepper
-from fddlm.problem.time_dependence import Timeline
+from fddlm.problem.time_dependence import TimeDependentProblem
 from fddlm.problem_file.entries import Entry
 
 GRID, BLOCK = Grid((0, 0), (1, 1), 4), shapes.rectangle((0.4, 0.4), (0.6, 0.6), 0.25)
@@ -34,7 +34,7 @@ def heat(times, step=None, grid=GRID, **data):
 
 
 def schedule(source, times):
-    timeline = Timeline(Problem(1, 1, f=source), 2)
+    timeline = TimeDependentProblem(Problem(1, 1, f=source), 2)
     timeline.data[0].points = np.random.default_rng(0).random((50, 2))
     return Schedule(timeline.data, times, None)
 

@@ -12,7 +12,7 @@ from fddlm.methods.multiplier.continuous_coupling import continuous_coupling
 from fddlm.methods.multiplier.gauss_coupling import (
     solve_by_rule,
 )
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 
 CONTINUOUS = ["Q1-Q1-Q1", "Q1-Q1-Q1-H1"]
 CASES = {"1": (1, 10), "2": (1, 1e4), "3": (10, 1)}

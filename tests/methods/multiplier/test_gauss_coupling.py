@@ -12,7 +12,7 @@ from fddlm.methods.multiplier.gauss_coupling import (
     couple_by_rule,
     solve_by_rule,
 )
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 
 CONTINUOUS = ["Q1-Q1-Q1", "Q1-Q1-Q1-H1"]
 BOX = Grid((-1, -1), (1, 1), 16)

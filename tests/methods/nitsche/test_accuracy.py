@@ -6,7 +6,7 @@ import pytest
 import fddlm
 from fddlm import Grid, Problem, shapes
 from fddlm.problem_file.reading import read_problem_file
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 
 CENTER = (0.013, -0.021, 0.007)
 

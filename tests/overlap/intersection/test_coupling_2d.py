@@ -10,7 +10,7 @@ from fddlm.fem.elements import lagrange
 from fddlm.fem.mapping.points import gauss_points
 from fddlm.fem.spaces import Space
 from fddlm.mesh.cells import QUAD
-from fddlm.mesh.mesh import as_mesh, side_by_side
+from fddlm.mesh.mesh import as_mesh, disjoint_union
 from fddlm.mesh.refinement.refine import as_simplices
 from fddlm.overlap.intersection import coupling
 from fddlm.overlap.intersection.grid_2d import clip_to_grid
@@ -106,7 +106,7 @@ def distorted_background():
 def test_intersections_on_a_mesh_are_those_of_shapely(cells, background):
     outer = as_mesh(GRID) if background == "rectangles" else distorted_background()
     outer = as_simplices(outer) if background == "triangles" else outer
-    mesh = side_by_side(cells)
+    mesh = disjoint_union(cells)
     overlap = intersect(outer, mesh, candidate_pairs(outer, mesh, np.arange(len(cells))))
     areas = np.zeros((len(cells), outer.cell_count))
     np.add.at(

@@ -10,7 +10,7 @@ from fddlm.fem.elements import lagrange
 from fddlm.fem.mapping.points import gauss_points
 from fddlm.fem.spaces import Space
 from fddlm.mesh.cells import HEXAHEDRON
-from fddlm.mesh.mesh import as_mesh, side_by_side
+from fddlm.mesh.mesh import as_mesh, disjoint_union
 from fddlm.mesh.refinement.refine import as_simplices
 from fddlm.overlap.intersection import coupling
 from fddlm.overlap.intersection.coupling import coupling_matrix
@@ -43,7 +43,7 @@ def hexahedron(kind, rng):
 def cells_of(kind, count):
     rng = np.random.default_rng(len(kind))
     corners = (GRID.lower + GRID.spacing * hexahedron(kind, rng) for _ in range(count))
-    return side_by_side([Mesh(points, [range(8)]) for points in corners])
+    return disjoint_union([Mesh(points, [range(8)]) for points in corners])
 
 
 def common_volume(first, second):

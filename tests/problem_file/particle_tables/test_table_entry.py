@@ -49,7 +49,7 @@ def test_columns_count_before_the_keys(read):
     ball = problem_file.meshes()[1][1]
     surface = ball.points[ball.boundary_vertices]
     np.testing.assert_allclose(np.linalg.norm(surface - [0.7, 0.7, 0.6], axis=-1), 0.1)
-    assert [path.name for path in problem_file.mesh_files] == ["t.csv"]
+    assert [path.name for path in problem_file.input_files] == ["t.csv"]
 
 
 def test_a_column_that_is_not_used_is_named(read):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from fddlm.mesh.checks import scaled_jacobians
+from fddlm.study.experiments.meshes import five_block_disk
+from fddlm.study.experiments.references import write_reference
 from fddlm.study.experiments.runs import (
     ELEMENT_1,
     Run,
 )
 from fddlm.study.experiments.solves import solve_run
-from fddlm.study.meshes import five_block_disk
-from fddlm.study.references import write_reference
 
 STIFF = {"case": 1, "beta": 1, "beta2": 10}
 

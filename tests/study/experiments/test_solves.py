@@ -7,6 +7,7 @@ import pytest
 
 import fddlm
 from fddlm.study.experiments.errors import write_errors
+from fddlm.study.experiments.meshes import problem_and_meshes
 from fddlm.study.experiments.runs import (
     ELEMENT_1,
     NO_BUBBLE,
@@ -14,7 +15,6 @@ from fddlm.study.experiments.runs import (
 )
 from fddlm.study.experiments.solves import attempt, is_stable, write_solves
 from fddlm.study.jobs import records
-from fddlm.study.meshes import problem_and_meshes
 
 STIFF = {"case": 1, "beta": 1, "beta2": 10}
 

@@ -37,7 +37,7 @@ def test_the_imports_that_are_not_followed_exist(root):
 @pytest.mark.parametrize(
     "stage",
     [
-        "fddlm.study.references",
+        "fddlm.study.experiments.references",
         "fddlm.study.experiments.solves",
         "fddlm.study.experiments.errors",
         "fddlm.study.experiments.infsup",

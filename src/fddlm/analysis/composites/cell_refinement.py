@@ -30,7 +30,7 @@ from fddlm.methods.nitsche.periodic.cell_problems import CellProblems
 from fddlm.methods.refining import cell_costs
 from fddlm.overlap.cut.convex_cells import facet_corners
 from fddlm.overlap.regions import OUTER
-from fddlm.problem.placement.inclusions import suited_to
+from fddlm.problem.placement.inclusions import in_scheme_cells
 
 # A uniform step aims at this part of the tolerance. A second step would cost more than the margin.
 _UNIFORM_SAFETY = 0.7
@@ -69,7 +69,7 @@ def refine_locally(
     """
     layout = cell.layout
     scheme = cell.assembly.outer.scheme
-    meshes = [suited_to(mesh, scheme) for mesh in (layout.V.mesh, *cell.meshes)]
+    meshes = [in_scheme_cells(mesh, scheme) for mesh in (layout.V.mesh, *cell.meshes)]
     is_refinable = can_be_refined(meshes)
     errors = _sum_over_images(cell, meshes, errors)
     is_at_contact = cells_of_both_beside((layout.V.mesh, layout.V2.mesh), contact_points)

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 import shapely
 
-from fddlm.analysis.errors.level_sets import Level, solid_level, union
+from fddlm.analysis.errors.level_sets import SignedDistance, solid_signed_distance, union
 from fddlm.analysis.errors.norms import (
     Errors,
     ValuesAndGradients,
@@ -157,9 +157,9 @@ def _true_polygons(meshes: Sequence[Mesh], h: float) -> tuple[shapely.Geometry, 
     return shapely.union_all(regions), find_inclusions
 
 
-def _true_solids(meshes: Sequence[Mesh], h: float) -> tuple[Level, _InclusionFinder]:
+def _true_solids(meshes: Sequence[Mesh], h: float) -> tuple[SignedDistance, _InclusionFinder]:
     """Return the signed distance from the true solids, and a function that tells them apart."""
-    levels = [solid_level(mesh) for mesh in meshes]
+    levels = [solid_signed_distance(mesh) for mesh in meshes]
 
     def find_inclusions(points: Floats) -> Integers:
         return np.argmin([level(points, _ASSIGNMENT_REACH * h) for level in levels], axis=0)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fddlm.analysis.errors.norms import Truth
+from fddlm.analysis.errors.norms import TrueSolution
 from fddlm.base.arrays import Floats
-from fddlm.fem.assembly import cell_integral_matrix, cell_masses, cell_stiffness, load_at
+from fddlm.fem.assembly import cell_integral_matrix, cell_masses, cell_stiffness, load_by_rule
 from fddlm.fem.elements import lagrange
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.scatter import scatter_matrix
@@ -23,7 +23,7 @@ _FACET_POINTS = 4  # Gauss points to an axis, as in the assembly of a quadratic 
 
 
 def multiplier_errors(
-    mesh: Mesh, multipliers: Sequence[Floats], truth: Truth, volume_term: float, delta: float
+    mesh: Mesh, multipliers: Sequence[Floats], truth: TrueSolution, volume_term: float, delta: float
 ) -> tuple[list[float], float]:
     """Return the error of each of the `multipliers`, given by cell, and the norm of the true one.
 
@@ -38,7 +38,7 @@ def multiplier_errors(
     boundary = FacetPoints(mesh, mesh.boundary, _FACET_POINTS)
     _, gradients = truth(boundary.points.reshape(-1, mesh.dim), True)
     normal_derivatives = (gradients.reshape(boundary.points.shape) * boundary.normals).sum(axis=-1)
-    exact = load_at(space, boundary, delta * normal_derivatives)
+    exact = load_by_rule(space, boundary, delta * normal_derivatives)
     exact += volume_term * cell_integrals.sum(axis=0)
 
     def norm(functional: Floats) -> float:

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
-from fddlm.analysis.errors.level_sets import Level, plane_level
+from fddlm.analysis.errors.level_sets import SignedDistance, plane_signed_distance
 from fddlm.analysis.errors.quadrature.cut_cells import PointValues, values_in_material
 from fddlm.analysis.errors.quadrature.graded import MaterialPoints, cell_rule, sharp_corners
 from fddlm.analysis.errors.quadrature.level_set import level_set_rule
@@ -29,7 +29,7 @@ from fddlm.results.solution import Solution
 
 ValuesAndGradients = tuple[Floats, Floats]
 # The true solution at points (n, d) of one material: an inclusion's (True) or the outer one.
-Truth = Callable[[Floats, bool], ValuesAndGradients]
+TrueSolution = Callable[[Floats, bool], ValuesAndGradients]
 
 NORMS = ("u_l2", "u_h1", "u2_l2", "u2_h1")
 
@@ -61,8 +61,8 @@ class Errors:
 
 def measure_errors(
     solutions: Sequence[Solution],
-    truth: Truth,
-    region: shapely.Geometry | Level,
+    truth: TrueSolution,
+    region: shapely.Geometry | SignedDistance,
     gauss_count: int = 4,
 ) -> list[Errors]:
     """Return the errors of solutions on one background, which share the evaluations of `truth`.
@@ -109,8 +109,8 @@ def nitsche_errors(
 
 def _multiplier_method_errors(
     solutions: Sequence[Solution],
-    truth: Truth,
-    region: shapely.Geometry | Level,
+    truth: TrueSolution,
+    region: shapely.Geometry | SignedDistance,
     corners: Floats,
     count: int,
 ) -> list[Errors]:
@@ -129,7 +129,10 @@ def _multiplier_method_errors(
 
 
 def _background_rule(
-    solutions: Sequence[Solution], region: shapely.Geometry | Level, corners: Floats, count: int
+    solutions: Sequence[Solution],
+    region: shapely.Geometry | SignedDistance,
+    corners: Floats,
+    count: int,
 ) -> Iterator[MaterialPoints]:
     """Choose the quadrature that splits the solutions' background at the true interface."""
     background = solutions[0].u.space.mesh
@@ -138,10 +141,12 @@ def _background_rule(
         return level_set_rule(background, region, corners, degree + 2)
     if isinstance(background, Grid):
         return polygon_rule(background, region, corners, count)
-    return level_set_rule(background, plane_level(region), corners, count)
+    return level_set_rule(background, plane_signed_distance(region), corners, count)
 
 
-def _field_squares(fields: Sequence[Field], truth: Truth, rule: Iterable[MaterialPoints]) -> Floats:
+def _field_squares(
+    fields: Sequence[Field], truth: TrueSolution, rule: Iterable[MaterialPoints]
+) -> Floats:
     """Return the squares of some fields on one mesh."""
     total = np.zeros((len(fields) + 1, 2))
     for batch, inside in rule:

@@ -137,10 +137,10 @@ def _solutions(
 
     A solution lists every warning that applies to it, but each is issued only once.
     """
-    schedule = Schedule(stepper.timeline.data, output_times, fixed_step)
+    schedule = Schedule(stepper.timed_problem.data, output_times, fixed_step)
     controller = StepController(stepper, schedule, fixed_step)
     intervals_by_output = schedule.intervals_by_output()
-    if stepper.timeline.data:
+    if stepper.timed_problem.data:
         stepper.checks.check_whole_run(output_times[-1], stepper.background_at)
 
     issued: set[str] = set()

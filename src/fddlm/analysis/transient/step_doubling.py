@@ -251,7 +251,7 @@ class StepController:
 
     def _heat_error_ratio(self, interval: TimeInterval, step_count: int, tolerance: float) -> float:
         """Return the worst error ratio of the heat input, over all sources that depend on time."""
-        data_count = len(self._stepper.timeline.data)
+        data_count = len(self._stepper.timed_problem.data)
         worst = 0.0
         for index, profile in self._schedule.profiles.items():
             if not profile.datum.is_source:

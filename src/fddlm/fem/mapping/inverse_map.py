@@ -5,7 +5,7 @@ There are two entries:
 - `reference_coordinates` serves straight cells. It runs at every Gauss point of the intersection of
   two meshes, so it is compiled, and written out by hand for 2D and for 3D. In 2D it has a numpy
   twin, so that a small problem needs no compiler.
-- `corrected` serves any cell, curved ones too. It works through `CellPoints`, so it is short but
+- `newton_steps` serves any cell, curved ones too. It works through `CellPoints`, so it is short but
   much slower, and it only improves a guess for the few points that need that.
 
 A straight cell's map is multilinear. `map_coefficients` stores it so that row k holds the term
@@ -31,7 +31,7 @@ _HIGHEST = 1.1
 _MOST_STEPS = 60
 # A step this short ends the search. The error that it leaves is of the order of its square.
 _STEP_TOLERANCE = 1e-9
-# The longest step of `corrected`, which damps it where the map is near a fold. It is not tuned.
+# The longest step of `newton_steps`, which damps it where the map is near a fold. It is not tuned.
 _LONGEST_STEP = 0.25
 # How many cells away, and for how many steps, `extrapolated` searches. The steps suffice to get
 # that far at the longest step, and then to converge.
@@ -74,7 +74,7 @@ def reached_the_limit(reference: Floats) -> Mask:
     return np.asarray(((reference <= _LOWEST) | (reference >= _HIGHEST)).any(axis=(1, 2)))
 
 
-def corrected(
+def newton_steps(
     mesh: AnyMesh,
     cells: Integers,
     reference: Floats,
@@ -108,7 +108,7 @@ def extrapolated(mesh: Mesh, cells: Integers, start: Floats, points: Floats) -> 
         reached = CellPoints(mesh, cells, reference).points
         return np.linalg.norm(reached - points, axis=2, keepdims=True)
 
-    further = corrected(mesh, cells, start, points, _EXTRAPOLATION_STEPS, _EXTRAPOLATION_REACH)
+    further = newton_steps(mesh, cells, start, points, _EXTRAPOLATION_STEPS, _EXTRAPOLATION_REACH)
     return np.where(distance(further) < distance(start), further, start)
 
 

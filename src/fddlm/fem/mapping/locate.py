@@ -18,7 +18,7 @@ from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.cells import CellType
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
-from fddlm.mesh.provenance import STEPS, rounding_of, within_size
+from fddlm.mesh.provenance import ROUNDING_STEPS, rounding_of, within_edge_length
 
 _POINTS_PER_CHUNK = 50_000  # to bound the memory of the candidates; not tuned
 # At a corner of 180 degrees, reference coordinates are known only to the root of the rounding
@@ -38,10 +38,10 @@ def locate(mesh: AnyMesh, points: Floats) -> tuple[Integers, Floats]:
     # get the slack for that, since inside it would blur the boundaries between the cells.
     point_rounding = rounding_of(points[missed])
     if point_rounding > 0:
-        point_rounding = within_size(point_rounding, mesh.h)
+        point_rounding = within_edge_length(point_rounding, mesh.h)
     rounding = max(mesh.provenance.rounding, point_rounding)
     if rounding > 0:
-        slack = STEPS / 2 * rounding
+        slack = ROUNDING_STEPS / 2 * rounding
         cells[missed], reference[missed] = _locate_within(mesh, points[missed], slack)
     return cells, reference
 

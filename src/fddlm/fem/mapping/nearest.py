@@ -11,7 +11,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.threads import chunks
-from fddlm.fem.mapping.inverse_map import corrected, extrapolated
+from fddlm.fem.mapping.inverse_map import extrapolated, newton_steps
 from fddlm.fem.mapping.locate import cell_boxes, clamp_to_cells, overshoot, reference_in
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curved.curved_mesh import CurvedMesh
@@ -68,7 +68,7 @@ def _invert(mesh: Mesh, cells: Integers, points: Floats) -> tuple[Floats, Floats
     if isinstance(mesh, CurvedMesh):
         is_curved = mesh.shifts[mesh.nodes[cells]].any(axis=(1, 2))
         if is_curved.any():
-            reference[is_curved] = corrected(
+            reference[is_curved] = newton_steps(
                 mesh, cells[is_curved], reference[is_curved], points[is_curved], _CURVED_STEPS
             )
     _, distances = clamp_to_cells(mesh, cells, reference, targets)

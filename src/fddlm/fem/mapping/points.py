@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fddlm.base.arrays import Floats, Selection
-from fddlm.base.threads import chunks, lazy
+from fddlm.base.threads import chunks, unlocked_cached_property
 from fddlm.fem.elements import lagrange
 from fddlm.fem.mapping.jacobians import invert_jacobians
 from fddlm.fem.polynomials import evaluate_polynomials
@@ -24,7 +24,7 @@ from fddlm.mesh.topology import Facets
 _POINTS_PER_BATCH = 65_536  # so that a batch's arrays take a few megabytes; not tuned
 
 
-def combine(table: Floats, nodal: Floats) -> Floats:
+def contract_with_nodal(table: Floats, nodal: Floats) -> Floats:
     """Sum a table of the basis `(cells or 1, ..., nodes)` against values `(cells or 1, nodes)`."""
     if len(table) == 1:
         flat = nodal @ table.reshape(-1, table.shape[-1]).T
@@ -50,7 +50,7 @@ class CellPoints:
         self._rule = rule
         self._map_element = lagrange(mesh.cell_type, 2 if isinstance(mesh, CurvedMesh) else 1)
 
-    @lazy
+    @unlocked_cached_property
     def points(self) -> Floats:
         """Return the physical coordinates."""
         origins = self.mesh.origins(self.cells)[:, None]
@@ -60,7 +60,7 @@ class CellPoints:
             np.add(origins[..., axis], displacements[..., axis], out=points[..., axis])
         return points
 
-    @lazy
+    @unlocked_cached_property
     def displacements(self) -> Floats:
         """Return the points less the first vertex of their cell."""
         if isinstance(self.mesh, Grid):
@@ -81,7 +81,7 @@ class CellPoints:
         inverse, _ = self._inverses_and_determinants
         return inverse
 
-    @lazy
+    @unlocked_cached_property
     def weights(self) -> Floats:
         """Return the quadrature weights in physical space: the rule's weights times det J."""
         _, determinant = self._inverses_and_determinants
@@ -115,21 +115,21 @@ class CellPoints:
             return True
         return self.mesh.cell_type.is_simplex and self._map_element.degree == 1
 
-    @lazy
+    @unlocked_cached_property
     def _node_offsets(self) -> Floats:
         """Return the nodes of the map less the first vertex, as `(cells or 1, nodes, d)`."""
         if isinstance(self.mesh, CurvedMesh):
             return self.mesh.node_offsets(self.cells)
         return self.mesh.offsets(self.cells)
 
-    @lazy
+    @unlocked_cached_property
     def _map_and_derivatives(self) -> Floats:
         """Evaluate the map where each cell has its own points, as `(cells, d, q, 1 + d)`."""
         element = self._map_element
         coefficients = element.coefficients @ self._node_offsets
         return evaluate_polynomials(coefficients, element.exponents, self.reference)
 
-    @lazy
+    @unlocked_cached_property
     def _inverses_and_determinants(self) -> tuple[Floats, Floats]:
         row_count, point_count, dim = self.reference.shape
         if self._is_affine:
@@ -161,7 +161,7 @@ class FacetPoints(CellPoints):
     """
 
     def __init__(self, mesh: AnyMesh, facets: Facets, count: int) -> None:
-        corners = facet_corners(mesh.cell_type)
+        corners = reference_facet_corners(mesh.cell_type)
         reference, rule = facet_rule(mesh.cell_type, corners, count)
         super().__init__(mesh, facets.cells, reference[facets.local], rule)
         areas = self.area_vectors(facet_area_vectors(corners)[facets.local])
@@ -170,7 +170,7 @@ class FacetPoints(CellPoints):
         self.weights = lengths * rule
 
 
-def facet_corners(cell_type: CellType) -> Floats:
+def reference_facet_corners(cell_type: CellType) -> Floats:
     """Return the reference coordinates of each facet's vertices, as `(facets, vertices, d)`."""
     return cell_type.vertices[np.array(cell_type.facets)]
 

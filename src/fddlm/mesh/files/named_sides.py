@@ -23,7 +23,7 @@ from fddlm.base.arrays import Floats, Integers, Mask, format_point
 from fddlm.mesh.box_sides import is_number
 from fddlm.mesh.files.contents import CellBlock, FileContents, corner_nodes
 from fddlm.mesh.mesh import Mesh
-from fddlm.mesh.provenance import STEPS
+from fddlm.mesh.provenance import ROUNDING_STEPS
 from fddlm.mesh.topology import Facets
 
 # Two facets match if their centres are within the rounding of the coordinates, which is held
@@ -126,7 +126,7 @@ class _BoundaryMatcher:
         self._vertex_tree = KDTree(mesh.points[self._vertices])
 
         sizes = np.linalg.norm(corners[:, 1] - corners[:, 0], axis=1)
-        self._rounding_error = STEPS * mesh.provenance.rounding
+        self._rounding_error = ROUNDING_STEPS * mesh.provenance.rounding
         self._tolerances = np.clip(
             self._rounding_error, _MIN_TOLERANCE * sizes, _MAX_TOLERANCE * sizes
         )

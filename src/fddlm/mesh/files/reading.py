@@ -35,7 +35,7 @@ from fddlm.mesh.files.formats import read_contents
 from fddlm.mesh.files.midside_nodes import is_quadratic, with_arcs
 from fddlm.mesh.files.named_sides import find_named_sides
 from fddlm.mesh.mesh import Mesh, checked_mesh
-from fddlm.mesh.provenance import STEPS, rounding_of, within_median_edge
+from fddlm.mesh.provenance import ROUNDING_STEPS, rounding_of, within_median_edge
 from fddlm.mesh.refinement.refine import split_into_quads
 from fddlm.mesh.topology import cyclic_edges, number_rows
 
@@ -221,7 +221,9 @@ def _coordinates(
 
     if points.shape[1] > dim:
         extents = np.ptp(points[:, :3], axis=0)
-        if extents[2] > _PLANE_TOLERANCE * extents[:2].max() + STEPS * rounding_of_first(3):
+        if extents[2] > _PLANE_TOLERANCE * extents[:2].max() + ROUNDING_STEPS * rounding_of_first(
+            3
+        ):
             raise _not_plane_error(points, tables)
     return points[:, :dim], rounding_of_first(dim)
 
@@ -249,7 +251,7 @@ def _edges(tables: list[Integers]) -> Integers:
 
 def _merged_and_cleaned(points: Floats, tables: list[Integers], rounding: float) -> list[Integers]:
     """Make the cells use one copy of each point, and drop collapsed edges and repeated cells."""
-    first_copy = checks.first_copies(points, _edges(tables), STEPS * rounding)
+    first_copy = checks.first_copies(points, _edges(tables), ROUNDING_STEPS * rounding)
     tables = [first_copy[table] for table in tables]
     if points.shape[1] == 2:
         tables = [part for table in tables for part in _without_collapsed_edges(table)]

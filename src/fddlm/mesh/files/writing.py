@@ -8,7 +8,7 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.atomic import PathLike, atomic_path
 
 
-def write_blocks(
+def write_vtu_file(
     path: PathLike,
     points: Floats,
     blocks: Sequence[tuple[str, Integers]],

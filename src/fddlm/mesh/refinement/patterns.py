@@ -68,7 +68,7 @@ def corner_cells(cell_type: CellType) -> Integers:
 
 
 @functools.cache
-def half_simplices(cell_type: CellType, diagonal: int = 1) -> Integers:
+def red_simplices(cell_type: CellType, diagonal: int = 1) -> Integers:
     """Return the red refinement of a simplex, into 4 triangles or 8 tetrahedra (Bey, 1995).
 
     One child sits at each vertex. In a tetrahedron these leave an octahedron, which is cut into
@@ -87,7 +87,7 @@ def half_simplices(cell_type: CellType, diagonal: int = 1) -> Integers:
 
 
 @functools.cache
-def fewest_simplices(cell_type: CellType) -> Integers:
+def kuhn_simplices(cell_type: CellType) -> Integers:
     """Return simplices on the cell's own vertices. They fill it if it is convex with flat faces.
 
     This is Kuhn's triangulation (1960): each order of the axes gives a path along edges from the

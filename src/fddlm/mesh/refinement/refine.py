@@ -43,7 +43,7 @@ def refined(mesh: Mesh, marked: Mask | None = None) -> Mesh:
     if mesh.cell_type is TETRA:
         pattern = _shortest_diagonal_patterns(mesh)
     elif mesh.cell_type.is_simplex:
-        pattern = patterns.half_simplices(mesh.cell_type)
+        pattern = patterns.red_simplices(mesh.cell_type)
     else:
         pattern = patterns.corner_cells(mesh.cell_type)
     if marked is not None:
@@ -59,7 +59,7 @@ def _shortest_diagonal_patterns(mesh: Mesh) -> Integers:
     edges = mesh.offsets(slice(None))[:, 1:]
     # This is twice the vector between the middles of the edge (0, k) and the opposite edge.
     lengths = np.linalg.norm(2 * edges - edges.sum(axis=1, keepdims=True), axis=2)
-    choices = np.array([patterns.half_simplices(TETRA, diagonal) for diagonal in (1, 2, 3)])
+    choices = np.array([patterns.red_simplices(TETRA, diagonal) for diagonal in (1, 2, 3)])
     return choices[lengths.argmin(axis=1)]
 
 

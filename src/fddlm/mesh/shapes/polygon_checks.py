@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from fddlm.base.arrays import EPS, Floats, real_array
 from fddlm.base.exceptions import InputError
-from fddlm.mesh.provenance import STEPS, rounding_of, within_median_edge
+from fddlm.mesh.provenance import ROUNDING_STEPS, rounding_of, within_median_edge
 from fddlm.mesh.topology import component_labels
 
 # The least snapping tolerance, as a fraction of the outline's size. gmsh perturbs points by 1e-9 of
@@ -78,8 +78,8 @@ def _snapping_tolerances(points: Floats, rounding: float) -> list[float]:
     """List the tolerances to try: a small one, and then all that the rounding may explain."""
     size = float(np.ptp(points, axis=0).max())
     least = _MIN_TOLERANCE * size + 8 * EPS * float(abs(points).max())
-    first = max(least, min(STEPS * rounding, _FIRST_TOLERANCE * size))
-    second = max(least, min(STEPS * rounding, size))
+    first = max(least, min(ROUNDING_STEPS * rounding, _FIRST_TOLERANCE * size))
+    second = max(least, min(ROUNDING_STEPS * rounding, size))
     return [first] if first == second else [first, second]
 
 

@@ -21,10 +21,10 @@ from numpy.typing import ArrayLike
 
 from fddlm.base.arrays import Floats, real_number, real_vector
 from fddlm.base.exceptions import InputError
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.mesh.curved.curves import Ellipse, Flower, Sphere, StarCurve
 from fddlm.mesh.grid import Grid
-from fddlm.mesh.mesh import Mesh, side_by_side, trusted_mesh
+from fddlm.mesh.mesh import Mesh, disjoint_union, trusted_mesh
 from fddlm.mesh.provenance import Provenance, within_median_edge
 from fddlm.mesh.shapes.o_grids import unit_ball, unit_disk
 from fddlm.mesh.shapes.polygon_checks import valid_polygons
@@ -132,7 +132,7 @@ def polygon(vertices: object, h: float, holes: Sequence[ArrayLike] = ()) -> Mesh
     perimeter = sum(part.length for part in parts)
     _require_memory_for(_plane_cell_count(area, perimeter, h))
     _require_memory_for(CELLS_PER_VERTEX * int(shapely.get_num_coordinates(parts).sum()))
-    mesh = side_by_side(mesh_polygons(parts, h))
+    mesh = disjoint_union(mesh_polygons(parts, h))
     mesh.provenance = Provenance(within_median_edge(rounding, mesh.points, mesh.cells))
     return mesh
 

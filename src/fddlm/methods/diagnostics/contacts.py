@@ -28,7 +28,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.mapping.locate import cell_sizes, largest_cell_size, locate
 from fddlm.fem.mapping.points import CellPoints, FacetPoints
-from fddlm.fem.tensors import mean_part
+from fddlm.fem.tensors import mean_eigenvalue
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curved.curves import round_radius
 from fddlm.mesh.curved.true_bounds import true_bounds
@@ -234,8 +234,8 @@ class ContactSearch:
         facet_centres = FacetPoints(mesh, first_facets, 1).points
 
         beta2 = ByRegion(by_inclusion(problem, "beta2", count))
-        inner_betas = mean_part(beta2(regions, cell_centres, strict=False))[:, 0]
-        outer_beta = np.nanmedian(mean_part(self._outer.beta_samples.values))
+        inner_betas = mean_eigenvalue(beta2(regions, cell_centres, strict=False))[:, 0]
+        outer_beta = np.nanmedian(mean_eigenvalue(self._outer.beta_samples.values))
         resistance = ByRegion(by_inclusion(problem, "resistance", count))
         resistances = resistance(regions, facet_centres, strict=False)[:, 0]
         return _Materials(

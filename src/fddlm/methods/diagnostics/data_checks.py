@@ -21,7 +21,7 @@ from fddlm.fem.data import Datum
 from fddlm.fem.mapping.locate import cell_sizes, locate
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.fem.samples import Samples
-from fddlm.fem.tensors import mean_part
+from fddlm.fem.tensors import mean_eigenvalue
 from fddlm.mesh.curved.curved_mesh import straight
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.topology import Facets
@@ -139,7 +139,7 @@ def _measure_outside(
 
 def _is_plainly_smooth(samples: Samples, role: DataRole) -> bool:
     """Judge a datum by assembly's own samples, if they are as many as the fine rule would take."""
-    values = mean_part(samples.values)
+    values = mean_eigenvalue(samples.values)
     if values.size < MAX_POINTS:
         return False
     first_in_cell = values[:, :1]

@@ -26,7 +26,7 @@ from fddlm.fem.elements import lagrange
 from fddlm.fem.polynomials import monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import centred, interpolation
-from fddlm.fem.tensors import mean_part
+from fddlm.fem.tensors import mean_eigenvalue
 from fddlm.mesh.cells import CellType
 
 # The points of the fine rule on all cells together, for one datum: about 10 ms of a formula.
@@ -98,7 +98,7 @@ def data_oscillation(
     """Compare the elements' Gauss rule with a finer one, of about `max_points` points in all."""
 
     def evaluate(points: Floats) -> Floats:
-        values = mean_part(datum(points, strict=False))
+        values = mean_eigenvalue(datum(points, strict=False))
         return np.log(values) if role is DataRole.CONDUCTIVITY else values
 
     dim = all_cells.cell_type.dim

@@ -17,7 +17,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.mesh.curved.curves import Curve
-from fddlm.mesh.distance import Surface
+from fddlm.mesh.distance import FacetDistance
 from fddlm.overlap.cut.polygons import area_vectors, lengths
 
 # The widest gap that can be unresolved, in cells. A wider one has unknowns and quadrature points of
@@ -54,8 +54,8 @@ class TrueSurface:
         self.facet_of_simplex = np.repeat(np.arange(facet_count), len(split))
 
     @cached_property
-    def _faceted_surface(self) -> Surface:
-        return Surface(self._facets)
+    def _faceted_surface(self) -> FacetDistance:
+        return FacetDistance(self._facets)
 
     def distances(self, points: Floats, limit: float) -> Floats:
         """Return the distances (n, k) of points (n, k, dim) from the surface, up to `limit`."""

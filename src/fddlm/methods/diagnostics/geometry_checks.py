@@ -26,7 +26,7 @@ from fddlm.methods.diagnostics.energy_error import (
 )
 from fddlm.methods.diagnostics.solution_scales import has_nonzero_flux
 from fddlm.problem.placement.curved_meshes import sliver_thicknesses
-from fddlm.results.fields import places, sample_at
+from fddlm.results.fields import locate_in_solution, sample_at
 from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
 
@@ -117,7 +117,7 @@ def _possible_energy_change(contact: Contact, solution: Solution) -> float:
     """
     h, dim = contact.gap.h, solution.background.dim
     points = _probe_points(contact)
-    located = places(solution.u, solution.u2, points.reshape(-1, dim))
+    located = locate_in_solution(solution.u, solution.u2, points.reshape(-1, dim))
     # Both are NaN in a void and outside the domain.
     values = sample_at(solution.u, solution.u2, located, gradient=False).reshape(points.shape[:2])
     flux_densities = np.linalg.norm(flux_in(solution, located), axis=1)
@@ -204,8 +204,8 @@ def _crack_tip_warning(solutions: Sequence[Solution]) -> str | None:
             worst_place = cell_centre(errors.meshes, int(tip_errors.argmax()))
             tip = tips[np.linalg.norm(tips - worst_place, axis=1).argmin()]
             return (
-                f"the tip of a crack or a thin inclusion at {format_point(tip, digits=4)} is not "
-                f"resolved, so the energy may be off by {min(relative_error, 1):.0%}, and fluxes "
-                f"with it: {REFINEMENT_ADVICE}"
+                "the tip of a crack, or a thin or small inclusion, at "
+                f"{format_point(tip, digits=4)} is not resolved, so the energy may be off by "
+                f"{min(relative_error, 1):.0%}, and fluxes with it: {REFINEMENT_ADVICE}"
             )
     return None

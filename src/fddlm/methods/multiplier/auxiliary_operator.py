@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import stiffness_matrix
-from fddlm.fem.coarsening import degree_prolongation, lattice_prolongations, linear_part
+from fddlm.fem.coarsening import degree_prolongation, lattice_prolongations, vertex_interpolation
 from fddlm.mesh.grid import Grid
 from fddlm.methods.background import Background
 from fddlm.solvers.multigrid.cycle import COARSEST, Multigrid
@@ -59,5 +59,5 @@ class AuxiliaryOperator:
         if degree == 1:
             return []
         V = background.V
-        linear = linear_part([(V.element, V.cell_dofs)], V.size)
+        linear = vertex_interpolation([(V.element, V.cell_dofs)], V.size)
         return [degree_prolongation(linear, background.constraints)]

@@ -20,7 +20,7 @@ from fddlm.methods.multiplier.discretization import Discretization
 from fddlm.overlap.intersection.coupling import coupling_matrix
 from fddlm.problem.domain import require_arguments
 from fddlm.problem.placement.inclusions import as_meshes
-from fddlm.problem.schemes import paper_scheme
+from fddlm.problem.schemes import multiplier_scheme
 from fddlm.problem.statement import Problem
 
 
@@ -73,7 +73,7 @@ def assemble(
     meshes = as_meshes(immersed)
     if not meshes:
         raise InputError("the paper's blocks need an inclusion: give at least one immersed mesh")
-    name = paper_scheme(element, background, meshes).name
+    name = multiplier_scheme(element, background, meshes).name
     scheme = chosen_scheme(name, problem, background, meshes)
     outer = Background(problem, background, scheme)
     discretization = Discretization(outer, immersed)

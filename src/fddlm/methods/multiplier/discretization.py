@@ -14,7 +14,7 @@ from fddlm.base.arrays import Floats, Mask
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Constraints
-from fddlm.mesh.distance import Surface
+from fddlm.mesh.distance import FacetDistance
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.topology import Facets, facet_vertices
@@ -73,7 +73,7 @@ class Discretization(ImmersedDomain):
         mesh = background.mesh
         assert isinstance(mesh, Mesh)
         side_vertices = facet_vertices(mesh.cells, mesh.cell_type, background.sides[side])
-        surface = Surface(mesh.points[side_vertices])
+        surface = FacetDistance(mesh.points[side_vertices])
         # The centre is tested too, since a chord of a bent side has only its ends on it.
         points = np.concatenate([corners, corners.mean(axis=1, keepdims=True)], axis=1)
         slack = _TOLERANCES_TO_A_SIDE * mesh.tolerance

@@ -22,10 +22,10 @@ from scipy.sparse import csr_array
 from fddlm.base.arrays import Floats
 from fddlm.fem.assembly import (
     cell_integral_matrix,
-    conductances,
     gauss_count,
     gradient_products,
     on_threads,
+    stiffness_factors,
     summed_loads,
 )
 from fddlm.fem.mapping.points import CellPoints
@@ -83,7 +83,7 @@ def immersed_terms(discretization: Discretization) -> ImmersedTerms:
         contrast[0, cells] = by_point.min(axis=0)
         contrast[1, cells] = by_point.max(axis=0)
 
-        factors = conductances(batch.inverse_jacobians, batch.weights, delta)
+        factors = stiffness_factors(batch.inverse_jacobians, batch.weights, delta)
         np.matmul(factors, stiffness_table, out=stiffness[cells])
         np.matmul(batch.weights, basis, out=integrals[cells])
 

@@ -19,7 +19,7 @@ A product with u2, v2, lambda or mu in it is over the inclusions. In matrices, t
 1. `Discretization` places the inclusions. `Background` has V, A1 and F1 from earlier solves.
 2. `immersed_terms` assembles A2, C2 and F2 on the immersed mesh.
 3. `couple` intersects the meshes for C1, the only block that involves both.
-4. `solve_task` factors or iterates.
+4. `solve_saddle_problem` factors or iterates.
 5. `as_solution` checks the stability, and adds the energy and the fluxes.
 
 The solver's unknown is not lambda, but lambda plus the cell means of f2 - f. That keeps the system
@@ -47,7 +47,7 @@ from fddlm.methods.multiplier.equal_coefficients import interpolate_where_equal
 from fddlm.methods.multiplier.estimator.residual import Estimator
 from fddlm.methods.multiplier.immersed_terms import ImmersedTerms, immersed_terms
 from fddlm.methods.multiplier.outcome import as_solution
-from fddlm.methods.multiplier.strategy import Task, solve_task
+from fddlm.methods.multiplier.strategy import SaddleProblem, solve_saddle_problem
 from fddlm.overlap.intersection.coupling import couple
 from fddlm.problem.placement.inclusions import domain_name
 from fddlm.results.solution import Solution
@@ -90,16 +90,16 @@ class MultiplierMethod:
             C1, mean_contrast = self._couple(background.V, discretization.immersed, cell_contrast)
         with watch.phase("solve"):
             system = discretization.system(A1, terms.A2, C1, terms.cell_integrals)
-            task = Task(
+            saddle_problem = SaddleProblem(
                 immersed=discretization.immersed,
-                graded=background.V.constraint_matrix is not None,
+                is_graded=background.V.constraint_matrix is not None,
                 system=system,
                 rhs=self._right_hand_side(C1, terms),
                 start=self._start(system, constraints2),
                 contrast=terms.contrast,
-                iterative=partial(self._iteration, system, mean_contrast),
+                build_iteration=partial(self._iteration, system, mean_contrast),
             )
-            result = solve_task(task, self._solver)
+            result = solve_saddle_problem(saddle_problem, self._solver)
         self._last_u = result.x.first.copy()
         return _solution(discretization, terms, system, result, watch)
 

@@ -1,7 +1,7 @@
 """The choice of a solver for the multiplier method's saddle-point system.
 
-Start at `solve_task`. `_attempts` lists the solvers to try, and `solvers/fallback.py` goes through
-them. With solver="auto" the order is:
+Start at `solve_saddle_problem`. `_attempts` lists the solvers to try, and `solvers/fallback.py`
+goes through them. With solver="auto" the order is:
 
 1. conjugate gradients with a limit on the steps, if a fitted law expects them to be the quicker,
    or if memory is short;
@@ -21,7 +21,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InputError
-from fddlm.base.memory import available_bytes
+from fddlm.base.limits import available_bytes
 from fddlm.mesh.mesh import Mesh
 from fddlm.solvers.fallback import Attempt, Failure, FallbackSolver
 from fddlm.solvers.iterative_refinement import Corrector, Refined
@@ -40,8 +40,8 @@ class TimeLaw(NamedTuple):
     stretch_power: float
 
 
-# By `Task.family`. `python -m benchmarks --only choice` fits them; these are the means of two fits
-# on two cores of an AMD EPYC.
+# By `SaddleProblem.family`. `python -m benchmarks --only choice` fits them; these are the means of
+# two fits on two cores of an AMD EPYC.
 TIME_LAWS = {
     "2D, short rows": TimeLaw(1.6, -0.27, 0.27),
     "2D, long rows": TimeLaw(1.5, -0.29, 0.17),
@@ -73,18 +73,18 @@ _STRETCH_SAMPLE = 4000
 
 
 @dataclass(frozen=True)
-class Task:
+class SaddleProblem:
     """A system to solve, with what the choice of its solver depends on."""
 
     immersed: Mesh
     # Whether the background is refined towards an interface. Separators are then short, and a
     # factor is cheap.
-    graded: bool
+    is_graded: bool
     system: SaddleSystem
     rhs: BlockVector
     start: BlockVector  # a first guess, which meets the constraints
     contrast: Floats  # its values in the inclusions
-    iterative: Callable[[int], Corrector]  # builds the iteration, given a limit on its steps
+    build_iteration: Callable[[int], Corrector]  # builds the iteration, given a limit on its steps
 
     @property
     def unknowns(self) -> int:
@@ -108,58 +108,64 @@ class Task:
         return float(np.quantile(lengths.max(axis=1) / lengths.min(axis=1), 0.95))
 
 
-def solve_task(task: Task, solver: str) -> Refined:
+def solve_saddle_problem(saddle_problem: SaddleProblem, solver: str) -> Refined:
     """Solve the task's system. `solver` is "auto", "direct" or "iterative"."""
-    is_stable = task.system.pivots is not None
+    is_stable = saddle_problem.system.pivots is not None
     remedy = "lower the contrast" if is_stable else "use a stable element"
     fallback = FallbackSolver(
-        task.system, _attempts(task, solver), f"{remedy}, or change the mesh sizes"
+        saddle_problem.system,
+        _attempts(saddle_problem, solver),
+        f"{remedy}, or change the mesh sizes",
     )
-    return fallback.solve(task.rhs, task.start)
+    return fallback.solve(saddle_problem.rhs, saddle_problem.start)
 
 
-def time_ratio(task: Task) -> float:
+def time_ratio(saddle_problem: SaddleProblem) -> float:
     """Estimate the iteration's time over the factorization's, at beta2 = 10 beta."""
-    law = TIME_LAWS[task.family]
-    by_size = (task.unknowns / 1e5) ** law.size_power
-    return float(law.coefficient * by_size * task.stretch**law.stretch_power)
+    law = TIME_LAWS[saddle_problem.family]
+    by_size = (saddle_problem.unknowns / 1e5) ** law.size_power
+    return float(law.coefficient * by_size * saddle_problem.stretch**law.stretch_power)
 
 
-def _attempts(task: Task, solver: str) -> list[Attempt]:
+def _attempts(saddle_problem: SaddleProblem, solver: str) -> list[Attempt]:
     """List the solvers to try, in order."""
-    can_iterate = task.system.pivots is not None and task.contrast.min() > 0
-    last_resort = Attempt("iterative", partial(task.iterative, _MOST_STEPS), after=Failure.MEMORY)
+    can_iterate = saddle_problem.system.pivots is not None and saddle_problem.contrast.min() > 0
+    last_resort = Attempt(
+        "iterative", partial(saddle_problem.build_iteration, _MOST_STEPS), after=Failure.MEMORY
+    )
     if solver == "iterative":
         if not can_iterate:
             raise InputError(
                 "the iterative solver needs a stable element and beta2 >= beta: use solver='auto'"
             )
         return [last_resort]
-    if solver == "direct" or not can_iterate or task.unknowns < _LEAST_ITERATIVE_UNKNOWNS:
-        return _direct_attempts(task)
-    return [*_trial_iteration(task), *_direct_attempts(task), last_resort]
+    if solver == "direct" or not can_iterate or saddle_problem.unknowns < _LEAST_ITERATIVE_UNKNOWNS:
+        return _direct_attempts(saddle_problem)
+    return [*_trial_iteration(saddle_problem), *_direct_attempts(saddle_problem), last_resort]
 
 
-def _trial_iteration(task: Task) -> list[Attempt]:
+def _trial_iteration(saddle_problem: SaddleProblem) -> list[Attempt]:
     """List the iteration if it should be tried before a factor, and else nothing."""
-    if task.graded:
+    if saddle_problem.is_graded:
         return []
-    ratio = time_ratio(task)
-    contrast = task.contrast.max()
+    ratio = time_ratio(saddle_problem)
+    contrast = saddle_problem.contrast.max()
     # The steps grow like the root of beta2 / beta, which was 10 in the fit.
     is_quicker = ratio * np.sqrt((1 + contrast) / 10) < 1
-    is_memory_short = _FACTOR_BYTES * task.unknowns > available_bytes() / 2
+    is_memory_short = _FACTOR_BYTES * saddle_problem.unknowns > available_bytes() / 2
     if not (is_quicker or (is_memory_short and contrast < _MILD_CONTRAST)):
         return []
     ratio = min(ratio, _SHORT_MEMORY_TIME_RATIO if is_memory_short else 1)
-    return [Attempt("iterative", partial(task.iterative, int(_TRIAL_STEPS / ratio)))]
+    return [
+        Attempt("iterative", partial(saddle_problem.build_iteration, int(_TRIAL_STEPS / ratio)))
+    ]
 
 
-def _direct_attempts(task: Task) -> list[Attempt]:
+def _direct_attempts(saddle_problem: SaddleProblem) -> list[Attempt]:
     """List the factors to try: the cheapest that may do, and then a safer one if there is any."""
-    system = task.system
-    contrast = task.contrast.max()
-    is_large = task.unknowns > _LEAST_SINGLE_PRECISION_UNKNOWNS
+    system = saddle_problem.system
+    contrast = saddle_problem.contrast.max()
+    is_large = saddle_problem.unknowns > _LEAST_SINGLE_PRECISION_UNKNOWNS
     usual = partial(direct_solver, system)
     first: Callable[[], Corrector]
     safer: Callable[[], Corrector]

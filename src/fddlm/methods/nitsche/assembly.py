@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks, in_chunks
-from fddlm.fem.assembly import cell_stiffness, conductances, gradient_products
+from fddlm.fem.assembly import cell_stiffness, gradient_products, stiffness_factors
 from fddlm.methods.background import Background
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.facet_quadrature import FacetQuadratures, facet_quadratures
@@ -142,7 +142,7 @@ class Assembly:
         products = gradient_products(layout.V.element.gradients(at.reference[0]))
 
         def stiffness(weights: Floats, beta: Floats) -> Floats:
-            factors = conductances(at.inverse_jacobians, weights, beta)
+            factors = stiffness_factors(at.inverse_jacobians, weights, beta)
             return (factors @ products).reshape(-1, size, size)
 
         beta = self.pieces.beta.values

@@ -15,7 +15,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, Integers, format_point, sums_by
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import in_chunks
-from fddlm.fem.mapping.inverse_map import corrected
+from fddlm.fem.mapping.inverse_map import newton_steps
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.topology import Facets
 from fddlm.methods.background import Background
@@ -214,7 +214,7 @@ class _Builder:
         is_curved = (surface.kinds != FLAT).any() or surface.margins.max() > 2 * surface.shift
         if is_curved:  # then the two surfaces need not match, and the projection is only a guess
             points = at.points + self._cut.origin
-            reference = corrected(surface.mesh, cells, reference, points, _NEWTON_STEPS)
+            reference = newton_steps(surface.mesh, cells, reference, points, _NEWTON_STEPS)
         return self._inner.trace(cells, reference, at.normals)
 
     def _piece_boundary_batch(

@@ -25,7 +25,7 @@ from fddlm.fem.assembly import cell_loads, cell_masses, gauss_count, value_produ
 from fddlm.fem.data import Datum
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.fem.samples import Samples, stacked
+from fddlm.fem.samples import Samples, stack_samples
 from fddlm.fem.scatter import scatter_matrix, scatter_vector
 from fddlm.fem.spaces import Constraints
 from fddlm.mesh.topology import Facets
@@ -164,7 +164,7 @@ class DofLayout:
         mesh = self.cut.mesh
         count = gauss_count(self.V)
         nodes = gauss_rule(mesh.cell_type, count)[0][None]
-        samples = known or Samples.of(outer.where_valid, mesh, count)
+        samples = known or Samples.from_mesh(outer.where_valid, mesh, count)
         regions = self.cut.cell_regions[self.whole]
         is_outer = regions == OUTER
 
@@ -180,7 +180,7 @@ class DofLayout:
             return samples
         inside_values = data.on(regions[~is_outer], CellPoints(mesh, inside, nodes))
         all_values = np.broadcast_to(samples.values, (mesh.cell_count, *samples.values.shape[1:]))
-        in_one_shape = stacked([all_values, inside_values], mesh.dim)
+        in_one_shape = stack_samples([all_values, inside_values], mesh.dim)
         values, inside_values = np.split(in_one_shape, [mesh.cell_count])
         values[inside] = inside_values
         return Samples(mesh.cell_type, values)

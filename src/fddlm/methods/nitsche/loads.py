@@ -7,7 +7,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats
 from fddlm.base.exceptions import InclusionError
-from fddlm.fem.assembly import gauss_count, load_at
+from fddlm.fem.assembly import gauss_count, load_by_rule
 from fddlm.fem.data import Datum
 from fddlm.fem.mapping.points import FacetPoints
 from fddlm.methods.background import Background
@@ -81,7 +81,7 @@ class Loads:
         load = layout.vector(map(form.neumann_loads, _nonzero(on_side)))
         if side in self.side_values:
             at = FacetPoints(V.mesh, layout.whole_sides[side], gauss_count(V))
-            load[: V.size] += load_at(V, at, self.side_values[side])
+            load[: V.size] += load_by_rule(V, at, self.side_values[side])
         return load
 
 

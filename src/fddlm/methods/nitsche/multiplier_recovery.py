@@ -14,7 +14,7 @@ import numpy as np
 from fddlm.base.arrays import Floats
 from fddlm.base.threads import in_chunks
 from fddlm.fem.assembly import gauss_count
-from fddlm.fem.mapping.points import CellPoints, combine
+from fddlm.fem.mapping.points import CellPoints, contract_with_nodal
 from fddlm.fem.samples import Samples, differentiation
 from fddlm.mesh.curved.curved_mesh import CurvedMesh
 from fddlm.methods.nitsche import form
@@ -58,9 +58,9 @@ def _gradient_product(inner: CellSet, at: CellPoints, x: Floats, r: Samples) -> 
     mesh = inner.space.mesh
     nodal = x[inner.dofs[at.cells]]
     # Both gradients are first taken along the reference axes.
-    of_u2 = combine(inner.space.element.gradients(at.reference), nodal - nodal[:, :1])
+    of_u2 = contract_with_nodal(inner.space.element.gradients(at.reference), nodal - nodal[:, :1])
     derivatives = differentiation(mesh.cell_type, gauss_count(inner.space)).swapaxes(0, 1)[None]
-    of_r = combine(derivatives, r.on(at))
+    of_r = contract_with_nodal(derivatives, r.on(at))
     products = [at.derivative(of_u2, axis) * at.derivative(of_r, axis) for axis in range(mesh.dim)]
     return np.asarray(sum(products))
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.fem.coarsening import degree_prolongation, linear_part
+from fddlm.fem.coarsening import degree_prolongation, vertex_interpolation
 from fddlm.fem.spaces import Constraints
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.connectivity import weakly_coupled_parts
@@ -137,7 +137,7 @@ def _prolongations(layout: DofLayout, fixed: Constraints) -> list[csr_array]:
     background_dofs = np.concatenate([layout.whole_dofs, layout.piece_dofs])
     immersed_dofs = layout.inner_dofs[layout.fitted_cells]
     spaces = (layout.V.element, background_dofs), (layout.V2.element, immersed_dofs)
-    return [degree_prolongation(linear_part(spaces, layout.size), fixed)]
+    return [degree_prolongation(vertex_interpolation(spaces, layout.size), fixed)]
 
 
 def _schwarz_blocks(layout: DofLayout, fixed: Constraints) -> list[Integers]:

@@ -17,7 +17,7 @@ from fddlm.base.compiled import compiled_or
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.samples import Samples
 from fddlm.fem.spaces import Space
-from fddlm.fem.tensors import times
+from fddlm.fem.tensors import apply_coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class CellSet:
         """Return the trace at reference points `(n, q, d)`, with `normals` `(n, q or 1, d)`."""
         at = CellPoints(self.space.mesh, self.cells[rows], reference)
         beta = self.beta.coefficient_at(rows, reference)
-        conormals = times(beta, normals)
+        conormals = apply_coefficient(beta, normals)
         directions = sum(
             at.inverse_jacobians[..., axis] * conormals[..., axis, None]
             for axis in range(reference.shape[2])

@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers, Mask, sums_by
-from fddlm.mesh.curved.sagittas import sagittas
+from fddlm.mesh.curved.true_bounds import sagittas
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.overlap.cut.polygons import Polygons
 from fddlm.overlap.cut.ray_casting import RayCaster

@@ -13,7 +13,7 @@ from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.fem.elements import lagrange
 from fddlm.fem.polynomials import monomials
 from fddlm.fem.quadrature import gauss_rule
-from fddlm.fem.samples import Samples, stacked
+from fddlm.fem.samples import Samples, stack_samples
 from fddlm.mesh.cells import TETRA, TRIANGLE
 from fddlm.overlap.cut.cut_mesh import CutMesh
 from fddlm.overlap.cut.moment_fitting import piece_points, piece_reference
@@ -85,7 +85,7 @@ class DataFitting:
             batch_sums.append(by_piece.reshape(len(distinct), -1, *values.shape[2:]))
         # A piece's simplices may be spread over two batches.
         firsts = np.searchsorted(np.concatenate(batch_pieces), np.arange(cut.piece_count))
-        return np.add.reduceat(stacked(batch_sums, cut.mesh.dim), firsts)
+        return np.add.reduceat(stack_samples(batch_sums, cut.mesh.dim), firsts)
 
     def __call__(self, function: Callable[[Integers, Floats], Floats], positive: bool) -> Samples:
         """Fit `function(regions, points)`, whose values are scalars or tensors.

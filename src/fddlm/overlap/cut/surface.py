@@ -24,8 +24,8 @@ from fddlm.mesh.curved.curved_mesh import CurvedMesh
 from fddlm.mesh.mesh import AnyMesh
 from fddlm.mesh.refinement.patterns import (
     corner_cells,
-    fewest_simplices,
-    half_simplices,
+    kuhn_simplices,
+    red_simplices,
     vertex_weights,
 )
 from fddlm.mesh.topology import Facets
@@ -73,14 +73,14 @@ def _subdivision(facet_type: CellType, kind: int) -> Floats:
         return np.stack([ends[:-1], ends[1:]], axis=1)[..., None]
     # A corner is the mean of some of the facet's vertices, which are given as a bit mask.
     if facet_type is TRIANGLE and kind == CURVED:
-        masks = half_simplices(TRIANGLE)
+        masks = red_simplices(TRIANGLE)
     elif facet_type is QUAD and kind == CURVED:
         masks = corner_cells(QUAD)[:, [[0, 1, 2], [0, 2, 3]]].reshape(8, 3)
     elif facet_type is QUAD and kind == WARPED:
         centre = 0b1111
         masks = np.array([[centre, 1 << (k - 1) % 4, 1 << k] for k in range(4)])
     else:
-        masks = fewest_simplices(facet_type)
+        masks = kuhn_simplices(facet_type)
     return vertex_weights(facet_type, masks) @ facet_type.vertices
 
 

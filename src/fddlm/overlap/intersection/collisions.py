@@ -18,7 +18,7 @@ from fddlm.base.threads import chunks
 from fddlm.fem.mapping.locate import holding_cells
 from fddlm.mesh import outline
 from fddlm.mesh.mesh import Mesh
-from fddlm.mesh.provenance import STEPS
+from fddlm.mesh.provenance import ROUNDING_STEPS
 from fddlm.mesh.topology import number_entities
 from fddlm.overlap.intersection.unstructured import candidate_pairs, intersect
 
@@ -37,7 +37,7 @@ _POINTS_PER_CHUNK = 20_000
 _CELLS_PER_CHUNK = 2000
 
 
-def connected_parts(mesh: Mesh) -> Integers:
+def vertex_connected_components(mesh: Mesh) -> Integers:
     """Label each cell by its connected component, where a shared vertex connects."""
     first_vertices = np.repeat(mesh.cells[:, 0], mesh.cells.shape[1])
     labels = _components(first_vertices, mesh.cells.ravel(), len(mesh.points))
@@ -79,7 +79,7 @@ def gap_point(mesh: Mesh) -> Floats | None:
     centres = corners.mean(axis=1)
     normals = _outward_normals(corners)
     sizes = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).min(axis=1)
-    rounding = np.minimum(STEPS * mesh.provenance.rounding, _MOST_ROUNDING * sizes)
+    rounding = np.minimum(ROUNDING_STEPS * mesh.provenance.rounding, _MOST_ROUNDING * sizes)
     if mesh.provenance.rounding:
         point = _point_in_another_cell(mesh, centres + rounding[:, None] * normals, cells)
         if point is not None:
@@ -137,7 +137,7 @@ def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
 
 def _point_in_two_components(mesh: Mesh, cells: Integers, depth: float) -> Floats | None:
     """Return a point where one of the 3D `cells` overlaps another component, or None."""
-    components = connected_parts(mesh)
+    components = vertex_connected_components(mesh)
     if components.max() == 0:
         return None
     least_thickness = _CONTACT_TOLERANCES * mesh.tolerance + depth

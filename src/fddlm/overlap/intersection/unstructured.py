@@ -20,7 +20,7 @@ from fddlm.base.compiled import compiled, compiled_or
 from fddlm.fem.mapping.locate import cell_boxes, cell_tree
 from fddlm.mesh.cells import HEXAHEDRON, TETRA
 from fddlm.mesh.mesh import Mesh
-from fddlm.mesh.refinement.patterns import centred_tetrahedra, fewest_simplices, vertex_weights
+from fddlm.mesh.refinement.patterns import centred_tetrahedra, kuhn_simplices, vertex_weights
 from fddlm.overlap.intersection.simplex_clipping import (
     MOST_PLANES,
     MOST_SIMPLICES,
@@ -86,7 +86,7 @@ def intersect(background: Mesh, immersed: Mesh, pairs: tuple[Integers, Integers]
     immersed_cells = _paired_cells(immersed, pairs[0])
     background_cells = _paired_cells(background, pairs[1])
     shapes = _Shapes(
-        immersed_pattern=vertex_weights(immersed.cell_type, fewest_simplices(immersed.cell_type)),
+        immersed_pattern=vertex_weights(immersed.cell_type, kuhn_simplices(immersed.cell_type)),
         warped_pattern=vertex_weights(HEXAHEDRON, centred_tetrahedra()),
         background_facets=np.array(background.cell_type.facets),
         tetrahedron_facets=np.array(TETRA.facets),

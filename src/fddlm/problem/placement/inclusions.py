@@ -1,6 +1,6 @@
 """The immersed meshes, joined into one mesh and checked against the background and each other.
 
-Start at `place`, which turns the user's meshes into `Inclusions` in these stages:
+Start at `place_inclusions`, which turns the user's meshes into `Inclusions` in these stages:
 
 1. Snap vertices onto the background's boundary, and align thin coats with their cores.
 2. Check that the element can take the meshes.
@@ -29,7 +29,7 @@ from fddlm.fem.mapping.nearest import nearest_cells
 from fddlm.mesh.curved.arcs import Arcs
 from fddlm.mesh.curved.curved_mesh import CurvedMesh
 from fddlm.mesh.grid import Grid
-from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, empty_mesh, side_by_side
+from fddlm.mesh.mesh import AnyMesh, Mesh, as_mesh, disjoint_union, empty_mesh
 from fddlm.mesh.refinement.refine import as_simplices, as_tensor_cells
 from fddlm.overlap.regions import FITTED, OUTER, UNFITTED, VOID, Regions
 from fddlm.problem.placement.curved_meshes import with_matching_coats, with_thin_slivers
@@ -104,7 +104,7 @@ class Inclusions:
         return cells, reference
 
 
-def place(
+def place_inclusions(
     background: AnyMesh, immersed: object, scheme: Scheme, voids: Sequence[bool] = ()
 ) -> Inclusions:
     """Check the user's `immersed` meshes on a background, and return them as `Inclusions`.
@@ -205,7 +205,7 @@ def _checked_parents(inclusions: Inclusions, scheme: Scheme) -> Integers:
         feature = f"inclusions {parent} and {child}, which overlap wholly"
         require_nitsche(scheme, feature, inclusions=[parent, child])
         # Each set of siblings is joined into a mesh of its own, which takes one cell type.
-        meshes = [suited_to(mesh, scheme) for mesh in meshes]
+        meshes = [in_scheme_cells(mesh, scheme) for mesh in meshes]
     require_no_partial_overlap(meshes, inclusions.mesh, parents, allow_chord_overlap=scheme.cuts)
     return parents
 
@@ -233,17 +233,17 @@ def combine_inclusions(meshes: Sequence[Mesh], scheme: Scheme, dim: int) -> Incl
     if not meshes:
         no_regions = Regions.side_by_side(np.zeros(1, dtype=int))
         return Inclusions((), empty_mesh(dim, scheme.simplex), no_regions)
-    converted = [suited_to(mesh, scheme) for mesh in meshes]
+    converted = [in_scheme_cells(mesh, scheme) for mesh in meshes]
     starts = np.cumsum([0, *(mesh.cell_count for mesh in converted)])
     curves = [mesh.curve for mesh in converted]
-    joined = side_by_side(converted)
+    joined = disjoint_union(converted)
     if scheme.is_curved and any(curves):
         joined = CurvedMesh(joined, curves, starts)
         fill_spheres(joined, curves, starts)
     return Inclusions(tuple(meshes), joined, Regions.side_by_side(starts))
 
 
-def suited_to(mesh: AnyMesh, scheme: Scheme) -> Mesh:
+def in_scheme_cells(mesh: AnyMesh, scheme: Scheme) -> Mesh:
     """Return a `Mesh` of the scheme's cell type, by splitting the cells if they are of another."""
     mesh = as_mesh(mesh)
     if mesh.cell_type.is_simplex == scheme.simplex:
@@ -258,11 +258,11 @@ def suited_to(mesh: AnyMesh, scheme: Scheme) -> Mesh:
     return as_tensor_cells(mesh)
 
 
-def suited_background(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
+def background_in_scheme_cells(mesh: AnyMesh, scheme: Scheme) -> AnyMesh:
     """Return the background in the scheme's cell type. A `Grid` stays one where it can."""
     if isinstance(mesh, Grid) and not scheme.simplex:
         return mesh
-    return suited_to(mesh, scheme)
+    return in_scheme_cells(mesh, scheme)
 
 
 # Checks of a user's arguments

@@ -20,8 +20,8 @@ from fddlm.base.exceptions import InclusionError
 from fddlm.fem.mapping.locate import locate
 from fddlm.mesh.box_tree import BoxTree
 from fddlm.mesh.curved.curved_mesh import straight
-from fddlm.mesh.curved.sagittas import sagittas
-from fddlm.mesh.mesh import Mesh, side_by_side
+from fddlm.mesh.curved.true_bounds import sagittas
+from fddlm.mesh.mesh import Mesh, disjoint_union
 from fddlm.overlap.cut.convex_cells import cell_corners
 from fddlm.overlap.cut.ray_casting import RayCaster
 from fddlm.overlap.cut.surface import SurfaceTriangulation
@@ -155,7 +155,7 @@ def require_no_partial_overlap(
         if len(siblings) == len(meshes):
             sibling_mesh = straight(joined)
         else:
-            sibling_mesh = side_by_side([meshes[index] for index in siblings])
+            sibling_mesh = disjoint_union([meshes[index] for index in siblings])
         point = doubly_covered_point(sibling_mesh)
         if point is not None and allow_chord_overlap:
             point = doubly_covered_point(sibling_mesh, _chord_overlap_depth(sibling_mesh))

@@ -13,7 +13,7 @@ from fddlm.fem.mapping.locate import holding_cells, locate
 from fddlm.fem.mapping.points import CellPoints
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh, trusted_mesh
-from fddlm.mesh.provenance import STEPS
+from fddlm.mesh.provenance import ROUNDING_STEPS
 
 # No vertex moves by more than this fraction of the shortest edge, so that no cell folds. Not tuned.
 _LARGEST_MOVE = 0.1
@@ -27,7 +27,7 @@ def snapped_to_boundary(mesh: Mesh, background: AnyMesh) -> Mesh:
     rounding = max(mesh.provenance.rounding, background.provenance.rounding)
     if rounding == 0 or mesh.dim != background.dim:
         return mesh
-    reach = min(STEPS * rounding, _LARGEST_MOVE * _shortest_edge_at_boundary(mesh))
+    reach = min(ROUNDING_STEPS * rounding, _LARGEST_MOVE * _shortest_edge_at_boundary(mesh))
     vertices = np.unique(mesh.boundary_vertices)
     snapped = _onto_bounding_box(mesh.points[vertices], background, reach)
     if not isinstance(background, Grid):

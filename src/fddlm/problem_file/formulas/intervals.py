@@ -5,7 +5,7 @@ result. `enclose` applies the rules along a formula's syntax tree, which gives t
 extension. To support a new function, add its rule to `RULES`.
 
 Besides the bounds, a rule tracks whether the result may have a *breakpoint* in the interval of
-time: a jump, or a jump of its derivative. `timed.py` uses both to search a formula.
+time: a jump, or a jump of its derivative. `breakpoint_search.py` uses both to search a formula.
 
 A truth value is the number 0 or 1, so a comparison that is undecided has the bounds [0, 1].
 Bounds are not rounded outwards. They come from the same floating-point operations as the values,

@@ -17,7 +17,7 @@ from fddlm.base.exceptions import InputError, unknown_name, warn
 from fddlm.base.yaml_files import as_number
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.problem_file.entries import Entry, about
+from fddlm.problem_file.entries import Entry, prefixing_errors
 from fddlm.problem_file.inclusions import Inclusion, read_path
 from fddlm.problem_file.materials import INFINITY_SPELLINGS, PROPERTY_READERS, read_properties
 from fddlm.problem_file.particle_tables.duplicates import originals_of_images, originals_of_repeats
@@ -55,7 +55,7 @@ def read_table_entry(
         background.dim, has_radius=default_radius is not None, has_materials=bool(materials)
     )
 
-    with about(f"{entry.location}: {path.name}"):
+    with prefixing_errors(f"{entry.location}: {path.name}"):
         table = read_table(path, context)
         rows = table.rows
         _require_usable_rows(rows, context)
@@ -107,7 +107,7 @@ def _centres_and_radii(
     radii = []
     elongated_lines = []
     for row in rows:
-        with about(f"line {row.line}"):
+        with prefixing_errors(f"line {row.line}"):
             centres.append(_centre(row, dim))
             sizes = _numbers_in(row, SIZE_COLUMNS, positive=True)
             radius = radius_of(sizes, default_radius)
@@ -163,7 +163,7 @@ def _normalized_name(name: str) -> str:
 def _row_properties(
     row: ParticleRow, defaults: _Properties, materials: Mapping[str, _Properties]
 ) -> _Properties:
-    with about(f"line {row.line}"):
+    with prefixing_errors(f"line {row.line}"):
         present = [column for column in PROPERTY_COLUMNS if column in row.cells]
         from_columns = read_properties({column: _numeric_cell(row, column) for column in present})
         from_material = {}

@@ -40,14 +40,14 @@ class Factorization:
     """A symmetric matrix with no zero on its diagonal, definite or not, factored for many solves.
 
     `points` (unknowns, dim) place the unknowns in space; they affect the cost alone. Small pivots
-    are accepted, so callers refine and check what they get. `rough` keeps a multifrontal factor in
-    single precision: it takes half the memory, and a solve gains about six digits.
+    are accepted, so callers refine and check what they get. `single_precision` keeps a multifrontal
+    factor in single precision: it takes half the memory, and a solve gains about six digits.
 
     A singular matrix raises `SolverError`, here or in `solve`. A factor that would not fit in
     memory raises `InputError`.
     """
 
-    def __init__(self, matrix: csr_array, points: Floats, rough: bool = False) -> None:
+    def __init__(self, matrix: csr_array, points: Floats, single_precision: bool = False) -> None:
         diagonal = abs(matrix.diagonal())
         if not (np.isfinite(diagonal) & (diagonal > 0)).all():
             raise SolverError("the system is singular: its diagonal is zero or not finite")
@@ -62,7 +62,7 @@ class Factorization:
             return
         from fddlm.solvers.direct.multifrontal import FrontalFactor  # here, as it imports numba
 
-        self._factor = FrontalFactor(matrix, points, self.scale, rough)
+        self._factor = FrontalFactor(matrix, points, self.scale, single_precision)
         if superlu_seconds < _LONGEST_FALLBACK_SECONDS:
             self._matrix_for_fallback = matrix
 

@@ -27,7 +27,7 @@ from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.csr import CsrArrays, csr_arrays
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.base.threads import in_chunks, single_threaded_blas, thread_count
 from fddlm.solvers.direct.dissection import LEAST_THREADED_SIZE, EliminationTree, dissect
 from fddlm.solvers.direct.elimination import new_workspace

@@ -16,7 +16,7 @@ from fddlm.solvers.saddle_point.system import SaddleSystem
 from fddlm.solvers.sparse import galerkin_product
 
 
-def eliminated_operator(system: SaddleSystem, single_precision: bool = False) -> Operator:
+def schur_complement(system: SaddleSystem, single_precision: bool = False) -> Operator:
     """Return the function that multiplies by S. Raise `SolverError` if S does not exist.
 
     `single_precision` is for the factor of a system that can be condensed.

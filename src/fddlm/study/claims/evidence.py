@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 from fddlm.study.experiments.runs import NO_BUBBLE
 from fddlm.study.tables.convergence import rate_table
 from fddlm.study.tables.files import Tables

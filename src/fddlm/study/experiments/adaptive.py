@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from fddlm.analysis.adaptivity import adapt
-from fddlm.analysis.errors.norms import Truth, finest_size, measure_errors
+from fddlm.analysis.errors.norms import TrueSolution, finest_size, measure_errors
 from fddlm.base.atomic import PathLike
 from fddlm.base.exceptions import SolverError, StabilityWarning
 from fddlm.mesh.refinement.refine import refined
@@ -22,12 +22,12 @@ from fddlm.methods.solve import solve
 from fddlm.problem.statement import Problem
 from fddlm.results.saving import save
 from fddlm.results.solution import Solution
-from fddlm.study.examples import EXAMPLES, Example
+from fddlm.study.experiments.examples import EXAMPLES, Example
+from fddlm.study.experiments.meshes import paper_problem
+from fddlm.study.experiments.references import true_region
 from fddlm.study.experiments.solves import is_stable
 from fddlm.study.experiments.true_solutions import load_true_solution
 from fddlm.study.jobs.records import Record, write_records
-from fddlm.study.meshes import paper_problem
-from fddlm.study.references import true_region
 
 # Cells along a side at the first step, as on the coarsest grid of the default study.
 _FIRST_GRID = 16
@@ -40,7 +40,7 @@ class _TestProblem(NamedTuple):
 
     example: Example
     problem: Problem
-    true_solution: Truth
+    true_solution: TrueSolution
 
 
 class _History(NamedTuple):

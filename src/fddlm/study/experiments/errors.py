@@ -14,21 +14,21 @@ import numpy as np
 
 from fddlm.analysis.errors.exact import errors
 from fddlm.analysis.errors.finer import distance
-from fddlm.analysis.errors.level_sets import solid_level
+from fddlm.analysis.errors.level_sets import solid_signed_distance
 from fddlm.analysis.errors.multiplier import multiplier_errors
-from fddlm.analysis.errors.norms import Truth, by_immersed_mesh, measure_errors
+from fddlm.analysis.errors.norms import TrueSolution, by_immersed_mesh, measure_errors
 from fddlm.base.atomic import PathLike
 from fddlm.fem.fields import Field, values_on
 from fddlm.fem.mapping.points import gauss_points
 from fddlm.problem.schemes import SCHEMES
-from fddlm.problem_file.entries import about
+from fddlm.problem_file.entries import prefixing_errors
 from fddlm.results.loading import load
 from fddlm.results.solution import Solution
-from fddlm.study.examples import BUILT_IN, EXAMPLES
+from fddlm.study.experiments.examples import BUILT_IN, EXAMPLES
+from fddlm.study.experiments.meshes import cached_problem_file
+from fddlm.study.experiments.references import true_region
 from fddlm.study.experiments.true_solutions import load_true_solution
 from fddlm.study.jobs.records import Record, read_records, write_records
-from fddlm.study.meshes import cached_problem_file
-from fddlm.study.references import true_region
 
 # Runs that agree in these fields have the same background and the same true solution.
 _BACKGROUND_FIELDS = ("example", "case", "beta2", "shift", "grid")
@@ -101,7 +101,7 @@ def _errors_of_user_problem(record: Record, solution: Solution) -> Record:
         return dataclasses.asdict(distance(solution, finer_solution))
     stated = cached_problem_file(record["file"])
     assert stated.exact is not None
-    with about(record["file"]):
+    with prefixing_errors(record["file"]):
         return dataclasses.asdict(errors(solution, stated.exact, stated.exact_inside))
 
 
@@ -112,7 +112,7 @@ def _errors_of_example(
     example = BUILT_IN[record["example"]]
     true_solution = load_true_solution(example, record, record["truth"])
     if example.dim == 3:
-        region = solid_level(solutions[0].immersed[0])
+        region = solid_signed_distance(solutions[0].immersed[0])
     else:
         region = true_region(example, record["h"])
     norms = measure_errors(solutions, true_solution, region)
@@ -125,7 +125,9 @@ def _errors_of_example(
     return measured
 
 
-def _details(record: Record, solutions: Sequence[Solution], true_solution: Truth) -> list[Record]:
+def _details(
+    record: Record, solutions: Sequence[Solution], true_solution: TrueSolution
+) -> list[Record]:
     """Return the further measures of solutions that share both meshes.
 
     They are the integral of u, the signed mean error of u2 and, where the solution is known
@@ -153,7 +155,7 @@ def _details(record: Record, solutions: Sequence[Solution], true_solution: Truth
     return details
 
 
-def _signed_mean_errors(fields: Sequence[Field], true_solution: Truth) -> list[float]:
+def _signed_mean_errors(fields: Sequence[Field], true_solution: TrueSolution) -> list[float]:
     """Return the L2 norm of the constant part of each error of u2, with that constant's sign."""
     mesh = fields[0].space.mesh
     integrals = np.zeros(len(fields))

@@ -13,9 +13,9 @@ import numpy as np
 from fddlm.base.atomic import PathLike
 from fddlm.mesh.refinement.refine import refined
 from fddlm.methods.multiplier.stability.inf_sup import inf_sup
-from fddlm.problem.placement.inclusions import suited_to
+from fddlm.problem.placement.inclusions import in_scheme_cells
 from fddlm.problem.schemes import SCHEMES
-from fddlm.study.examples import BEYOND, BUILT_IN
+from fddlm.study.experiments.examples import BEYOND, BUILT_IN
 from fddlm.study.jobs.records import write_records
 
 # The first cell size for the examples beyond the paper: half their radius. It is not tuned.
@@ -47,7 +47,7 @@ def write_infsup(
         if level > 0:
             mesh = refined(mesh)
         for element in elements:
-            element_mesh = suited_to(mesh, SCHEMES[element])  # split, for a simplex element
+            element_mesh = in_scheme_cells(mesh, SCHEMES[element])  # split, for a simplex element
             record = {
                 "example": name,
                 "element": element,

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from fddlm.problem.schemes import SCHEMES
-from fddlm.study.examples import BEYOND
+from fddlm.study.experiments.examples import BEYOND
 from fddlm.study.experiments.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, FAMILIES
 from fddlm.study.experiments.user_problems import UserProblem
 

@@ -18,19 +18,16 @@ from fddlm.fem.assembly import gauss_count
 from fddlm.fem.mapping.points import gauss_points
 from fddlm.mesh.grid import Grid
 from fddlm.methods.multiplier.gauss_coupling import solve_by_rule
+from fddlm.methods.multiplier.stability.soft_inclusions import NEGLIGIBLE_CONTRAST
 from fddlm.methods.solve import solve
 from fddlm.problem.inclusion_data import InclusionData
 from fddlm.problem.statement import Problem, outer_datum
-from fddlm.problem_file.entries import about
+from fddlm.problem_file.entries import prefixing_errors
 from fddlm.results.saving import save
 from fddlm.results.solution import Solution
+from fddlm.study.experiments.meshes import ProblemAndMeshes, problem_and_meshes
 from fddlm.study.experiments.runs import Run
 from fddlm.study.jobs.records import Record, write_records
-from fddlm.study.meshes import ProblemAndMeshes, problem_and_meshes
-
-# A smaller |beta2 - beta| / beta counts as rounding, and has no sign. The solver's warning about a
-# change of sign takes the same value.
-_NEGLIGIBLE_JUMP = 1e-9
 
 
 def write_solves(
@@ -62,7 +59,7 @@ def solve_run(run: Run) -> tuple[Solution | None, Record]:
 
     The record has the fields of the run, the cell sizes h and h2, and the outcome from `attempt`.
     """
-    naming_the_file = about(run.file) if run.file else contextlib.nullcontext()
+    naming_the_file = prefixing_errors(run.file) if run.file else contextlib.nullcontext()
     with naming_the_file, warnings.catch_warnings(action="once", category=MeshNotice):
         inputs = problem_and_meshes(run)
         solution, outcome = attempt(inputs.problem, functools.partial(_solve, run, inputs))
@@ -132,8 +129,8 @@ def _jump_changes_sign(problem: Problem, solution: Solution) -> bool:
     for points in gauss_points(space.mesh, gauss_count(space)):
         beta = outer_coefficient.on(points)
         relative_jump = (inner_coefficient.on(points) - beta) / beta
-        cell_is_soft[points.cells] = (relative_jump < -_NEGLIGIBLE_JUMP).any(axis=1)
-        cell_is_stiff[points.cells] = (relative_jump > _NEGLIGIBLE_JUMP).any(axis=1)
+        cell_is_soft[points.cells] = (relative_jump < -NEGLIGIBLE_CONTRAST).any(axis=1)
+        cell_is_stiff[points.cells] = (relative_jump > NEGLIGIBLE_CONTRAST).any(axis=1)
 
     has_soft_cell = np.logical_or.reduceat(cell_is_soft, starts[:-1])
     has_stiff_cell = np.logical_or.reduceat(cell_is_stiff, starts[:-1])

@@ -15,15 +15,15 @@ from fddlm.analysis.reference.charts import CartesianChart, Chart, PolarChart
 from fddlm.analysis.reference.evaluate import ChartFunction
 from fddlm.base.atomic import PathLike
 from fddlm.mesh.curved.curves import StarCurve
-from fddlm.study.examples import Example, circle_solution
+from fddlm.study.experiments.examples import Example, circle_solution
 
 if TYPE_CHECKING:  # so that an edit of the norms reruns no solve
-    from fddlm.analysis.errors.norms import Truth
+    from fddlm.analysis.errors.norms import TrueSolution
 
 
 def load_true_solution(
     example: Example, case: Mapping[str, Any], reference_path: PathLike | None
-) -> "Truth":
+) -> "TrueSolution":
     """Return the true solution, as a function `(points, inside) -> (values, gradients)`.
 
     `case` has `beta` and `beta2`. An example with an exact solution needs no `reference_path`.
@@ -46,7 +46,7 @@ def chart_of(example: Example, settings: Mapping[str, int]) -> Chart:
 
 
 @functools.lru_cache(maxsize=1)  # a job asks for one many times, and two may not fit in memory
-def _load_reference(example: Example, path: str) -> "Truth":
+def _load_reference(example: Example, path: str) -> "TrueSolution":
     with np.load(path) as stored:
         header = json.loads(str(stored["header"]))
         return ChartFunction(chart_of(example, header["settings"]), stored["u"])

@@ -14,7 +14,7 @@ from fddlm.mesh.mesh import Mesh
 from fddlm.problem.schemes import nitsche_scheme
 from fddlm.problem_file.inclusions import halvings_for
 from fddlm.problem_file.reading import ProblemFile, read_problem_file
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 
 # The most cells along an axis for a solution that is only drawn. Chosen as enough for a picture.
 _MOST_CELLS_TO_DRAW = 64
@@ -33,7 +33,7 @@ class UserProblem:
     slug: str  # a name that is safe in a path, unlike `name`
     name: str  # as the file gives it
     path: str
-    mesh_files: list[str]  # those that the problem file reads
+    input_files: list[str]  # those that the problem file reads
     has_exact: bool
     grids: list[int]  # for each level, the cells along the longest axis
     dim: int
@@ -43,7 +43,7 @@ class UserProblem:
     @property
     def files(self) -> list[str]:
         """Return all files that a job reads for this problem."""
-        return [self.path, *self.mesh_files]
+        return [self.path, *self.input_files]
 
     @property
     def reference_grid(self) -> int:
@@ -77,7 +77,7 @@ def read_user_problems(
             slug=slug,
             name=stated.name,
             path=path,
-            mesh_files=[str(file) for file in stated.mesh_files],
+            input_files=[str(file) for file in stated.input_files],
             has_exact=stated.exact is not None,
             grids=_grids(stated, grids_by_dim[background.dim]),
             dim=background.dim,

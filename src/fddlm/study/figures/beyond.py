@@ -21,11 +21,11 @@ from fddlm.fem.fields import Field
 from fddlm.mesh.mesh import Mesh, as_mesh
 from fddlm.mesh.topology import boundary_facets, facet_vertices
 from fddlm.methods.solve import solve
+from fddlm.study.experiments.meshes import problem_and_meshes
 from fddlm.study.experiments.runs import ELEMENT_1, Run
 from fddlm.study.figures.convergence import case_title, draw_convergence, series_by_element
 from fddlm.study.figures.infsup import draw_infsup
 from fddlm.study.figures.style import TEXT_WIDTH, saved_figure
-from fddlm.study.meshes import problem_and_meshes
 from fddlm.study.tables.files import read_table
 from fddlm.study.tables.formatting import example_title
 

@@ -12,12 +12,12 @@ import pandas as pd
 import shapely
 
 from fddlm.base.atomic import PathLike
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
+from fddlm.study.experiments.references import true_region
 from fddlm.study.experiments.true_solutions import load_true_solution
 from fddlm.study.figures.convergence import case_title, draw_convergence
 from fddlm.study.figures.style import saved_figure
 from fddlm.study.jobs.records import read_records
-from fddlm.study.references import true_region
 from fddlm.study.tables.convergence import error_table
 from fddlm.study.tables.formatting import example_title
 

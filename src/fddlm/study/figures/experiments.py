@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from fddlm.base.atomic import PathLike
 from fddlm.study.claims.gauss_rules import COUPLINGS, baseline_errors
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 from fddlm.study.experiments.plan import central_ratio
 from fddlm.study.experiments.runs import CONTINUOUS, CONTINUOUS_H1, ELEMENT_1, NO_BUBBLE
 from fddlm.study.figures.convergence import ERROR_LABELS, case_title

@@ -14,7 +14,7 @@ from fddlm.base.atomic import PathLike
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.overlap.intersection.grid_2d import clip_to_grid
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 from fddlm.study.figures.style import BLUE, ORANGE, TEXT_WIDTH, VERMILION, saved_figure
 
 _GRID_CELLS = 24  # along a side, few enough to see each

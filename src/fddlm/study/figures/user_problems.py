@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fddlm.base.atomic import PathLike
 from fddlm.results.loading import load
-from fddlm.results.picture import picture
+from fddlm.results.picture import draw_solution
 from fddlm.study.figures.convergence import draw_convergence, series_by_element
 from fddlm.study.figures.style import saved_figure
 from fddlm.study.jobs.records import read_records
@@ -30,4 +30,4 @@ def draw_user_problem(
     draw_convergence(errors_stem, f"{name}: {quantity}", series_by_element(errors))
 
     with saved_figure(solution_stem, width=3.8, height=3.1) as figure:
-        picture(load(solution_path), None, figure.subplots())
+        draw_solution(load(solution_path), None, figure.subplots())

@@ -27,11 +27,11 @@ from fddlm.solvers.multigrid.serial_smoother import SerialGaussSeidel
 from fddlm.study.experiments.adaptive import write_refinements
 from fddlm.study.experiments.errors import write_errors
 from fddlm.study.experiments.infsup import write_infsup
+from fddlm.study.experiments.meshes import problem_and_meshes
+from fddlm.study.experiments.references import write_reference
 from fddlm.study.experiments.runs import CONTINUOUS_H1, ELEMENT_1, ELEMENT_2, NO_BUBBLE, Run
 from fddlm.study.experiments.solves import write_solves
 from fddlm.study.jobs.records import write_records
-from fddlm.study.meshes import problem_and_meshes
-from fddlm.study.references import write_reference
 
 _PACKAGE = Path(__file__).parents[2]
 _STIFF_CASE: dict[str, Any] = {"case": 1, "beta": 1, "beta2": 10}
@@ -77,7 +77,7 @@ def _compile_solvers() -> None:
     system = DefiniteSystem(matrix, matrix @ ones, identity, ones > 0, points.__getitem__)
     DefiniteCG(system, [], [np.arange(100)], 100).solve(ones)
 
-    Factorization(matrix, points, rough=True).solve(ones)
+    Factorization(matrix, points, single_precision=True).solve(ones)
 
     smoother = SerialGaussSeidel(lambda first, stop: matrix[first:stop], size, 1.0)
     smoother.forward_from_zero(ones, *np.zeros((2, size)))

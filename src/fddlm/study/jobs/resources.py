@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from fddlm.base.exceptions import InputError
 from fddlm.problem.schemes import SCHEMES
-from fddlm.study.examples import BEYOND, BUILT_IN, EXAMPLES
+from fddlm.study.experiments.examples import BEYOND, BUILT_IN, EXAMPLES
 from fddlm.study.experiments.runs import ELEMENT_1, ELEMENT_2, NO_BUBBLE, Run
 from fddlm.study.experiments.true_solutions import chart_of
 from fddlm.study.experiments.user_problems import UserProblem

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from fddlm.base.atomic import PathLike
-from fddlm.study.examples import BEYOND
+from fddlm.study.experiments.examples import BEYOND
 from fddlm.study.jobs.records import Record, read_records
 from fddlm.study.tables.adaptive import write_adaptive_tables
 from fddlm.study.tables.convergence import (

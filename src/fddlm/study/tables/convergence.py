@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fddlm.analysis.errors.norms import NORMS
-from fddlm.analysis.rates import fitted_rate, step_rates, wobble
+from fddlm.analysis.rates import deviation_from_fit, fitted_rate, step_rates
 from fddlm.study.jobs.records import Record
 from fddlm.study.tables.files import typed_if_empty
 
@@ -94,8 +94,8 @@ def _summary(series: pd.DataFrame) -> Record:
     first_solve = series.iloc[0]
     return {
         **{name: fitted_rate(h, series[name]) for name in MEASURES},
-        "u_l2_wobble": wobble(h, series["u_l2"]),
-        "u_h1_wobble": wobble(h, series["u_h1"]),
+        "u_l2_wobble": deviation_from_fit(h, series["u_l2"]),
+        "u_h1_wobble": deviation_from_fit(h, series["u_h1"]),
         "levels": len(series),
         "failed": int((series["status"] != "ok").sum()),
         "indefinite": int(is_unstable(series).sum()),

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from fddlm.analysis.errors.norms import NORMS
-from fddlm.study.examples import BUILT_IN
+from fddlm.study.experiments.examples import BUILT_IN
 from fddlm.study.experiments.runs import ELEMENT_1, ELEMENT_2, FIVE_BLOCKS, UNSTRUCTURED
 
 FAMILY_TITLES = {UNSTRUCTURED: "unstructured meshes", FIVE_BLOCKS: "five-block meshes"}

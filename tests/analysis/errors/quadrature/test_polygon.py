@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fddlm.analysis.errors.quadrature.polygon import polygon_rule
-from fddlm.study.examples import EXAMPLES
-from fddlm.study.references import true_region
+from fddlm.study.experiments.examples import EXAMPLES
+from fddlm.study.experiments.references import true_region
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

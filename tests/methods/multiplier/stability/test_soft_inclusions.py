@@ -8,7 +8,7 @@ import scipy.linalg
 
 import fddlm
 from fddlm import Problem, StabilityWarning, solve
-from fddlm.study.examples import EXAMPLES
+from fddlm.study.experiments.examples import EXAMPLES
 
 
 def dense_mu(grid, mesh, element):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fddlm.analysis.errors.level_sets import Level
+from fddlm.analysis.errors.level_sets import SignedDistance
 from fddlm.analysis.errors.quadrature.graded import MaterialPoints, near_a_corner
 from fddlm.base.arrays import Floats, Integers, Mask
 from fddlm.base.threads import chunks
@@ -24,7 +24,7 @@ from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.mesh.cells import TETRA, TRIANGLE
 from fddlm.mesh.mesh import AnyMesh
-from fddlm.mesh.refinement.patterns import fewest_simplices, half_simplices, vertex_weights
+from fddlm.mesh.refinement.patterns import kuhn_simplices, red_simplices, vertex_weights
 
 _SIMPLEX = {2: TRIANGLE, 3: TETRA}
 # These two are by dimension, and looser in 3D, where a halving costs eight times the work. With
@@ -57,7 +57,7 @@ class _Simplices(NamedTuple):
 
 
 def level_set_rule(
-    mesh: AnyMesh, level: Level, corners: Floats, count: int
+    mesh: AnyMesh, level: SignedDistance, corners: Floats, count: int
 ) -> Iterator[MaterialPoints]:
     """Yield Gauss points on the whole mesh, in batches on which `level` has one sign.
 
@@ -65,7 +65,7 @@ def level_set_rule(
     """
     cell_type = mesh.cell_type
     points, weights = gauss_rule(cell_type, count)
-    pattern = vertex_weights(cell_type, fewest_simplices(cell_type)) @ cell_type.vertices
+    pattern = vertex_weights(cell_type, kuhn_simplices(cell_type)) @ cell_type.vertices
     for part in chunks(mesh.cell_count, _POINTS_PER_BATCH // len(weights)):
         cells = np.arange(part.start, part.stop)
         centres, radii = _bounding_spheres(CellPoints(mesh, cells, cell_type.vertices[None]).points)
@@ -91,11 +91,11 @@ def _bounding_spheres(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _simplex_rule(
-    mesh: AnyMesh, level: Level, corners: Floats, count: int, simplices: _Simplices
+    mesh: AnyMesh, level: SignedDistance, corners: Floats, count: int, simplices: _Simplices
 ) -> Iterator[MaterialPoints]:
     """Halve the simplices level by level, and yield the points of those that are fine enough."""
     simplex = _SIMPLEX[mesh.dim]
-    halves = vertex_weights(simplex, half_simplices(simplex))
+    halves = vertex_weights(simplex, red_simplices(simplex))
     for depth in range(_MOST_HALVINGS[mesh.dim] + 1):
         heights, is_halved = _examine(mesh, level, corners, simplices)
         if depth == _MOST_HALVINGS[mesh.dim]:
@@ -112,7 +112,7 @@ def _simplex_rule(
 
 
 def _examine(
-    mesh: AnyMesh, level: Level, corners: Floats, simplices: _Simplices
+    mesh: AnyMesh, level: SignedDistance, corners: Floats, simplices: _Simplices
 ) -> tuple[Floats, Mask]:
     """Return the distance at the vertices `(simplices, d + 1)`, and which simplices to halve."""
     dim = mesh.dim

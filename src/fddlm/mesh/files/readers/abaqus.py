@@ -41,7 +41,7 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.exceptions import InputError
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.base.text import decode, read_bytes
 from fddlm.mesh.files.contents import (
     NO_FACETS,

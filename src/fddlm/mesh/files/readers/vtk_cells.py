@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.mesh.cells import HEXAHEDRON, LINE, QUAD
 from fddlm.mesh.files.contents import (
     CellBlock,

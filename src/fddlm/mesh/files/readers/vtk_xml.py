@@ -37,7 +37,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from fddlm.base.exceptions import InputError
-from fddlm.base.memory import require_memory
+from fddlm.base.limits import require_memory
 from fddlm.base.text import read_bytes
 from fddlm.mesh.files.contents import CellBlock, FileContents, damaged, group_by_tags
 from fddlm.mesh.files.readers import vtk_cells

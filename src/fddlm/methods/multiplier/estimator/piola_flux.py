@@ -18,7 +18,12 @@ import numpy as np
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.fields import Field, gradients_on
-from fddlm.fem.mapping.points import CellPoints, facet_area_vectors, facet_corners, facet_rule
+from fddlm.fem.mapping.points import (
+    CellPoints,
+    facet_area_vectors,
+    facet_rule,
+    reference_facet_corners,
+)
 from fddlm.fem.polynomials import monomials
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.samples import centred, differentiation, interpolation
@@ -50,7 +55,9 @@ def piola_flux(field: Field, coefficient: Floats, batch: CellPoints, count: int)
 
 def outward_fluxes(pulled_back: Floats, edges: Facets, count: int) -> Floats:
     """Return q . n times the edge's length at the Gauss points of some edges, as `(n, count)`."""
-    return segment_fluxes(pulled_back, edges.cells, edges.local, facet_corners(QUAD), count)
+    return segment_fluxes(
+        pulled_back, edges.cells, edges.local, reference_facet_corners(QUAD), count
+    )
 
 
 def segment_fluxes(

@@ -21,8 +21,8 @@ from fddlm.fem.assembly import cell_integral_matrix, mass_matrix, stiffness_matr
 from fddlm.fem.elements import Element
 from fddlm.fem.spaces import Constraints, Space
 from fddlm.mesh.mesh import Mesh
-from fddlm.problem.placement.inclusions import suited_to
-from fddlm.problem.schemes import paper_scheme
+from fddlm.problem.placement.inclusions import in_scheme_cells
+from fddlm.problem.schemes import multiplier_scheme
 from fddlm.solvers.saddle_point.factorization import SaddleFactorization
 from fddlm.solvers.sparse import galerkin_product
 
@@ -66,10 +66,10 @@ def inf_sup(mesh: Mesh, element: str | None = None) -> float:
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"inf_sup needs an immersed Mesh, not a {type(mesh).__name__}")
-    scheme = paper_scheme(element, None, [mesh])
+    scheme = multiplier_scheme(element, None, [mesh])
     if scheme.continuous_multiplier:
         raise InputError(f"inf_sup tests a multiplier that is constant on cells, not {element}'s")
-    mesh = suited_to(mesh, scheme)
+    mesh = in_scheme_cells(mesh, scheme)
     immersed_element = scheme.immersed_element(mesh.cell_type)
     eigenproblem = _eigenproblem(mesh, immersed_element)
     if mesh.cell_count < _FEWEST_CELLS_FOR_LANCZOS:

@@ -1,8 +1,8 @@
 """Keep the local ratio h2/h of the two meshes' sizes in range under adaptive refinement.
 
 h2 is the size of an immersed cell, and h that of a background cell that it meets. The error
-indicators alone can take the ratio out of range in two ways, so `RatioKeeper` marks further cells.
-The rule is our own.
+indicators alone can take the ratio out of range in two ways, so `MeshRatioLimiter` marks further
+cells. The rule is our own.
 
 - In a stiff inclusion (beta2 >= beta), immersed cells that are much finer than the background's
   lock u to the background's cells. The residuals understate that error. So h2/h has a lower limit,
@@ -41,7 +41,7 @@ _LEAST_OVERLAP = 0.1
 _ROUNDING = 1e-9  # beta2 / beta within this of 1 is not soft
 
 
-class RatioKeeper:
+class MeshRatioLimiter:
     """A function that adds to the marked cells those which keep the two meshes in proportion.
 
     Its arrays have an entry for each pair of an immersed and a background cell whose bounding boxes

@@ -22,7 +22,7 @@ from fddlm.base.exceptions import SolverError
 from fddlm.problem.schemes import Scheme, nitsche_scheme
 from fddlm.solvers.direct.factorization import Factorization
 from fddlm.solvers.lanczos import largest_eigenvalue
-from fddlm.solvers.saddle_point.schur import eliminated_operator
+from fddlm.solvers.saddle_point.schur import schur_complement
 from fddlm.solvers.saddle_point.system import SaddleSystem
 from fddlm.solvers.sparse import galerkin_product
 
@@ -31,7 +31,7 @@ _SINGLE_PRECISION_UNKNOWNS = 50_000
 # Lanczos stops when its error is below both of these. They are choices that were not tuned.
 _RELATIVE_ERROR = 0.005  # of mu, so that it is reported to about 1%
 _ERROR_TO_MARGIN = 0.3  # of the distance from mu to the limit, so that the verdict is sure
-_ROUNDING = 1e-9  # a smaller contrast has no sign
+NEGLIGIBLE_CONTRAST = 1e-9  # a smaller contrast has no sign
 
 
 class Stability(NamedTuple):
@@ -50,7 +50,7 @@ def stability_number(system: SaddleSystem, contrast: Floats) -> Stability | None
     size = system.basis1.shape[1]
     single_precision = size > _SINGLE_PRECISION_UNKNOWNS
     try:
-        eliminated = eliminated_operator(system, single_precision)  # it is (beta2 - beta) T
+        eliminated = schur_complement(system, single_precision)  # it is (beta2 - beta) T
     except SolverError:  # no function of V2 has certain cell means, so T is unbounded
         return Stability(np.inf, limit)
     stiffness = galerkin_product(system.A1, system.basis1)  # it is beta K
@@ -96,7 +96,7 @@ def _sign_change_warning(contrast: Floats, starts: Integers) -> str | None:
     """Warn if beta2 - beta has both signs within one inclusion, which no theory covers."""
     least = np.minimum.reduceat(contrast[0], starts[:-1])
     greatest = np.maximum.reduceat(contrast[1], starts[:-1])
-    mixed = np.flatnonzero((least < -_ROUNDING) & (greatest > _ROUNDING))
+    mixed = np.flatnonzero((least < -NEGLIGIBLE_CONTRAST) & (greatest > NEGLIGIBLE_CONTRAST))
     if len(mixed) == 0:
         return None
     return (

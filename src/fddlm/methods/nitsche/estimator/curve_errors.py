@@ -22,7 +22,7 @@ import numpy as np
 from fddlm.base.arrays import Floats, sums_by
 from fddlm.fem.fields import Field, gradients_on
 from fddlm.fem.mapping.points import CellPoints
-from fddlm.fem.tensors import times
+from fddlm.fem.tensors import apply_coefficient
 from fddlm.methods.nitsche.estimator.facet_residuals import ByRow
 from fddlm.methods.nitsche.traces import FacetQuadrature, Trace
 from fddlm.problem.placement.deviations import Deviations, curve_deviations
@@ -128,7 +128,7 @@ def _side(trace: Trace, x: Floats, mean_loads: Floats) -> _Side:
     cell_set = trace.cell_set
     cell_points = CellPoints(cell_set.space.mesh, cell_set.cells[trace.rows], trace.reference)
     gradient = gradients_on(Field(cell_set.space, x), cell_points, x[trace.dofs])
-    flux = times(cell_set.beta.coefficient_at(trace.rows, trace.reference), gradient)
+    flux = apply_coefficient(cell_set.beta.coefficient_at(trace.rows, trace.reference), gradient)
     _, normal_flux = trace.of(x)
     return _Side(gradient, flux, normal_flux, trace.beta, mean_loads[trace.rows, None])
 

@@ -31,7 +31,7 @@ from fddlm.fem.mapping.points import CellPoints
 from fddlm.fem.quadrature import gauss_rule
 from fddlm.fem.residual_terms import interpolation_constant, squared_cell_sizes
 from fddlm.fem.samples import Samples, differentiation
-from fddlm.fem.tensors import mean_part, times
+from fddlm.fem.tensors import apply_coefficient, mean_eigenvalue
 from fddlm.mesh.topology import Facets
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
@@ -204,9 +204,9 @@ class Estimator:
         source = volume.f.rows(rows)
         if volume.capacity is not None and self.rate is not None:
             source = source - volume.capacity.rows(rows) * values_on(field, batch, self.rate[dofs])
-        flux = times(beta, gradients_on(field, batch, self.x[dofs]))
+        flux = apply_coefficient(beta, gradients_on(field, batch, self.x[dofs]))
         flux = np.ascontiguousarray(flux.swapaxes(1, 2))
-        return _add_divergence(source, flux, batch, volume.points_per_axis) / mean_part(beta)
+        return _add_divergence(source, flux, batch, volume.points_per_axis) / mean_eigenvalue(beta)
 
     def _facet_residuals(self) -> Iterator[FacetResiduals]:
         """Yield the residuals on all facets, a chunk at a time."""
@@ -314,7 +314,7 @@ def _add_divergence(values: Floats, flux: Floats, batch: CellPoints, count: int)
 
 def _mean_beta(cell_set: CellSet, rows: Integers) -> Floats:
     """Return a scalar coefficient for each of some rows, or one for all."""
-    return mean_part(cell_set.beta.rows(rows)).mean(axis=1)
+    return mean_eigenvalue(cell_set.beta.rows(rows)).mean(axis=1)
 
 
 def _sizes(cell_set: CellSet) -> Floats:

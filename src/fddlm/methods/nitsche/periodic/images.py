@@ -18,7 +18,7 @@ from fddlm.base.exceptions import InclusionError
 from fddlm.mesh.curved.true_bounds import true_bounds
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import Mesh
-from fddlm.problem.statement import Problem, by_inclusion, is_list
+from fddlm.problem.statement import ImageValue, Problem, by_inclusion, is_list
 
 # A facet that lay in a side of the box would put different materials on the two sides that are
 # identified. All inclusions are then moved by about this many cells of the grid, which changes
@@ -97,7 +97,10 @@ def materials_by_image(problem: Problem, images: PeriodicImages) -> Problem:
         given = getattr(problem, name)
         values = given if is_list(name, given) else [given] * inclusion_count
         pairs = zip(images.originals, images.offsets, strict=True)
-        return [on_image(values[original], offset) for original, offset in pairs]
+        return [
+            ImageValue(on_image(values[original], offset), int(original))
+            for original, offset in pairs
+        ]
 
     beta2 = for_each_image("beta2")
     resistance = for_each_image("resistance")

@@ -28,7 +28,7 @@ from fddlm.methods.nitsche.loads import Loads
 from fddlm.methods.nitsche.traces import FacetQuadrature, Trace
 from fddlm.methods.nitsche.transient.initial_values import InitialValues
 from fddlm.problem.inclusion_data import ByRegion
-from fddlm.results.fields import places, sample_at
+from fddlm.results.fields import locate_in_solution, sample_at
 from fddlm.results.flux import flux_in
 from fddlm.results.solution import Solution
 
@@ -291,7 +291,7 @@ def _sample_solution(trace: Trace, restart: Solution) -> _TraceSamples:
     normals = np.linalg.solve(beta, conormals[..., None])[..., 0]
 
     points = np.clip(near.reshape(-1, dim), restart.background.lower, restart.background.upper)
-    located = places(restart.u, restart.u2, points)
+    located = locate_in_solution(restart.u, restart.u2, points)
     gradients = sample_at(restart.u, restart.u2, located, gradient=True).reshape(near.shape)
     fluxes = np.nan_to_num(gradients * conormals).sum(axis=2)
     values = restart.u(points).reshape(fluxes.shape) + spacing * fluxes

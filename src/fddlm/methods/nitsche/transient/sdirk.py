@@ -27,7 +27,7 @@ class TimeInterval(NamedTuple):
 
     The steps go from `begin` to `end`. The data are evaluated only from `data_begin` to `data_end`,
     which lie within rounding of those, on the interval's own side of a breakpoint at either end.
-    Data are referred to by their index in `Timeline.data`.
+    Data are referred to by their index in `TimeDependentProblem.data`.
     """
 
     begin: float

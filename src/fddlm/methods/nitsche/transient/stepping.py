@@ -26,7 +26,7 @@ from fddlm.base.arrays import Floats
 from fddlm.base.progress import Stopwatch
 from fddlm.base.threads import single_threaded_blas
 from fddlm.fem.spaces import Constraints
-from fddlm.fem.tensors import mean_part
+from fddlm.fem.tensors import mean_eigenvalue
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.methods.background import Background
 from fddlm.methods.diagnostics.data_oscillation import DataRole
@@ -48,7 +48,7 @@ from fddlm.methods.nitsche.transient.initial_values import (
 from fddlm.methods.nitsche.transient.sdirk import Stage, TimeInterval, equal_steps
 from fddlm.problem.schemes import Scheme
 from fddlm.problem.statement import Problem, by_inclusion, outer_datum
-from fddlm.problem.time_dependence import EvaluationTimes, Timeline
+from fddlm.problem.time_dependence import EvaluationTimes, TimeDependentProblem
 from fddlm.results.solution import Solution
 from fddlm.solvers.iterative_refinement import Refined
 
@@ -90,7 +90,7 @@ def _ghost_mass(assembly: Assembly, capacity: Sampled) -> csr_array:
     """
     layout, ghost = assembly.layout, assembly.ghost
     mean_capacity = capacity.pieces.values.mean(axis=1)
-    mean_beta = mean_part(assembly.beta.pieces.values).mean(axis=1)
+    mean_beta = mean_eigenvalue(assembly.beta.pieces.values).mean(axis=1)
     cell_measures = np.broadcast_to(layout.piece_points.weights.sum(axis=1), len(mean_capacity))
     diffusion_times = mean_capacity / mean_beta * cell_measures ** (2 / layout.cut.mesh.dim)
     factors = _GHOST_MASS_FACTOR * diffusion_times[ghost.pieces, None, None]
@@ -116,15 +116,15 @@ class Stepper:
     def __init__(
         self, problem: Problem, background: AnyMesh, meshes: Sequence[Mesh], scheme: Scheme
     ) -> None:
-        self.timeline = Timeline(problem, background.dim)
+        self.timed_problem = TimeDependentProblem(problem, background.dim)
         self._watch = Stopwatch()
-        self._has_constant_matrices = not any(self.timeline.enters_matrix)
+        self._has_constant_matrices = not any(self.timed_problem.enters_matrix)
         self._layer_check = LayerCheck()
         self._start_is_projected = True
 
-        at_start = self.timeline.all_at(0.0)
+        at_start = self.timed_problem.all_at(0.0)
         with self._watch.phase("checks"):
-            first_problem = self.timeline.problem_at(at_start)
+            first_problem = self.timed_problem.problem_at(at_start)
             self._outer = Background(first_problem, background, scheme, steady=False)
             immersed_domain = ImmersedDomain(self._outer, meshes)
         with self._watch.phase("coupling"), single_threaded_blas():
@@ -133,9 +133,9 @@ class Stepper:
             # These three are the last system that was assembled, and the data that it came from.
             self._operators = _Operators(self.layout, self._outer)
             self._loads = Loads(self._operators.assembly, self._outer)
-            if self.timeline.data:
+            if self.timed_problem.data:
                 assemble = partial(self._assemble, with_matrices=not self._has_constant_matrices)
-                self.timeline.record_points(assemble)
+                self.timed_problem.record_points(assemble)
             self._data_values = self._evaluate_data(at_start)
 
         self.checks = TransientChecks(immersed_domain.inclusions)
@@ -145,7 +145,7 @@ class Stepper:
 
     def background_at(self, time: float) -> Background:
         """Return the background with the problem's data at a time."""
-        return self._outer.restated(self.timeline.problem_at(self.timeline.all_at(time)))
+        return self._outer.restated(self.timed_problem.problem_at(self.timed_problem.all_at(time)))
 
     def start(self, initial: InitialValues) -> State:
         """Project the initial values in L2, weighted by the capacity, which keeps their heat.
@@ -153,7 +153,7 @@ class Stepper:
         The projection is a very short backward Euler step. Unlike M alone, its matrix is definite
         even where the capacity is zero.
         """
-        operators, loads = self._system_at(self.timeline.all_at(0.0))
+        operators, loads = self._system_at(self.timed_problem.all_at(0.0))
         copied = None if initial.restart is None else restart_vector(self.layout, initial.restart)
         self._start_is_projected = copied is None
         if copied is None:
@@ -180,10 +180,10 @@ class Stepper:
 
     def advance(self, state: State, interval: TimeInterval, step_count: int) -> State:
         """Cross an interval in `step_count` equal steps, from the `state` at its start."""
-        if self.timeline.data:
+        if self.timed_problem.data:
             self.checks.check_interval(interval.begin, lambda: self.background_at(interval.middle))
         with self._watch.phase("solve"):
-            for first, second in equal_steps(interval, step_count, len(self.timeline.data)):
+            for first, second in equal_steps(interval, step_count, len(self.timed_problem.data)):
                 gamma_dt = second.weight
                 u = state.result.x
                 first_rate = self._solve_stage(first, gamma_dt, base=u).rate
@@ -276,8 +276,8 @@ class Stepper:
             for new, old in zip(values, self._data_values, strict=True)
         ]
         if any(has_changed):
-            with_matrices = any(np.logical_and(has_changed, self.timeline.enters_matrix))
-            problem = self.timeline.problem_at(evaluation_times)
+            with_matrices = any(np.logical_and(has_changed, self.timed_problem.enters_matrix))
+            problem = self.timed_problem.problem_at(evaluation_times)
             self._operators, self._loads = self._assemble(problem, with_matrices)
             self._data_values = values
         return self._operators, self._loads
@@ -286,7 +286,7 @@ class Stepper:
         """Return each datum's values at its points, or None if it is averaged over times."""
         return [
             datum.values(times[0], datum.points) if len(times) == 1 else None
-            for datum, times in zip(self.timeline.data, evaluation_times, strict=True)
+            for datum, times in zip(self.timed_problem.data, evaluation_times, strict=True)
         ]
 
     def _assemble(self, problem: Problem, with_matrices: bool) -> tuple[_Operators, Loads]:

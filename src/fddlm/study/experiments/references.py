@@ -23,7 +23,7 @@ from fddlm.analysis.reference.space import ChartSpace
 from fddlm.base.atomic import PathLike, atomic_path
 from fddlm.fem.data import Datum
 from fddlm.mesh.curved.curves import StarCurve
-from fddlm.study.examples import EXAMPLES, Example
+from fddlm.study.experiments.examples import EXAMPLES, Example
 from fddlm.study.experiments.true_solutions import chart_of
 from fddlm.study.jobs.records import FORMAT_VERSION, write_records
 

@@ -5,7 +5,7 @@ must not pass over a short pulse. Sampling can miss both. So they are searched f
 branch and bound (Moore, Interval Analysis, 1966): `intervals.py` bounds the formula over an
 interval of time, and the interval is either discarded or bisected.
 
-Start at `Timed.analyse`. It runs two such searches for each formula:
+Start at `TimeDependentFormula.analyse`. It runs two such searches for each formula:
 
 1. `_find_breakpoints` bisects each interval that may hold a breakpoint, down to rounding.
 2. `_find_sample_times` bisects each interval on which the bounds go well beyond the values at its
@@ -38,7 +38,7 @@ _HIDDEN_HEIGHT = 0.05
 _HIDDEN_AREA = 1e-5
 
 
-class Timed:
+class TimeDependentFormula:
     """A formula of time, or a tensor of formulas, as a function that `evolve` accepts.
 
     `function` takes the coordinates and then the time, and `formulas` are those that it evaluates.

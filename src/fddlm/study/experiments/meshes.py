@@ -15,7 +15,7 @@ from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
 from fddlm.problem.statement import Problem
 from fddlm.problem_file.reading import read_problem_file
-from fddlm.study.examples import BUILT_IN
+from fddlm.study.experiments.examples import BUILT_IN
 from fddlm.study.experiments.runs import FIVE_BLOCKS, Run
 from fddlm.study.experiments.true_solutions import load_true_solution
 
