@@ -1,4 +1,9 @@
-"""Elliptic interface problems on two independent meshes (FD-DLM)."""
+"""Elliptic interface problems on two independent meshes (FD-DLM, and CutFEM).
+
+State a `Problem`, make a background `Grid` or `Mesh` and a mesh for each inclusion (`shapes`,
+`read_mesh`), and call `solve`. docs/interface.md describes every public name, all of which are
+gathered here. To read the source, start at docs/architecture.md and `methods/solve.py`.
+"""
 
 from fddlm.analysis.adaptivity import adapt
 from fddlm.analysis.composites.homogenization import homogenize

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from fddlm.cli.tables import write_table
+from fddlm.cli.tables import write_csv
 
 
 @pytest.mark.parametrize(
@@ -16,6 +16,6 @@ from fddlm.cli.tables import write_table
     ],
 )
 def test_names_stay_text(tmp_path, name, read):
-    write_table(tmp_path / "t.csv", [{name: name, "number": -1.5}])
+    write_csv(tmp_path / "t.csv", [{name: name, "number": -1.5}])
     with (tmp_path / "t.csv").open(newline="", encoding="utf-8") as file:
         assert list(csv.reader(file)) == [[read, "number"], [read, "-1.5"]]

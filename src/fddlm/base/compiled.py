@@ -2,7 +2,7 @@
 
 Importing numba and loading its cache takes about a second, and filling the cache half a minute,
 which is longer than a small problem takes. So a *loop*, a function that is decorated here, has two
-forms that give the same result:
+forms that give the same result, to rounding:
 
 - the *plain* form: the function run by Python, or a vectorized numpy version if one is given;
 - the *machine code* that numba makes of the function.
@@ -13,12 +13,15 @@ sizes of arrays and not from a clock, so every run switches at the same call. Th
 variable FDDLM_COMPILE=always sets the budget to nothing.
 
 To write a loop, decorate it with `compiled`, `compiled_or` or `always_compiled`, and call it with
-positional arguments. It may call other loops, which then take the form that it has itself.
+positional arguments. It may call other loops. From machine code they run as machine code, and from
+a loop that Python is running they are run by Python too.
 
 numba renews a cached function only when the function's own file changes. What the machine code
 takes from other files (loops, numeric constants in capitals, named tuples) is therefore hashed
 into the name under which it is cached. For that it must be imported by name, as in
-`from module import name`.
+`from module import name`. Anything else from another file, such as an array or a tuple, is not
+watched, and should be passed as an argument. Files of loops must not import from each other in a
+circle.
 """
 
 import functools
@@ -51,7 +54,7 @@ class _Budget:
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
-        self.is_waived = os.environ.get("FDDLM_COMPILE") == "always"  # compiling was asked for
+        self.is_waived = os.environ.get("FDDLM_COMPILE") == "always"  # so no notice is given
         self.seconds = -math.inf if self.is_waived else _BUDGET_SECONDS
 
 
@@ -85,9 +88,11 @@ def compiled_or(
 
 
 def always_compiled(function: Function) -> Function:
-    """Make a loop that has no plain form, so that its first call spends the whole budget.
+    """Make a loop that only works as machine code, so that its first call spends the whole budget.
 
-    Its rounding need not match Python's, so the compiler may reorder sums and fuse products.
+    Callers must ask `stays_plain` first, and take another way if it says so, as it always does with
+    NUMBA_DISABLE_JIT. Its rounding need not match Python's, so the compiler may reorder sums and
+    fuse products.
     """
     loop = _Loop(function, seconds=lambda *arguments: math.inf, fastmath={"reassoc", "contract"})
     return cast(Function, loop)
@@ -106,13 +111,13 @@ def stays_plain(seconds: float) -> bool:
 
 
 def compile_if_large(count: float) -> None:
-    """Switch to machine code at once if a problem with `count` nodes would outlast the budget."""
+    """Switch to machine code at once if meshes with `count` nodes in all would outlast the budget."""
     if count > _MOST_PLAIN_NODES:
         stays_plain(math.inf)
 
 
 def compile_from_now() -> None:
-    """Switch to machine code without notice, in a process that will do much or times itself."""
+    """Switch to machine code with no message, in a process that does much or times itself."""
     _budget.is_waived = True
     _budget.seconds = -math.inf
 

@@ -28,9 +28,9 @@ from fddlm.cli.output_folder import results_folder, staged
 from fddlm.cli.overflow import refusing_overflow
 from fddlm.cli.solving import steady_solution, transient_solutions
 from fddlm.cli.summary import summarize, summary_text, write_json
-from fddlm.cli.sweep import homogenize_run, solve_run, sweep
+from fddlm.cli.sweep import homogenize_run, solve_case, sweep
 from fddlm.cli.table_rows import headline_columns, line_rows, plot_lines
-from fddlm.cli.tables import write_table
+from fddlm.cli.tables import write_csv
 from fddlm.cli.terminal import collected_warnings
 from fddlm.cli.time_series import TIME_SERIES_FILES, TimeSeries
 from fddlm.problem_file.entries import prefixing_errors
@@ -83,7 +83,7 @@ def solve_command(request: Request) -> None:
     read = partial(_read, request, periodic=False)
     with collected_warnings() as warnings, refusing_overflow():
         if request.is_sweep:
-            sweep(request.path, request.output, request.options, read, solve_run)
+            sweep(request.path, request.output, request.options, read, solve_case)
         else:
             _solve_once(request, read(request.overrides), warnings)
 
@@ -118,7 +118,7 @@ def converge_command(request: Request, levels: int) -> None:
                 solver=problem_file.solver,
                 probes=problem_file.probes,
             )
-        write_table(path, [{**row, "reference": table.reference} for row in table.rows])
+        write_csv(path, [{**row, "reference": table.reference} for row in table.rows])
         print(table, f"The table is in {path}", sep="\n", flush=True)
 
 
@@ -228,7 +228,7 @@ def _run_details(request: Request, warnings: list[str]) -> dict[str, object]:
 def _write_lines(problem_file: ProblemFile, solution: Solution, folder: Path) -> None:
     rows = line_rows(problem_file.lines, solution)
     if rows:
-        write_table(folder / "lines.csv", rows)
+        write_csv(folder / "lines.csv", rows)
         plot_lines(folder / "lines.png", rows)
 
 
@@ -244,4 +244,4 @@ def _write_packing(problem_file: ProblemFile, folder: Path) -> None:
         coordinates = dict(zip("xyz", shape["center"], strict=False))
         rows.append(coordinates | {"radius": shape["radius"]})
     if rows:
-        write_table(folder / _PACKING_FILE, rows)
+        write_csv(folder / _PACKING_FILE, rows)

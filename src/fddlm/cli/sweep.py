@@ -1,7 +1,7 @@
 """A parameter sweep: one problem file, run for every combination of the values of `--set`.
 
 A *case* is one such combination, and an option with several values is *swept*. `sweep` reads all
-cases, runs each with `solve_run` or `homogenize_run`, and writes their rows into one table.
+cases, runs each with `solve_case` or `homogenize_run`, and writes their rows into one table.
 """
 
 import itertools
@@ -24,7 +24,7 @@ from fddlm.cli.table_rows import (
     plotted_times,
     solution_row,
 )
-from fddlm.cli.tables import Row, write_table
+from fddlm.cli.tables import Row, write_csv
 from fddlm.problem_file.keys import KEYS
 from fddlm.problem_file.overrides import Override
 from fddlm.problem_file.reading import ProblemFile, file_with_overrides
@@ -48,7 +48,7 @@ class RunResult(NamedTuple):
 Run = Callable[[ProblemFile], RunResult]
 
 
-def solve_run(problem_file: ProblemFile) -> RunResult:
+def solve_case(problem_file: ProblemFile) -> RunResult:
     """Run one case of `fddlm solve`."""
     if problem_file.transient:
         solutions = transient_solutions(problem_file)
@@ -182,10 +182,10 @@ class _SweepTable:
         rows_on_lines = _flattened(self._line_rows, key_columns)
         successes = [row for row in rows if "failure" not in row]
         with staged(folder) as scratch:
-            write_table(scratch / "sweep.csv", rows)
+            write_csv(scratch / "sweep.csv", rows)
             _plot_sweep(scratch / "sweep.png", successes, key_columns)
             if rows_on_lines:
-                write_table(scratch / "sweep-lines.csv", rows_on_lines)
+                write_csv(scratch / "sweep-lines.csv", rows_on_lines)
                 plot_lines(scratch / "sweep-lines.png", _at_few_times(rows_on_lines), key_columns)
 
     def _key_columns(self) -> list[str]:

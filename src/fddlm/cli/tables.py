@@ -19,7 +19,7 @@ _BEFORE_A_FORMULA = r"(^|[;\t\r\n])(?=[ \"]*[-=+@])"
 _NEEDS_QUOTES = r'[,;"\t\r\n]'
 
 
-def write_table(path: Path, rows: Sequence[Row]) -> None:
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
     """Write a table with every column that any row has. A row that lacks one has an empty cell."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
     lines = [_line(columns)]

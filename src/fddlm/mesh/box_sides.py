@@ -35,7 +35,7 @@ class BoxSide(NamedTuple):
     near_miss: Mask
 
 
-def is_number(name: str) -> bool:
+def is_unnamed(name: str) -> bool:
     """Tell whether a group has only a number in its file, and no name chosen by the user."""
     return name.removeprefix("-").isdigit()
 

@@ -31,7 +31,7 @@ from fddlm.base.arrays import (
 from fddlm.base.exceptions import InputError
 from fddlm.base.threads import chunks
 from fddlm.mesh import checks
-from fddlm.mesh.box_sides import BoxSide, find_box_sides, is_number
+from fddlm.mesh.box_sides import BoxSide, find_box_sides, is_unnamed
 from fddlm.mesh.cells import CELL_TYPES, CellType
 from fddlm.mesh.curved.curves import Curve
 from fddlm.mesh.grid import Grid
@@ -249,7 +249,7 @@ class Mesh:
 
         They give way to the names in the mesh's file, as docs/mesh-files.md describes.
         """
-        has_named_groups = not all(map(is_number, self.groups))
+        has_named_groups = not all(map(is_unnamed, self.groups))
         if has_named_groups and not self.provenance.keeps_box:
             return {}
         sides = {

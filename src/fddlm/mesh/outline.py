@@ -25,7 +25,7 @@ def covered_region(mesh: Mesh) -> shapely.Geometry:
     return shapely.union_all(polygons[cover_counts > 0])
 
 
-def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
+def plane_doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
     """Return a point that lies in more than one cell, or None.
 
     Cells that only touch do not count, nor does an overlap that is thinner than about `depth`.

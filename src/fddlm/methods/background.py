@@ -1,14 +1,22 @@
 """The outer problem on the background mesh: all that does not depend on the inclusions.
 
-A `Solver` keeps one `Background` while its inclusions move, and a transient keeps one while its
-data change. So its matrices and loads are computed on first use, and kept in three groups:
+That is -div(beta grad u) = f on the whole domain, with its boundary conditions. The base class
+`Domain` has the data by side: `dirichlet`, `neumann`, and for Robin sides `transfer` and `ambient`.
+Matrices and loads are computed on first use, and kept in three groups:
 
-- `_BetaTerms` is dropped when beta is another function, or gives other values.
-- `_SourceTerms` is dropped when f does.
-- `_BoundaryTerms` is cheap, and is dropped whenever any datum may have changed.
+- `_BetaTerms` depends on the values of beta alone.
+- `_SourceTerms` depends on the values of f alone.
+- `_BoundaryTerms` has all that depends on the boundary data, or on more than one datum.
 
-`refresh` and `restated` are the two places that drop them. To keep a new quantity, add it to the
-group that it depends on.
+Two methods drop them, and each always drops the third group:
+
+- A `Solver` calls `refresh` before every solve, as a user's function may give other values than
+  last time. It evaluates beta and f again, and keeps a group if the values are the same.
+- A transient calls `restated` with the problem at a new time. It keeps a group if the datum is the
+  same object, and evaluates nothing: a datum that depends on time is a new object each time.
+
+To keep a new quantity, add it to the group that it depends on. A1 and F1 are the symbols of
+Alshehri, Boffi and Gastaldi (2022), as in docs/method.md.
 """
 
 import copy
@@ -74,7 +82,7 @@ class _SourceTerms:
 
 @dataclass(eq=False)
 class _BoundaryTerms:
-    """What is computed from the boundary data. A field is None until it is first needed."""
+    """What involves the boundary data. A field is None until it is first needed."""
 
     robin: RobinTerms | None = None
     neumann_loads: dict[str, Floats] | None = None
@@ -92,7 +100,8 @@ class Background(Domain):
         self._beta: _BetaTerms | None = None
         self._source: _SourceTerms | None = None
         self._boundary = _BoundaryTerms()
-        self._gauss_points: Sequence[CellPoints] = ()  # kept once the data are sampled again
+        # They take much memory, so they are kept only once a second solve shows that it pays.
+        self._gauss_points: Sequence[CellPoints] = ()
 
     @cached_property
     def V(self) -> Space:
@@ -111,7 +120,7 @@ class Background(Domain):
         self._boundary = _BoundaryTerms()
 
     def restated(self, problem: Problem) -> "Background":
-        """Return a copy for a problem with other data, which shares the terms of unchanged ones."""
+        """Return a copy for a problem that has other data, on the same mesh and kinds of side."""
         restated = copy.copy(self)
         restated.set_problem(problem)
         if problem.beta is not self.problem.beta:
@@ -123,7 +132,8 @@ class Background(Domain):
 
     def _sample(self, datum: Datum, known: Samples | None = None) -> Samples:
         """Sample a datum at the Gauss points. Return `known` itself if the values are the same."""
-        # Where the inclusions are cut out, a datum need not be valid within them.
+        # An element that cuts the inclusions out does not need a datum within them. So it gets
+        # NaN where the datum is not valid, and refuses that later if the place is in use.
         evaluate = datum.where_valid if self.scheme.cuts else datum.on
         batches = self._gauss_points or gauss_points(self.mesh, gauss_count(self.V))
         return Samples.from_batches(evaluate, self.mesh, batches, known)
@@ -151,7 +161,7 @@ class Background(Domain):
 
     @property
     def cell_matrices(self) -> Floats:
-        """The same by cell. A single matrix stands for all cells, if they are equal."""
+        """The same as (cell, i, j). The first axis has length 1 if all cells are equal."""
         return self._beta_terms().cell_matrices
 
     # The terms of f
@@ -172,7 +182,7 @@ class Background(Domain):
 
     @property
     def cell_loads(self) -> Floats:
-        """The same by cell. A single row stands for all cells, if they are equal."""
+        """The same as (cell, i). The first axis has length 1 if all cells are equal."""
         return self._source_terms().cell_loads
 
     # The terms of the boundary data
@@ -184,7 +194,7 @@ class Background(Domain):
         return self._boundary.robin
 
     @property
-    def side_loads(self) -> dict[str, Floats]:
+    def neumann_loads(self) -> dict[str, Floats]:
         """By Neumann side, the load vector of its flux."""
         if self._boundary.neumann_loads is None:
             loads = {}
@@ -212,7 +222,7 @@ class Background(Domain):
     @property
     def F1(self) -> Floats:
         """The paper's block F1: the loads of f, and of the Robin and the Neumann sides."""
-        return sum(self.side_loads.values(), self.volume_load + self.robin.load())
+        return sum(self.neumann_loads.values(), self.volume_load + self.robin.load())
 
     def side_values(self, sides: Mapping[str, Facets]) -> dict[str, Floats]:
         """Evaluate the Dirichlet and Neumann data at the Gauss points of these facets, by side."""

@@ -104,7 +104,7 @@ def require_known_nodes(cells: Integers, point_count: int) -> None:
         raise damaged("a cell names a node that is not there")
 
 
-def require_finite(coordinates: np.ndarray) -> None:
+def require_coordinates_in_range(coordinates: np.ndarray) -> None:
     if not (abs(coordinates) <= MAX_COORDINATE).all():
         raise InputError("a node has a coordinate that is huge or not finite: export it again")
 

@@ -18,7 +18,7 @@ from fddlm.base.exceptions import InputError
 from fddlm.mesh.cells import CELL_TYPES
 from fddlm.mesh.checks import shortest_edges
 from fddlm.mesh.curved.arcs import Arcs, quadratic_entities
-from fddlm.mesh.files.contents import CellBlock, require_finite, require_known_nodes
+from fddlm.mesh.files.contents import CellBlock, require_coordinates_in_range, require_known_nodes
 from fddlm.mesh.mesh import Mesh
 
 # The numbers of nodes that make a cell quadratic, by (dimension, corners).
@@ -113,7 +113,7 @@ def _centres_and_shifts(block: CellBlock, points: Floats) -> tuple[Floats, Float
     assert block.shape is not None
     require_known_nodes(block.cells, len(points))
     nodes = points[block.cells]
-    require_finite(nodes)
+    require_coordinates_in_range(nodes)
     cell_type = CELL_TYPES[block.shape]
     has_face_nodes = nodes.shape[1] == 27
     entities = cell_type.edges + cell_type.facets if has_face_nodes else cell_type.edges

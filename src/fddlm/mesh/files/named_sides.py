@@ -20,7 +20,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fddlm.base.arrays import Floats, Integers, Mask, format_point
-from fddlm.mesh.box_sides import is_number
+from fddlm.mesh.box_sides import is_unnamed
 from fddlm.mesh.files.contents import CellBlock, FileContents, corner_nodes
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.provenance import ROUNDING_STEPS
@@ -87,9 +87,9 @@ def find_named_sides(
 
     reasons = contents.unusable_sides | reasons
     return NamedSides(
-        groups={name: mesh.boundary.select(rows[name]) for name in sorted(rows, key=is_number)},
+        groups={name: mesh.boundary.select(rows[name]) for name in sorted(rows, key=is_unnamed)},
         unusable={name: reason for name, reason in reasons.items() if name not in rows},
-        keeps_box=all(map(is_number, elements.rows)),
+        keeps_box=all(map(is_unnamed, elements.rows)),
     )
 
 

@@ -29,7 +29,7 @@ from fddlm.mesh.files.contents import (
     FileContents,
     constant_runs,
     corner_nodes,
-    require_finite,
+    require_coordinates_in_range,
 )
 from fddlm.mesh.files.formats import read_contents
 from fddlm.mesh.files.midside_nodes import is_quadratic, with_arcs
@@ -209,7 +209,7 @@ def _coordinates(
     as_stored = contents.points[is_used]
     with np.errstate(invalid="ignore"):  # a signalling NaN would warn, and is refused next
         points = as_stored.astype(float)
-    require_finite(points)
+    require_coordinates_in_range(points)
     if points.ndim != 2 or points.shape[1] < dim:
         raise InputError(f"its {dim}D cells have nodes with too few coordinates: export it again")
 

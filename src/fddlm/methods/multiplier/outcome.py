@@ -82,7 +82,7 @@ def _side_fluxes(
     """
     background = discretization.background
     fluxes = dict.fromkeys(background.sides, 0.0)
-    fluxes |= {side: float(load.sum()) for side, load in background.side_loads.items()}
+    fluxes |= {side: float(load.sum()) for side, load in background.neumann_loads.items()}
     fluxes |= background.robin.fluxes(u)
 
     def delta(facet_points: CellPoints) -> Floats:

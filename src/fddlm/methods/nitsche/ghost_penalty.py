@@ -7,10 +7,10 @@ ties the function on each small piece K to that on a large neighbour, its *root*
     ghost(v, v) = sum over K of  gamma (beta grad d_K, grad d_K)  on K's whole cell
     d_K = v_K - P v_R
 
-P v_R is the polynomial of the element's degree that fits v_R best, extended to K's cell. The term
-vanishes for such polynomials, so it keeps the order of accuracy. Roots are as in
-Badia, Neiva and Verdugo (2022). A small piece in a narrow gap has no large neighbour, and gets no
-penalty; `trace_constants.py` keeps that case solvable.
+beta is the diffusion coefficient. P v_R is the polynomial of the element's degree that fits v_R
+best, extended to K's cell. The term vanishes for such polynomials, so it keeps the order of
+accuracy. Roots are as in Badia, Neiva and Verdugo (2022). A small piece in a narrow gap has no
+large neighbour, and gets no penalty; `trace_constants.py` keeps that case solvable.
 
 `stabilize` chooses the roots, builds the matrices, and finds each piece's trace constant C: the
 least number with which its energy bounds its flux on the interface. For that, the energy of a root
@@ -21,7 +21,12 @@ is shared out, so that none is counted twice:
 - The small pieces of one root get equal shares. Each counts its own energy, plus the least that
   its ghost penalty and its share can be for any v_R.
 
-Arrays "by row" have the pieces first and then the whole cells next to them, as `CutMesh.cells` has.
+`trace_constants.py` solves for C. Where an energy is below the rounding of the matrix, it also
+returns a tiny *correction* that must be added to the piece's stiffness. The `limits` and the
+`nonlinear_part` serve only to size that correction.
+
+A *row* is an entry of `CutMesh.cells`, not of a matrix: a piece, or past those a whole cell next to
+a piece.
 """
 
 from typing import NamedTuple
@@ -54,7 +59,7 @@ _LARGE_FRACTION = 0.47
 _GAMMA = 0.05
 _SHARE_KEPT_BY_A_ROOT = 0.5
 # Candidates for a root that are equal by symmetry are told apart by a perturbation of this size, so
-# that rounding does not choose between them.
+# that rounding does not choose between them. It is a fixed function of the cell's number.
 _TIE_BREAKER = 1e-3
 
 
@@ -68,7 +73,9 @@ class GhostPenalty(NamedTuple):
     def energies(self, x: Floats) -> Floats:
         """Return ghost(u, u) on each of its pieces, for the unknowns `x`."""
         nodal = x[self.dofs]
-        nodal = nodal - nodal[:, :1]  # the penalty does not see a constant, but its rounding would
+        # The penalty does not see a constant, but its rounding would. That can also make it
+        # negative.
+        nodal = nodal - nodal[:, :1]
         return abs(np.einsum("pi,pij,pj->p", nodal, self.matrices, nodal))
 
 
@@ -79,7 +86,9 @@ class PieceMatrices(NamedTuple):
     volume_fractions: Floats  # by row, of its cell
     uncut_stiffness: Floats  # by piece, that of its whole cell
     fluxes: Floats  # by piece, the matrix of <beta du/dn, dv/dn> on its interface
-    limits: Floats  # by piece, the trace constant past which the other side sets the penalty
+    # By piece, the C past which the interface penalty stops growing. That penalty follows the
+    # lesser of C beta on the interface's two sides.
+    limits: Floats
 
 
 class Stabilization(NamedTuple):
@@ -120,7 +129,8 @@ def stabilize(
     stiffness[unrooted] += result.corrections
     constants[unrooted] = result.constants / kept_shares[unrooted]
 
-    # The others borrow from their roots, through the penalty.
+    # The others borrow from their roots through the penalty. Roots are among the pieces above, so
+    # what they lend is their corrected stiffness.
     matrices, energies = _penalty_matrices(cut, element, given, scales, small, roots, lent_shares)
     result = trace_constants_of(small, energies)
     stiffness[small] += result.corrections
@@ -136,7 +146,7 @@ def _choose_roots(cut: CutMesh, space: CutSpace, fractions: Floats) -> tuple[Int
     """Return the small pieces that have a root, and the row of each one's root.
 
     The candidates are the large rows that share an unknown with the piece. The best is that with
-    the least distance over its size, as extrapolation from it magnifies errors least.
+    the least distance over its size, in cells, as extrapolation from it magnifies errors least.
     """
     small = np.flatnonzero(fractions < _LARGE_FRACTION)
     large = np.flatnonzero(fractions >= _LARGE_FRACTION)
@@ -156,7 +166,7 @@ def _choose_roots(cut: CutMesh, space: CutSpace, fractions: Floats) -> tuple[Int
 
 
 def _energy_shares(roots: Integers, piece_count: int, row_count: int) -> tuple[Floats, Floats]:
-    """Return the share of its energy that each row keeps, and that which each small piece gets."""
+    """Return two shares of energy: by row, what it keeps; by entry of `roots`, what is lent."""
     borrowers = np.bincount(roots, minlength=row_count)
     kept = np.where(borrowers > 0, _SHARE_KEPT_BY_A_ROOT, 1.0)
     kept[piece_count:] = 0  # whole cells
@@ -192,7 +202,8 @@ def _penalty_matrices(
         penalty = np.block([[G, -GP], [-GP.swapaxes(1, 2), PGP]])
 
         lent = lent_shares[first:stop, None, None] * given.stiffness[root]
-        # The rank-one term makes the block regular. It acts on constants, which G P does not see.
+        # A number added to every entry makes the block regular. It acts only on constant functions,
+        # which G P does not see.
         root_block = lent + PGP + scales[piece, None, None] / G.shape[1]
         eliminated = GP @ np.linalg.solve(root_block, GP.swapaxes(1, 2))
         return penalty, given.stiffness[piece] + G - eliminated

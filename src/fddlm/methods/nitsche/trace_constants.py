@@ -1,7 +1,8 @@
 """The constants of the discrete trace inequality, which set Nitsche's penalty.
 
 The form is positive definite if its penalty is large enough for the fluxes on the interface. So
-each piece and each immersed cell needs the least C with
+each cell of an inclusion's mesh, and each *piece* (a connected part of a cut background cell),
+needs the least C with
 
     F(v) <= C E(v)    for all its finite element functions v,
 
@@ -9,6 +10,10 @@ where F(v) is the integral of beta (dv/dn)^2 over its part of the interface and 
 boundaries, and E(v) is its energy. C is the largest eigenvalue of F against E, a small dense
 problem (Griebel and Schweitzer 2003; Embar, Dolbow and Harari 2010). It is of the order 1 / h on a
 whole cell of size h, and 1 / d on a sliver of width d.
+
+On an interface, the penalty follows the lesser of C beta on its two sides, and that side also gives
+the flux (`form.parameters`). So a huge C on one side does no harm there. A weakly imposed boundary
+has only one side, and its penalty grows with C.
 
 In a narrow gap between two inclusions, a sliver has no large neighbour and so no ghost penalty.
 Some functions then have an energy that is lost in rounding, and the matrix could be indefinite. So
@@ -22,9 +27,10 @@ the mean diagonal entry of the whole cell's stiffness matrix. With eps = 2.2e-16
    error of eps times that. So E must also exceed `_PENALTY_FLOOR` * C h * scale. This floor has a
    limit: a floor of x makes C h at most about 1 / x, so no x above sqrt(`_PENALTY_FLOOR`) is
    needed.
-3. Where the second floor is the higher, functions that are not linear get `_NONLINEAR_FACTOR` times
-   as much. The heat through a gap is carried by the function that is linear across it. The others
-   can be made stiffer without changing that, and then amplify rounding less.
+3. Where the second floor is the higher, `_NONLINEAR_FACTOR` times it is added to the energy of the
+   part of a function that is not linear. The heat through a gap is carried by the function that is
+   linear across it. The others can be made stiffer without changing that, and then amplify rounding
+   less.
 
 A floor that is too low lets rounding in, and one that is too high makes a gap conduct better than
 it should. The argument gives each floor's form and order, and the comments below what fixes its
@@ -40,8 +46,9 @@ from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import in_chunks
 from fddlm.methods.nitsche.traces import CellSet, FacetQuadrature, add_products
 
-# Two sets of problems bound these, with gaps from 1e-11 to 1e-4 of the box: layers in series, whose
-# flux is known, and a block near Dirichlet sides, whose fluxes must balance its load.
+# Two sets of problems bound these, with gaps from 1e-11 to 1e-4 of the domain's size:
+# - layers in series (test_positions.py), and the relative *error* of the flux through them;
+# - a block near Dirichlet sides (test_trace_constants.py), and the *imbalance* of fluxes and load.
 #
 # 45,000 eps. With no floor the matrix of the layers is indefinite. Their greatest error, 3e-6, is
 # the same from 1e-13 to 1e-9, and grows to 7e-5 at 1e-7.
@@ -49,7 +56,7 @@ _ENERGY_FLOOR = 1e-11
 # 90 eps. The layers' error grows in proportion to it. The block's imbalance is 3e-8 with it, 4e-7
 # with a hundredth of it, and 1e-5 with none.
 _PENALTY_FLOOR = 2e-14
-# Without it the block's imbalance is 3e-7. The layers' error is the same from 50 to 50,000.
+# With a factor of 0 the block's imbalance is 3e-7. The layers' error is the same from 50 to 50,000.
 _NONLINEAR_FACTOR = 500
 ROWS_PER_TASK = 1000  # of small dense problems: enough to pay for a thread
 
@@ -78,11 +85,11 @@ def flux_matrices(
     ]
     size = cell_set.dofs.shape[1]
 
-    def of_one_side(index: int, _: int) -> tuple[Integers, Floats]:
+    def of_one_side(index: int, stop: int) -> tuple[Integers, Floats]:  # in chunks of one
         weights, trace = sides[index]
         distinct_rows, groups = np.unique(trace.rows, return_inverse=True)
         _, fluxes = trace.basis()
-        fluxes = fluxes * np.sqrt(weights / trace.beta)[..., None]  # as they hold beta already
+        fluxes = fluxes * np.sqrt(weights / trace.beta)[..., None]  # they were beta dv/dn
         matrices = np.zeros((len(distinct_rows), size, size))
         add_products(groups, fluxes, fluxes, matrices)
         return distinct_rows, matrices
@@ -104,6 +111,7 @@ def trace_constants(
         rows = slice(first, stop)
         # Both forms vanish for a constant. A rank-one term gives it the eigenvalue `scale` in E.
         eigenvalues, modes = np.linalg.eigh(E[rows] + scales[rows, None, None] / E.shape[1])
+        # A negative eigenvalue is an error of quadrature, and shows how large those errors are.
         raised = np.maximum(abs(eigenvalues), least_eigenvalues[rows, None])
         unit_modes = modes / np.sqrt(raised)[:, None]  # in this basis E is the identity
         quotients = np.linalg.eigvalsh(unit_modes.swapaxes(1, 2) @ F[rows] @ unit_modes)
@@ -129,8 +137,8 @@ def piece_trace_constants(
 
     `limits` has for each piece the C past which its other side sets the penalty, so that a greater
     C no longer raises it. It is infinite on a weakly imposed boundary, which has no other side.
-    `nonlinear_part(indices)` gives for some of the pieces the projection that removes from a
-    function its best linear fit.
+    `nonlinear_part(indices)` gives for some of the pieces the symmetric projection that removes
+    from nodal values their linear least-squares fit.
     """
     constants, corrections = trace_constants(F, E, scales)  # the first floor
 

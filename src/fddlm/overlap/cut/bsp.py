@@ -12,12 +12,14 @@ a convex polygon is clipped by a plane (Sutherland and Hodgman 1974). In 2D a po
 - `leaf_faces` computes the faces of the leaves.
 - `split_polygons` splits any polygons into the parts that lie in each leaf.
 
-A plane is a row (n, c). The height of a point x is n . x + c, and is positive in front of the
-plane. A cell is given by the planes of its faces, with normals that point inwards. Nodes are
-numbered through all trees, and a leaf is known by its node's number.
+A plane is a row (n, c), with a unit normal n. The height of a point x is n . x + c, and is positive
+in front of the plane. A cell is given by the planes of its faces, with normals that point inwards.
+Nodes are numbered through all trees, and a leaf is known by its node's number.
 
-The compiled loops allocate nothing. They get a `_Workspace` of a guessed size and report if it is
-too small, upon which `_run_until_it_fits` repeats the call with a larger one.
+The number of fragments is not known beforehand. So the compiled loops get a `_Workspace` of a
+guessed size and report if it is too small, upon which the call is repeated with a larger one. The
+guesses affect only the time. Clipping at most doubles a polygon's vertices, also when rounding has
+dented it, which gives the room that each step asks for.
 """
 
 from collections.abc import Callable
@@ -41,7 +43,7 @@ class Trees(NamedTuple):
 
     roots: Integers  # cell k has the nodes roots[k]:roots[k + 1], of which the first is its root
     planes: Floats  # by node, the plane that splits it
-    children: Integers  # by node, its child in front, or `_LEAF`. The child behind is the next node
+    children: Integers  # by node, `_LEAF` or its child c in front. The child behind is c + 1
 
 
 class Fragments(NamedTuple):
@@ -162,7 +164,8 @@ def _descend(
             work.starts[count + 1] = work.starts[count] + size
             work.status[_COUNT] = count + 1
             continue
-        # The two halves are written after the polygon, and then moved down over it.
+        # The two halves are written after the polygon, and then moved down over it by `size` rows.
+        # The stack records where they will be after that move.
         to = end
         for side in range(2):
             sign = 1.0 if side == 0 else -1.0
@@ -181,25 +184,26 @@ def _insert_facets(
     cell_planes: Floats,
     facets: Polygons,
     facet_planes: Floats,
-    starts: Integers,
+    firsts: Integers,
     candidates: Integers,
     snap: float,
     trees: Trees,
     work: _Workspace,
 ) -> None:
-    """Fill in `trees`. The facets `candidates[starts[k]:starts[k + 1]]` may run through cell k."""
+    """Fill in `trees`. The facets `candidates[firsts[k]:firsts[k + 1]]` may run through cell k."""
     cell_count = len(cell_planes)
     node_count = 0
     for cell in range(cell_count):
         root = node_count
         trees.roots[cell] = root
         node_count += 1
-        for facet in candidates[starts[cell] : starts[cell + 1]]:
+        for facet in candidates[firsts[cell] : firsts[cell + 1]]:
             size = _load(facets, facet, work.scratch)
             size = _clip_by_all(work.scratch, size, cell_planes[cell], 1.0, snap)
             work.status[_COUNT] = 0
             _descend(size, root, trees.planes, trees.children, snap, 0, work)
             leaves_met = work.status[_COUNT]
+            # Each leaf gets two children, and each later cell needs a root.
             are_trees_full = node_count + 2 * leaves_met + cell_count > len(trees.children)
             if work.status[_OVERFLOW] or are_trees_full:
                 work.status[_OVERFLOW] = 1
@@ -225,7 +229,7 @@ def _large_square(plane: Floats, centre: Floats, radius: float, scratch: Floats)
         height += plane[i] * centre[i]
     x, y = plane[0], plane[1]
     z = plane[2] if dim == 3 else 0.0
-    # The first tangent is normal to a coordinate axis that is far from the plane's normal.
+    # The first tangent is normal to a coordinate axis that is over 45 degrees from n.
     a, b, c = (-y, x, 0.0) if abs(z) < 0.7 else (0.0, -z, y)
     tangent = (a, b, c)
     binormal = (y * c - z * b, z * a - x * c, x * b - y * a)
@@ -255,7 +259,7 @@ def _find_faces(
     parents = np.empty(len(trees.children), np.int64)
     for cell in cells:
         root = trees.roots[cell]
-        radius = 0.0  # of a ball about `centre` that holds the cell
+        radius = 0.0  # of a ball about `centre` that holds the cell, as 2 exceeds sqrt(3)
         for i in range(dim):
             centre[i] = cell_faces[cell, 0, 0, i]
         for face in range(cell_faces.shape[1]):
@@ -416,7 +420,8 @@ def leaf_faces(trees: Trees, cell_faces: Floats, cell_planes: Floats, cells: Int
         )
 
     polygons, sources, leaves = _on_threads(faces_of_chunk, len(cells))
-    # `_find_faces` says how a source stands for a cell's face, or for a node and a side.
+    # `_find_faces` says how a source stands for a cell's face, or for a node and a side. Both
+    # normals are looked up for every face, with a dummy index of 0 for the kind that it is not.
     leaf_cells = np.searchsorted(trees.roots, leaves, side="right") - 1
     of_cell_face = -cell_planes[leaf_cells, np.maximum(-1 - sources, 0), :dim]
     nodes, is_behind = np.divmod(np.maximum(sources, 0), 2)
@@ -433,7 +438,8 @@ def split_polygons(
     """Split polygons into their parts in the leaves of convex cells.
 
     `pairs` lists polygons, and the cells that they may meet. The source of a fragment is its index
-    in that list. Without `trees`, each polygon is only clipped to its cell.
+    in that list. Without `trees`, each polygon is only clipped to its cell. A polygon that lies in
+    a face of a cell or a leaf belongs to neither side and is lost, so callers shift it off first.
     """
     dim = polygons.vertices.shape[1]
     indices, cells = (np.ascontiguousarray(numbers, np.int64) for numbers in pairs)

@@ -15,8 +15,10 @@ Stages 2, 4 and 5 rest on one device, which is our own. To find what lies agains
 is shifted along its normal by a few times the rounding of the coordinates, and is split among the
 leaves. So no two faces are ever compared, and faces that coincide are no special case.
 
-`cut_mesh.py` describes the result. Lengths below are in units of `InclusionSurface.snap`, the
-distance within which two planes count as one.
+Two planes count as one within the distance `surface.snap`, and `surface.shift` is about three times
+that. Coordinates are relative to the background's lower corner. The trees partition *convex cells*:
+the background's cells themselves, or tetrahedra of them if they are warped. `cut_mesh.py` describes
+the result, in which a *row* is a piece, or a whole cell next to one.
 """
 
 from typing import NamedTuple
@@ -44,8 +46,9 @@ from fddlm.overlap.cut.partition import NARROWEST_FACE, CellFragments, Partition
 from fddlm.overlap.cut.polygons import Polygons
 from fddlm.overlap.regions import OUTER, UNFITTED, Regions
 
-# The least volume over surface area of a piece. It is about twice the shift: a shifted face could
-# jump over a thinner component, which would then be linked to nothing.
+# The least volume of a piece over the area of all its leaves' faces, in snapping distances. For a
+# slab that ratio is half the thickness. A shifted face could jump over a component that is only a
+# shift or two thick, which would then be linked to nothing.
 _THINNEST_PIECE = 6
 # A simplex with less than this share of its piece's volume is rounding, and gets no Gauss points.
 _NEGLIGIBLE_VOLUME = 1e-14
@@ -161,8 +164,11 @@ def _cut_cells(
     partition: Partition,
     outer_side: CellFragments,
 ) -> Integers:
-    """List the cells that the surface runs through, or that lie against it on a side in use."""
-    simplices, convex_cells = partition.surface_pairs
+    """List the cells that the surface runs through, or that lie against it on a side in use.
+
+    The outer side is always in use. The inner side is if its inclusion is unfitted.
+    """
+    simplices, convex_cells = partition.surface_pairs  # which may meet
     is_unfitted = regions.role(surface.owners[simplices]) == UNFITTED
     pairs = simplices[is_unfitted], convex_cells[is_unfitted]
     inner_side = partition.split_by_cells(surface.shifted(-1), pairs)
@@ -261,7 +267,7 @@ def _leaf_adjacency(
 
     both_regions = leaves.regions[np.array([faces.leaves[sources], neighbours])]
     if originals is not None:  # across a periodic side lies another image of the same inclusion
-        both_originals = np.append(originals, OUTER)[both_regions]
+        both_originals = np.append(originals, OUTER)[both_regions]  # `OUTER`, -1, maps to itself
         both_regions = np.where(adjacency.is_periodic, both_originals, both_regions)
     is_same_region = both_regions[0] == both_regions[1]
     is_in_use = (leaves.is_active | whole[partition.leaf_cells])[neighbours]
@@ -281,7 +287,10 @@ def _wrapped_into_box(mesh: AnyMesh, faces: Polygons, normals: Floats) -> tuple[
 def _components(
     partition: Partition, faces: LeafFaces, adjacency: _Adjacency
 ) -> tuple[Integers, _Adjacency]:
-    """Return each leaf's connected component within its cell, and the adjacency between cells."""
+    """Return each leaf's connected component within its cell, and the adjacency between cells.
+
+    A leaf that is not active is a component by itself. It has no faces, and becomes no piece.
+    """
     first, second = faces.leaves[adjacency.faces], adjacency.neighbours
     cells = partition.leaf_cells
     is_within_cell = (cells[first] == cells[second]) & ~adjacency.is_periodic
@@ -317,13 +326,16 @@ def _pieces(
     apexes = faces.polygons.vertices[faces.polygons.starts[first_faces]][base_faces]
     heights = abs(np.einsum("si,si->s", bases[:, 0] - apexes, faces.normals[base_faces]))
     base_areas = Polygons.of(bases).areas()
-    volumes = heights * base_areas / bases.shape[2]
+    dim = bases.shape[2]
+    volumes = heights * base_areas / dim
     cone_components = components[faces.leaves[base_faces]]
 
-    component_volumes = sums_by(cone_components, volumes, len(components))
-    component_areas = sums_by(cone_components, base_areas, len(components))
+    leaf_count = len(components)  # which no component's number reaches
+    component_volumes = sums_by(cone_components, volumes, leaf_count)
+    component_areas = sums_by(cone_components, base_areas, leaf_count)
     is_kept = component_volumes > _THINNEST_PIECE * snap * component_areas
     # However thin, a component on the interface is needed to carry the flux through it.
+    # The interface's fields for pieces still hold components.
     on_interface = np.concatenate([interface.inner_pieces, interface.outer_pieces])
     on_interface = on_interface[on_interface != NONE]
     is_kept[on_interface] = component_volumes[on_interface] > 0
@@ -398,7 +410,10 @@ def _boundary_cell_faces(
     faces: LeafFaces,
     pieces: _Pieces,
 ) -> PieceFaces:
-    """Keep the faces that may lie on the background's boundary, for its boundary conditions."""
+    """Keep the faces that may lie on the background's boundary, for its boundary conditions.
+
+    They are shifted outwards, so that those on the boundary lie just outside the background.
+    """
     face_pieces = pieces.of_leaf[faces.leaves]
     is_in_boundary_cell = np.isin(partition.leaf_cells[faces.leaves], _boundary_cells(mesh))
     kept = np.flatnonzero((face_pieces != NONE) & is_in_boundary_cell)

@@ -1,13 +1,26 @@
 """The interface: the inclusions' surfaces, split by what lies on their two sides.
 
+A *region* is an inclusion, numbered as the user lists them, or the rest of the domain, numbered -1.
+Its *role* is void (no unknowns), unfitted (the background's functions, on cut cells) or fitted (the
+functions of its own mesh). The outer region is unfitted, and so is an inclusion that holds another,
+unless it is a void. A *piece* is a connected part of a cut cell in an unfitted region.
+
 The simplices of the surface are shifted a little to their outer side and split among the leaves of
 the BSP trees. The leaf that a part lands in tells the region and the piece outside it. Three cases
 follow, and `find_interface` joins them:
 
-1. A fitted inclusion or a void, with a piece or a void outside. Nothing more is needed.
+1. A fitted inclusion or a void, with a piece or a void outside it. Nothing more is needed.
 2. Two fitted inclusions that touch. Each part is split again, by the facets of the other one.
 3. An unfitted inclusion, or any that holds another. The parts are shifted to their inner side and
    split again, by the leaves there.
+
+The cases do not overlap, as a fitted inclusion holds no other. A part between two voids is dropped.
+Where two inclusions touch, both have a facet, and only one may count: `_represents_interface`
+chooses it in cases 1 and 3, and `_split_by_outer_facets` in case 2.
+
+The polygons stay shifted, to one side or the other. Whoever integrates on them projects them back
+onto their simplex. Tolerances are multiples of `surface.snap`, the length within which two planes
+count as one. The shift is about three of them.
 
 Pieces are not yet numbered at this stage. The fields `inner_pieces` and `outer_pieces` hold the
 connected components of leaves, which `cutting.py` then renumbers.
@@ -74,8 +87,9 @@ def find_interface(
 def _represents_interface(regions: Regions, inner: Integers, outer: Integers) -> Mask:
     """Tell whether a facet of the region `inner` stands for its interface with `outer`.
 
-    Where two inclusions touch, both have a facet, and only one may count. It is that with the
-    higher role (fitted, unfitted, void), or else that of the inclusion with the lower number.
+    A child's facet is preferred to its parent's. Between neighbours, a fitted one is preferred to
+    an unfitted one, and that to a void, as the inner side must be the fitted one if there is any.
+    With equal roles it is the inclusion with the lower number.
     """
     inner_roles, outer_roles = regions.role(inner), regions.role(outer)
     has_priority = (inner_roles > outer_roles) | ((inner_roles == outer_roles) & (inner < outer))
@@ -107,7 +121,8 @@ def _split_by_labels(
     leaf_labels = np.where(labels.is_active, labels.components, -2 - labels.regions)
     is_stray = leaf_labels[leaves] != leaf_labels[main_leaves[parents]]
     stray_areas = sums_by(parents, np.where(is_stray, areas, 0), count)
-    # The stray fragments are ignored if they would fit in a strip that rounding can explain.
+    # The stray fragments are ignored if they would fit in a strip along the polygon that is
+    # `NARROWEST_FACE` snapping distances wide. The strip's length is the polygon's area over width.
     is_negligible = (
         stray_areas * in_cells.polygons.widths()
         <= NARROWEST_FACE * snap * in_cells.polygons.areas()
@@ -124,11 +139,17 @@ def _split_by_labels(
 def _split_by_outer_facets(parts: Interface, surface: InclusionSurface) -> Interface:
     """Split contacts between fitted inclusions so that each part lies against one other facet."""
     simplices = parts.simplices
-    # The flat facets of two curved inclusions that touch may overlap by their sagittas.
+    # The shifted part lies within the other inclusion, and the facet that it touches is sought up
+    # to `depths` away. That is one shift for flat facets, but those of two curved inclusions may
+    # overlap by their `reach`. The factor 4 is a margin. An inclusion also touches itself, where
+    # two parts of its mesh meet without sharing nodes; those facets are flat.
     is_of_another = surface.owners[simplices] != parts.outer_regions
-    reach = 4 * surface.shift + np.where(is_of_another, 4 * surface.reach, 0)
+    depths = 4 * surface.shift + np.where(is_of_another, 4 * surface.reach, 0)
     polygons, sources, opposite = surface.project(
-        parts.polygons, -surface.normals[simplices], reach, np.zeros_like(reach)
+        parts.polygons,
+        normals=-surface.normals[simplices],
+        inner_reach=depths,
+        outer_reach=np.zeros_like(depths),
     )
     is_of_outer_region = surface.owners[opposite] == parts.outer_regions[sources]
     is_first_of_pair = simplices[sources] < opposite  # each contact is found from both sides

@@ -2,9 +2,15 @@
 
 A piece is a union of many small simplices, and a Gauss rule on each would give it hundreds of
 points. Instead, every piece uses the Gauss points of its whole background cell, with weights of its
-own. They are chosen so that the rule gives the piece's *moments* exactly: the integrals over the
+own. They are chosen so that the rule reproduces the piece's *moments*: the integrals over the
 piece of the monomials that those points determine. A piece is then assembled like any other cell.
 The weights may be negative, and the points may lie outside the piece.
+
+The rule is as exact as the moments are. Take elements of degree p on affine cells, and a flat
+interface. In 2D it is then exact for the product of any two basis functions. In 3D it is exact only
+up to the total degree 2p + 3, which covers all products on tetrahedra. On hexahedra it covers the
+gradient of a polynomial of total degree p times that of a basis function. That is what the order of
+convergence needs, and the highest products are approximated.
 
 `moment_weights` computes them in three steps:
 
@@ -56,7 +62,8 @@ def moment_rule_size(element: Element) -> int:
 def surface_rule_size(cut: CutMesh, element: Element) -> int:
     """Return the Gauss points to an axis on the interface.
 
-    They are enough for a linear solution to come out exactly.
+    A linear solution comes out exactly if the rule is exact for one basis function, since its
+    flux is constant and its jump is zero.
     """
     size = element.degree + 1
     if cut.mesh.dim == 2 or (cut.surface.kinds == FLAT).all():
@@ -77,7 +84,9 @@ def _extra_points(cut: CutMesh) -> int:
 def piece_reference(cut: CutMesh, rows: Integers, points: Floats) -> Floats:
     """Return the reference coordinates of points `(n, q, d)` in the cells `cut.cells[rows]`.
 
-    Points on a true curve, or moved off a surface, may lie well outside the cell.
+    A row is a piece's number, or past those a whole cell next to a piece. Points on a true curve,
+    or moved off a surface, may lie well outside the cell. Newton's method for the inverse map
+    stops at some distance, and the map is extrapolated from there.
     """
     mesh, cells = cut.mesh, cut.cells[rows]
     offsets = points - (mesh.origins(cells) - cut.origin)[:, None]
@@ -107,14 +116,14 @@ class _Moments:
     """The moments of all pieces, as they are summed up.
 
     `sums[piece, a, b, c]` is the integral of x^a y^b z^c over the piece's image in the reference
-    cell, in the coordinates of `centred`. `jacobians` has the Jacobian determinant of each piece's
-    cell at the rule's points.
+    cell, in coordinates that run from -1 to 1. `jacobians` has the Jacobian determinant of each
+    piece's cell at the rule's points.
     """
 
     def __init__(self, cut: CutMesh, size: int) -> None:
         self._cut = cut
         self.extra_points = _extra_points(cut)
-        self.are_cells_affine = self.extra_points == 0
+        self.are_cells_affine = self.extra_points == 0  # to within the accuracy that is aimed at
         nodes, _ = gauss_rule(cut.mesh.cell_type, size)
         at = CellPoints(cut.mesh, cut.cells[: cut.piece_count], nodes[None])
         self.jacobians = np.broadcast_to(at.weights, (cut.piece_count, len(nodes)))
@@ -136,7 +145,7 @@ def moment_weights(cut: CutMesh, element: Element) -> Floats:
     """
     size = moment_rule_size(element)
     moments = _Moments(cut, size)
-    # In 3D the points are many, so they go no further than the stiffness of a quadratic needs.
+    # In 3D the simplices are many, so their rule is exact only to the degree 2p + 3 (see above).
     simplex_size = size if cut.mesh.dim == 2 else element.degree + 2
     _add_simplices(moments, cut, simplex_size + moments.extra_points)
     _add_slivers(moments, cut, surface_rule_size(cut, element))
@@ -172,8 +181,9 @@ def _add_slivers(moments: _Moments, cut: CutMesh, count: int) -> None:
     all_parts, corners = curved.polygons.simplices()
     for chunk in chunks(len(all_parts), _SLIVERS_PER_CHUNK):
         parts = all_parts[chunk]
-        on_surface = cut.surface.gauss_points(curved.simplices[parts], corners[chunk], count)
-        midpoints = on_surface.points - on_surface.offsets / 2
+        facets = curved.simplices[parts]  # the flat ones, of the surface triangulation
+        on_surface = cut.surface.gauss_points(facets, corners[chunk], count)
+        midpoints = on_surface.points - on_surface.offsets / 2  # halfway back to the flat facet
         for pieces, sign in ((curved.outer_pieces[parts], -1), (curved.inner_pieces[parts], 1)):
             exists = pieces != NONE
             if exists.any():
@@ -192,7 +202,7 @@ def piece_points(
     """
     barycentric, rule = _simplex_rule(cut.mesh.dim, count)
     facet_centres = KDTree(cut.surface.corners.mean(axis=1))
-    # So many of the nearest facets are looked at: about those around one vertex, twice over.
+    # So many of the nearest facets are looked at. It is a choice, and not tuned.
     ranks = np.arange(1, 1 + min(4 * cut.mesh.dim, len(cut.surface.areas)))
     for chunk in chunks(len(cut.simplices), max(1, _POINTS_PER_CHUNK // len(rule))):
         pieces, corners = cut.simplex_pieces[chunk], cut.simplices[chunk]
@@ -204,16 +214,22 @@ def piece_points(
 def _moved_off_facets(
     cut: CutMesh, pieces: Integers, points: Floats, facets: Integers, clearance: float
 ) -> Floats:
-    """Move points `(n, q, d)` into their pieces, away from the nearest of the `facets` `(n, k)`."""
+    """Move points `(n, q, d)` into their pieces, away from the nearest of the `facets` `(n, k)`.
+
+    A facet's `margin` is the distance beyond which the true surface cannot lie. A point at the
+    distance d from it goes to margin + clearance + d / 2, unless it is farther already. Unlike a
+    fixed distance, that keeps the points distinct, as a fit to their values needs. Only the nearest
+    facet is cleared, which is enough on a smooth surface; at a corner the facets are flat.
+    """
     surface = cut.surface
     # A piece of an unfitted inclusion lies on the inner side of that inclusion's facets.
     signs = np.where(surface.owners[facets] == cut.piece_regions[pieces, None], -1, 1)
     heights = points @ surface.normals[facets].swapaxes(1, 2) + surface.planes[facets, -1][:, None]
     distances = heights * signs[:, None]
-    distances[distances < -surface.shift] = np.inf  # such a facet does not bound the piece here
+    # A facet with the point on its far side, by more than rounding, does not bound the piece here.
+    distances[distances < -surface.shift] = np.inf
     closest = distances.argmin(axis=2)
     facet = np.take_along_axis(facets, closest, axis=1)
     sign = np.take_along_axis(signs, closest, axis=1)
-    # Halving the distance keeps the points distinct, as a fit to their values needs.
     steps = np.maximum(surface.margins[facet] + clearance - distances.min(axis=2) / 2, 0)
     return np.asarray(points + (sign * steps)[..., None] * surface.normals[facet])

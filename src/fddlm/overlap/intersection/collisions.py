@@ -126,7 +126,7 @@ def doubly_covered_point(mesh: Mesh, depth: float = 0.0) -> Floats | None:
     into itself is found by the centres of its boundary cells, and separate ones are intersected.
     """
     if mesh.dim == 2:
-        return outline.doubly_covered_point(mesh, depth)
+        return outline.plane_doubly_covered_point(mesh, depth)
     boundary_cells = np.unique(mesh.boundary.cells)
     centres = mesh.points[mesh.cells[boundary_cells]].mean(axis=1)
     point = _point_in_another_cell(mesh, centres, boundary_cells)

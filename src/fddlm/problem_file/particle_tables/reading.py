@@ -1,6 +1,6 @@
 """From a file of particles to its rows. The format is told by the content, not by the suffix.
 
-A new format needs a reader that returns a `ParticleTable`, and a branch in `read_table`.
+A new format needs a reader that returns a `ParticleTable`, and a branch in `read_particle_table`.
 """
 
 from pathlib import Path
@@ -15,7 +15,7 @@ from fddlm.problem_file.particle_tables.rows import ParticleRow, ParticleTable, 
 _LARGEST_FILE_BYTES = 2**26
 
 
-def read_table(path: Path, context: TableContext) -> ParticleTable:
+def read_particle_table(path: Path, context: TableContext) -> ParticleTable:
     """Read a table in any known format. With `materials`, a row's type is its material."""
     text = _read_text(path)
     if lammps.is_dump(text):

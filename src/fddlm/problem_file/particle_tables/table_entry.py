@@ -22,7 +22,7 @@ from fddlm.problem_file.inclusions import Inclusion, read_path
 from fddlm.problem_file.materials import INFINITY_SPELLINGS, PROPERTY_READERS, read_properties
 from fddlm.problem_file.particle_tables.duplicates import originals_of_images, originals_of_repeats
 from fddlm.problem_file.particle_tables.headings import PROPERTY_COLUMNS
-from fddlm.problem_file.particle_tables.reading import read_table
+from fddlm.problem_file.particle_tables.reading import read_particle_table
 from fddlm.problem_file.particle_tables.rows import ParticleRow, ParticleTable, TableContext
 from fddlm.problem_file.particle_tables.sizes import (
     SHAPE_COLUMNS,
@@ -56,7 +56,7 @@ def read_table_entry(
     )
 
     with prefixing_errors(f"{entry.location}: {path.name}"):
-        table = read_table(path, context)
+        table = read_particle_table(path, context)
         rows = table.rows
         _require_usable_rows(rows, context)
         centres, radii = _centres_and_radii(rows, background.dim, default_radius, path.name)

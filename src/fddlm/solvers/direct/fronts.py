@@ -13,6 +13,9 @@ matrix*, or *front*. Its rows are first the node's separator, which are the *piv
                    +--------+-----------+
                      panel   update matrix
 
+The tree is numbered as a binary heap: the root is 1, and node k has the children 2k and 2k + 1. A
+child that does not exist has no update indices.
+
 Both parts are flat arrays, stored by columns, and only their lower triangles are valid. Entry
 (i, j) is `panel[j * height + i]` or `update[j * update_size + i]`.
 
@@ -25,7 +28,12 @@ Start at `factor_nodes`, which takes each node through five stages, children bef
    F22 - F21 F11^-1 F21'. That is the node's update matrix, which waits on a stack for the parent.
 5. `_store_columns` copies the columns into the `Factor`, in its precision.
 
-Indices in inner loops are unsigned, which spares numba its test for negative ones.
+Stage 4 tries Cholesky's method, which leaves the front as it was if it fails, and then the pivoting
+of Bunch and Kaufman. Pivots are sought within F11 alone. A singular F11 is not detected here: it
+leaves infinities in the factor, and `factorization.py` acts when a solve is not finite.
+
+Indices in inner loops are unsigned, which spares numba its test for negative ones. Unknowns and
+positions fit in 32 bits, and offsets into a front need 64.
 """
 
 from typing import NamedTuple
@@ -51,14 +59,19 @@ class Factor(NamedTuple):
     # The columns of each panel from just below the diagonal, end to end. Single or double.
     columns: Floats
     column_begin: Integers  # by node: where its columns start
-    pivot_order: Integers  # by position: the position, of the same front, that pivoting put there
+    # Pivoting permutes the pivots of a front. Entry k is the old position of the pivot that is now
+    # k-th. The front's own columns of L, and its D, are in the new order.
+    pivot_order: Integers
     inverse_diagonal: Floats  # by position
     inverse_subdiagonal: Floats  # by position k: entry (k + 1, k), zero unless a block starts at k
     greatest_height: int  # of any front
 
 
 class UpdateStack(NamedTuple):
-    """The update matrices that wait for their parents. Node k's starts at `offsets[k]`."""
+    """The update matrices that wait for their parents. Node k's starts at `offsets[k]`.
+
+    The caller chooses the offsets so that a node's matrix overlaps none that is still waiting.
+    """
 
     entries: Floats
     offsets: Integers
@@ -84,7 +97,10 @@ def factor_nodes(
     row_of = np.empty(len(tree.order), np.int32)  # by position: its row in the current front
     child_rows = np.empty(factor.greatest_height, np.int32)
     for node in nodes:
-        first, stop = tree.separator_begin[node], tree.end[node]  # the pivots' positions
+        first, stop = (
+            tree.separator_begin[node],
+            tree.end[node],
+        )  # the range of the pivots' positions
         pivots = stop - first
         update_size = indices.end[node] - indices.begin[node]
         update = stack.entries[stack.offsets[node] :]
@@ -101,13 +117,14 @@ def factor_nodes(
                 child_rows[k] = row_of[indices.positions[indices.begin[child] + k]]
             child_update = stack.entries[stack.offsets[child] :]
             _extend_add(child_update, child_rows[:size], pivots, update_size, panel, update)
-        if pivots == 0:  # the two halves were not coupled, and their updates only pass through
+        if pivots == 0:  # the children's subtrees are not coupled, so their updates pass through
             continue
 
         for position in range(first, stop):  # as they are if nothing is interchanged
             factor.pivot_order[position] = position
             factor.inverse_subdiagonal[position] = 0.0
         inverse_diagonal = factor.inverse_diagonal[first:stop]
+        # Both eliminations work on `workspace.panel`, in place.
         is_cholesky = eliminate_by_cholesky(pivots, update_size, update, workspace)
         if not is_cholesky:
             eliminate_with_pivoting(
@@ -197,7 +214,8 @@ def _store_columns(
 ) -> None:
     """Copy what lies below the diagonal of an eliminated panel to the start of `columns`.
 
-    Cholesky's columns hold the root of D, which is moved to `inverse_diagonal` on the way.
+    Cholesky's columns are those of L times the root of D. They are divided by it on the way, and
+    the inverse of D is written to `inverse_diagonal`.
     """
     target = np.uint64(0)
     for j in range(len(inverse_diagonal)):

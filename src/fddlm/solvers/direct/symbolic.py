@@ -21,7 +21,7 @@ from fddlm.base.threads import in_chunks
 from fddlm.solvers.direct.dissection import EliminationTree
 
 
-class Partition(NamedTuple):
+class TreeSplit(NamedTuple):
     """The nodes of a tree, cut below its top levels. Each array is in postorder."""
 
     subtrees: list[Integers]  # independent of one another. The last node of each is its root
@@ -43,13 +43,13 @@ def postorder(tree: EliminationTree) -> Integers:
     return nodes[np.lexsort((-nodes, tree.end[nodes]))]
 
 
-def partition(nodes: Integers, top_levels: int) -> Partition:
+def partition(nodes: Integers, top_levels: int) -> TreeSplit:
     """Cut the tree below its first `top_levels` levels. With 0 it is one subtree."""
     depths = _depths(nodes)
     is_top = depths < top_levels
     below = nodes[~is_top]
     roots = below >> (depths[~is_top] - top_levels)  # halving a number gives the parent's
-    return Partition([below[roots == root] for root in np.unique(roots)], nodes[is_top])
+    return TreeSplit([below[roots == root] for root in np.unique(roots)], nodes[is_top])
 
 
 def _depths(nodes: Integers) -> Integers:
@@ -59,7 +59,7 @@ def _depths(nodes: Integers) -> Integers:
 
 
 def find_update_indices(
-    matrix: CsrArrays, tree: EliminationTree, nodes: Partition
+    matrix: CsrArrays, tree: EliminationTree, nodes: TreeSplit
 ) -> UpdateIndices:
     """Find the update indices of the subtrees on all threads, and then those of the top."""
     # Twice the tree's length, so that the children that a leaf lacks have empty ranges.
@@ -121,7 +121,7 @@ def _append_update_indices(
     return positions[:count]
 
 
-def stack_offsets(nodes: Partition, entries: Integers) -> tuple[Integers, int]:
+def stack_offsets(nodes: TreeSplit, entries: Integers) -> tuple[Integers, int]:
     """Place the update matrices in one array. Return the offset of each node's, and the length.
 
     `entries` has, by node, the size of its update matrix. Such a matrix is needed from the

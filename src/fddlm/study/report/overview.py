@@ -23,7 +23,7 @@ _LABEL_PHRASES = {
 }
 
 
-class Entry(NamedTuple):
+class ClaimSummary(NamedTuple):
     """An entry is what the opening says about one claim."""
 
     number: int  # the claim's row in the table of all claims, from 1
@@ -36,8 +36,8 @@ class Entry(NamedTuple):
 class Overview(NamedTuple):
     """The opening has these two lists, and a claim may be in both."""
 
-    main_results: list[Entry]
-    disagreements: list[Entry]
+    main_results: list[ClaimSummary]
+    disagreements: list[ClaimSummary]
 
 
 def overview(tables: Tables) -> Overview:
@@ -68,7 +68,7 @@ def _mostly_fails(checks: pd.DataFrame) -> bool:
     return any(verdict(group["passed"].sum(), len(group)) == NOT_REPRODUCED for group in groups)
 
 
-def _entry(number: int, claim: Claim, finding: Finding, evidence: Evidence) -> Entry:
+def _entry(number: int, claim: Claim, finding: Finding, evidence: Evidence) -> ClaimSummary:
     total = len(finding.checks)
     passed = len(finding.passes)
     if total == 0:
@@ -78,7 +78,7 @@ def _entry(number: int, claim: Claim, finding: Finding, evidence: Evidence) -> E
         count = f"all {total}" if passed == total else f"{passed} of {total}"
         answer = f"Holds in {count} {finding.unit}"
         details = _details(claim, finding, evidence)
-    return Entry(number, claim, verdict(passed, total), answer, details)
+    return ClaimSummary(number, claim, verdict(passed, total), answer, details)
 
 
 def _details(claim: Claim, finding: Finding, evidence: Evidence) -> str:

@@ -2,18 +2,22 @@
 
 It is an explicit residual estimator (Verfürth 2013) of the weak form in `form.py`, with weights of
 our own. It works on three *cell sets*: the whole background cells, the pieces of cut cells, and the
-cells of fitted inclusions. A *row* K is one member of a set. With the L2 norm |.| on K and the size
-h of K's cell, its squared indicator is
+cells of fitted inclusions, which are the immersed cells that have unknowns (the assembly's
+`inner`). A *row* K is one member of a set. With the L2 norm |.| on K and the size h of K's cell,
+its squared indicator is
 
     h^2 |(div(beta grad u) + f - capacity du/dt) / beta|^2 / C
     + the terms on its facets                                        see `facet_residuals.py`
     + its ghost penalty's energy / beta                              for a small piece
     + the error at a crack tip                                       see `tip_errors.py`
-    + the error of its facets' distance from the true curve          see `curve_errors.py`
+
+Every immersed cell at a curved surface, also that of a void, gets one more term: the error that
+comes of its facets' distance from the true curve (`curve_errors.py`).
 
 C is the `interpolation_constant`. Each residual is divided by the coefficient of its own material,
-so the indicators are in the units of the H1 error at any contrast. A piece counts for its
-background cell. Start at `Estimator._squares`, where the terms are added.
+so the indicators are an estimate of the error of grad u in L2, at any contrast. In a transient that
+is the error in space alone. A piece counts for its background cell. Start at `Estimator._squares`,
+where the terms are added.
 """
 
 from collections.abc import Iterator, Mapping
@@ -48,8 +52,9 @@ from fddlm.overlap.cut.moment_fitting import moment_rule_size
 from fddlm.problem.placement.inclusions import Inclusions
 from fddlm.results.record import Indicators
 
-# The trace constant of a layer times its width is 2 at first order and 6 at second. This is their
-# mean, and turns the trace constant of a piece in a narrow gap into the gap's width.
+# A piece's trace constant bounds its flux by its energy (`trace_constants.py`). For a thin slab it
+# is 2 / width at first order and 6 / width at second, so it tells the width of a narrow gap. An
+# estimate needs only the order of that width, and one value serves both degrees.
 _GAP_CONSTANT = 4
 _POINTS_PER_CHUNK = 100_000  # to bound the memory of the temporaries; not tuned
 
@@ -95,7 +100,7 @@ class Estimator:
     pieces: _Volume
     fitted: _Volume
     quadratures: FacetQuadratures
-    constants: form.Constants
+    constants: form.Constants  # the trace constants
     ghost_pieces: Integers  # the pieces that have a ghost penalty
     ghost_energies: Floats  # the penalty's energy on each of them
     sides: Mapping[str, Facets]  # the boundary facets of whole cells; none in a periodic cell
@@ -123,6 +128,7 @@ class Estimator:
             ghost_pieces=assembly.ghost.pieces,
             ghost_energies=assembly.ghost.energies(x),
             sides={} if is_periodic else layout.whole_sides,
+            # A Robin side counts as a Neumann side, with the flux that the solution has there.
             side_values=loads.side_values | loads.robin.densities(Field(layout.V, x)),
             dirichlet=frozenset(loads.outer.dirichlet),
         )
@@ -152,6 +158,7 @@ class Estimator:
         C = interpolation_constant(self.whole.cell_set.space.element.degree)
         pieces = self.pieces.cell_set
         sizes = {volume.cell_set: _sizes(volume.cell_set) for volume in self._all_volumes}
+        # The length over which a jump on a facet dies away: h, or the width of a narrow gap.
         depths = {
             cell_set: np.minimum(h, self._gap_widths[cell_set]) for cell_set, h in sizes.items()
         }
@@ -161,7 +168,7 @@ class Estimator:
                 h = sizes[volume.cell_set]
                 squares[volume.cell_set] = h**2 * self._residual_norms(volume) / C
 
-            # The ghost penalty is a residual too: the exact solution would make it all but vanish.
+            # The ghost penalty is a residual too: it is zero for a polynomial.
             ghost_terms = self.ghost_energies / _mean_beta(pieces, self.ghost_pieces)
             squares[pieces][self.ghost_pieces] += ghost_terms
 
@@ -191,7 +198,8 @@ class Estimator:
             weights = (
                 batch.weights if volume.moment_weights is None else volume.moment_weights[rows]
             )
-            # Moment-fitted weights can be negative, and then so can the sum.
+            # Moment-fitted weights can be negative, and the square is of too high a degree for
+            # them. So the sum on a piece has only the right order, and may even be negative.
             norms[rows] = abs((weights * residual**2).sum(axis=1))
         return norms
 
@@ -223,6 +231,8 @@ class Estimator:
 
     @cached_property
     def _curve_errors(self) -> CurveErrors:
+        # The slivers at a curve are given the wrong material's source. A rough mean of f is enough
+        # for that term, and a transient's storage term is left out of it.
         mean_loads = {
             volume.cell_set: np.broadcast_to(
                 volume.f.values.mean(axis=1), len(volume.cell_set.cells)
@@ -308,6 +318,7 @@ def _add_divergence(values: Floats, flux: Floats, batch: CellPoints, count: int)
     components = flux.reshape(-1, flux.shape[2])
     for axis, matrix in enumerate(differentiation(batch.mesh.cell_type, count)):
         slopes = (components @ matrix.T).reshape(flux.shape)
+        # Entry (axis, i) of the inverse Jacobian is the derivative of that reference axis by x_i.
         values = values + np.einsum("ciq,cqi->cq", slopes, batch.inverse_jacobians[:, :, axis])
     return values
 
