@@ -111,7 +111,7 @@ def stays_plain(seconds: float) -> bool:
 
 
 def compile_if_large(count: float) -> None:
-    """Switch to machine code at once if meshes with `count` nodes in all would outlast the budget."""
+    """Switch to machine code at once if meshes of `count` nodes would outlast the budget."""
     if count > _MOST_PLAIN_NODES:
         stays_plain(math.inf)
 

@@ -97,10 +97,7 @@ def factor_nodes(
     row_of = np.empty(len(tree.order), np.int32)  # by position: its row in the current front
     child_rows = np.empty(factor.greatest_height, np.int32)
     for node in nodes:
-        first, stop = (
-            tree.separator_begin[node],
-            tree.end[node],
-        )  # the range of the pivots' positions
+        first, stop = tree.separator_begin[node], tree.end[node]  # of the pivots' positions
         pivots = stop - first
         update_size = indices.end[node] - indices.begin[node]
         update = stack.entries[stack.offsets[node] :]
