@@ -17,7 +17,8 @@ from fddlm.problem.schemes import scheme_named
 
 CENTER, RADIUS = np.array([1.72, 1.62]), 1.2
 ZOOMED_CELL = np.array([2, 2])  # its lower corner; cells have the size 1
-PIECE, SMALL_PIECE, INCLUSION, ACCENT = "#cfe3f5", "#6fa8dc", "#f6d9a8", "#b2182b"
+PIECE, SMALL_PIECE, INCLUSION = "#cfe3f5", "#6fa8dc", "#f6d9a8"
+SLIVER, ACCENT = "#5fbf7a", "#b2182b"
 
 
 def label(ax: Axes, text: str, point: tuple, place: tuple) -> None:
@@ -64,6 +65,7 @@ def draw_cell(ax: Axes, assembly: Assembly) -> None:
     starts, ends = cut.surface.corners[:, :1], cut.surface.corners[:, 1:]
     on_chords = starts + np.linspace(0, 1, 12)[:, None] * (ends - starts)
     arcs = cut.surface.lifted(np.arange(len(on_chords)), on_chords)
+    ax.add_collection(PolyCollection(arcs, fc=SLIVER, ec="none", clip_path=outline))
     ax.add_collection(LineCollection(arcs, color=ACCENT, clip_path=outline))
     ax.add_collection(LineCollection(cut.surface.corners, color="k", lw=1, clip_path=outline))
     for quadrature in assembly.quadratures.interfaces:
@@ -84,7 +86,7 @@ def draw_cell(ax: Axes, assembly: Assembly) -> None:
     label(ax, "interface, with its\nquadrature points", tuple(on_curve), (3.06, 2.42))
     chords = cut.surface.corners.mean(axis=1)
     chord = chords[np.linalg.norm(chords - (2.75, 2.15), axis=1).argmin()]
-    label(ax, "chord of the surface\ntriangulation; the sliver\nlies beyond it", chord, (3.06, 2.1))
+    label(ax, "chord of the surface\ntriangulation, with\nits sliver in green", chord, (3.06, 2.1))
     ax.set(xlim=(1.97, 3.55), ylim=(1.85, 3.15))
 
 

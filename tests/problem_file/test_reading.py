@@ -105,7 +105,7 @@ def test_typing_mistakes_are_named_with_their_line(read, old, new, message):
 
 def test_unmerged_nodes_in_single_precision_and_a_touching_hole(data, tmp_path):
     assert (
-        main(["solve", str(data / "inputs/bg_seam_float32.yaml"), "-q", "-o", str(tmp_path)]) == 0
+        main(["solve", str(data / "inputs/bg_joint_float32.yaml"), "-q", "-o", str(tmp_path)]) == 0
     )
     fluxes = json.loads((tmp_path / "summary.json").read_text())["fluxes"]
     assert fluxes["right"] == pytest.approx(0.5)

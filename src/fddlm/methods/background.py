@@ -82,7 +82,7 @@ class _SourceTerms:
 
 @dataclass(eq=False)
 class _BoundaryTerms:
-    """What involves the boundary data. A field is None until it is first needed."""
+    """What depends on the boundary data, or on several data. A field is None until needed."""
 
     robin: RobinTerms | None = None
     neumann_loads: dict[str, Floats] | None = None
@@ -132,8 +132,8 @@ class Background(Domain):
 
     def _sample(self, datum: Datum, known: Samples | None = None) -> Samples:
         """Sample a datum at the Gauss points. Return `known` itself if the values are the same."""
-        # An element that cuts the inclusions out does not need a datum within them. So it gets
-        # NaN where the datum is not valid, and refuses that later if the place is in use.
+        # Nitsche's method does not need a datum within the inclusions. So it gets NaN where the
+        # datum is not valid, and `DofLayout.sample` refuses that in the cells that are in use.
         evaluate = datum.where_valid if self.scheme.cuts else datum.on
         batches = self._gauss_points or gauss_points(self.mesh, gauss_count(self.V))
         return Samples.from_batches(evaluate, self.mesh, batches, known)

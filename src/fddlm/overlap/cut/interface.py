@@ -9,7 +9,8 @@ The simplices of the surface are shifted a little to their outer side and split 
 the BSP trees. The leaf that a part lands in tells the region and the piece outside it. Three cases
 follow, and `find_interface` joins them:
 
-1. A fitted inclusion or a void, with a piece or a void outside it. Nothing more is needed.
+1. A fitted inclusion or a void that holds no other, with a piece or a void outside it. Nothing more
+   is needed.
 2. Two fitted inclusions that touch. Each part is split again, by the facets of the other one.
 3. An unfitted inclusion, or any that holds another. The parts are shifted to their inner side and
    split again, by the leaves there.
@@ -23,7 +24,7 @@ onto their simplex. Tolerances are multiples of `surface.snap`, the length withi
 count as one. The shift is about three of them.
 
 Pieces are not yet numbered at this stage. The fields `inner_pieces` and `outer_pieces` hold the
-connected components of leaves, which `cutting.py` then renumbers.
+connected components of leaves, of which `cutting.py` drops the thinnest and numbers the rest.
 """
 
 from typing import NamedTuple
@@ -141,8 +142,9 @@ def _split_by_outer_facets(parts: Interface, surface: InclusionSurface) -> Inter
     simplices = parts.simplices
     # The shifted part lies within the other inclusion, and the facet that it touches is sought up
     # to `depths` away. That is one shift for flat facets, but those of two curved inclusions may
-    # overlap by their `reach`. The factor 4 is a margin. An inclusion also touches itself, where
-    # two parts of its mesh meet without sharing nodes; those facets are flat.
+    # overlap, as chords of two meshes of one curve do, by up to `surface.reach`. The factor 4 is a
+    # margin. An inclusion also touches itself, where two parts of its mesh meet without sharing
+    # nodes; those facets are flat.
     is_of_another = surface.owners[simplices] != parts.outer_regions
     depths = 4 * surface.shift + np.where(is_of_another, 4 * surface.reach, 0)
     polygons, sources, opposite = surface.project(

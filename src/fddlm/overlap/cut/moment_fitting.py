@@ -6,11 +6,11 @@ own. They are chosen so that the rule reproduces the piece's *moments*: the inte
 piece of the monomials that those points determine. A piece is then assembled like any other cell.
 The weights may be negative, and the points may lie outside the piece.
 
-The rule is as exact as the moments are. Take elements of degree p on affine cells, and a flat
-interface. In 2D it is then exact for the product of any two basis functions. In 3D it is exact only
-up to the total degree 2p + 3, which covers all products on tetrahedra. On hexahedra it covers the
-gradient of a polynomial of total degree p times that of a basis function. That is what the order of
-convergence needs, and the highest products are approximated.
+The rule is as exact as the moments are. Take elements of degree p, which is 1 or 2, on affine
+cells, and a flat interface. In 2D it is then exact for the product of any two basis functions. In
+3D it is exact only up to the total degree 2p + 3, which covers all products on tetrahedra. On
+hexahedra it covers the gradient of a polynomial of total degree p times that of a basis function.
+That is what the order of convergence needs, and the highest products are approximated.
 
 `moment_weights` computes them in three steps:
 
@@ -198,7 +198,8 @@ def piece_points(
 
     Each row is one simplex of a piece, with `count` points to an axis. The true surface may reach a
     little into the piece, past the flat facet. So points near a facet are moved away from it,
-    beyond the true surface and by `clearance` more.
+    beyond the true surface and by `clearance` more. That may take them out of a thin piece, into
+    the same material.
     """
     barycentric, rule = _simplex_rule(cut.mesh.dim, count)
     facet_centres = KDTree(cut.surface.corners.mean(axis=1))

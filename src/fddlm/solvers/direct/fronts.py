@@ -14,7 +14,7 @@ matrix*, or *front*. Its rows are first the node's separator, which are the *piv
                      panel   update matrix
 
 The tree is numbered as a binary heap: the root is 1, and node k has the children 2k and 2k + 1. A
-child that does not exist has no update indices.
+child that does not exist still has entries in the arrays, with no update indices.
 
 Both parts are flat arrays, stored by columns, and only their lower triangles are valid. Entry
 (i, j) is `panel[j * height + i]` or `update[j * update_size + i]`.
@@ -30,7 +30,8 @@ Start at `factor_nodes`, which takes each node through five stages, children bef
 
 Stage 4 tries Cholesky's method, which leaves the front as it was if it fails, and then the pivoting
 of Bunch and Kaufman. Pivots are sought within F11 alone. A singular F11 is not detected here: it
-leaves infinities in the factor, and `factorization.py` acts when a solve is not finite.
+leaves infinities in the factor, and `factorization.py` then turns to SuperLU or raises. The
+caller's iterative refinement catches a nearly singular one.
 
 Indices in inner loops are unsigned, which spares numba its test for negative ones. Unknowns and
 positions fit in 32 bits, and offsets into a front need 64.

@@ -71,7 +71,7 @@ class ErrorEnergies(NamedTuple):
 
     background: Floats
     immersed: Floats
-    curves: Floats  # by immersed cell: what its facets' distance from the true curve adds
+    curves: Floats  # by immersed cell: what the facets' distance from the curve adds to `immersed`
 
 
 class _Volume(NamedTuple):
@@ -98,7 +98,7 @@ class Estimator:
     cut: CutMesh
     whole: _Volume
     pieces: _Volume
-    fitted: _Volume
+    fitted: _Volume  # its cell set has all immersed cells, and its `rows` the fitted ones
     quadratures: FacetQuadratures
     constants: form.Constants  # the trace constants
     ghost_pieces: Integers  # the pieces that have a ghost penalty
@@ -199,7 +199,7 @@ class Estimator:
                 batch.weights if volume.moment_weights is None else volume.moment_weights[rows]
             )
             # Moment-fitted weights can be negative, and the square is of too high a degree for
-            # them. So the sum on a piece has only the right order, and may even be negative.
+            # them. So the sum on a piece is a rough value, and may even be negative.
             norms[rows] = abs((weights * residual**2).sum(axis=1))
         return norms
 
