@@ -76,7 +76,9 @@ def time_solvers(arguments: tuple, element: str) -> Times:
 
 def multiplier_run(element: str, shape: str, cells: int) -> Run:
     arguments = problem_and_meshes(shape, cells)
-    with mock.patch.object(method, "solve_saddle_problem", wraps=method.solve_task) as spy:
+    with mock.patch.object(
+        method, "solve_saddle_problem", wraps=method.solve_saddle_problem
+    ) as spy:
         times = time_solvers(arguments, element)
     saddle_problem = spy.call_args.args[0]
     name = f"{element}, {shape}"

@@ -55,7 +55,9 @@ def best_time(work: Work) -> float:
 
 def system_of(cells: int) -> SaddleSystem:
     """Return the system that a solve of the circle hands to its solver."""
-    with mock.patch.object(method, "solve_saddle_problem", wraps=method.solve_task) as spy:
+    with mock.patch.object(
+        method, "solve_saddle_problem", wraps=method.solve_saddle_problem
+    ) as spy:
         fddlm.solve(*circle(cells, 10), "Q1-Q1B-P0", "iterative")
     return spy.call_args.args[0].system
 
