@@ -201,6 +201,6 @@ def cyclic_edges(polygons: Integers) -> Integers:
 
 def component_labels(edges: Integers, vertex_count: int) -> Integers:
     """Label each vertex with its connected component, in the graph of the `edges` (n, 2)."""
-    weights = np.ones(len(edges))
+    weights = np.ones(len(edges), dtype=bool)
     graph = coo_array((weights, tuple(edges.T)), shape=(vertex_count, vertex_count))
     return connected_components(graph, directed=False)[1]

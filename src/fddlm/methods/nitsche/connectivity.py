@@ -6,12 +6,12 @@ leaves it nearly singular, and `weakly_coupled_parts` finds those parts for the 
 """
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Integers, Mask, format_point
 from fddlm.base.exceptions import InputError
 from fddlm.fem.spaces import Constraints
+from fddlm.mesh.topology import component_labels
 from fddlm.methods.nitsche import form
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.traces import FacetQuadrature
@@ -69,9 +69,7 @@ def connected_unknowns(
     if constraint_matrix is not None:
         edge_lists.append(constraint_matrix.nonzero())
     edges = np.concatenate(edge_lists, axis=1)
-    graph = coo_array((np.ones(edges.shape[1], dtype=bool), tuple(edges)), (layout.size,) * 2)
-    _, components = connected_components(graph, directed=False)
-    return np.asarray(components)
+    return component_labels(edges.T, layout.size)
 
 
 def require_anchored(assembly: Assembly, fixed: Constraints) -> None:

@@ -14,11 +14,11 @@ unknown.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array, diags_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array, diags_array
 
 from fddlm.base.arrays import Integers, Mask
 from fddlm.fem.spaces import Space
+from fddlm.mesh.topology import component_labels
 from fddlm.overlap.cut.cut_mesh import CutMesh
 
 
@@ -60,8 +60,8 @@ def _number_slots(slots: _Slots, cut: CutMesh) -> _Numbering:
         slots.find(first_rows[links], shared_nodes),
         slots.find(second_rows[links], shared_nodes),
     )
-    graph = coo_array((np.ones(len(links), dtype=bool), edges), (len(slots.rows),) * 2)
-    count, components = connected_components(graph, directed=False)
+    components = component_labels(np.column_stack(edges), len(slots.rows))
+    count = components.max(initial=-1) + 1
 
     nodes = np.empty(count, dtype=np.int64)
     nodes[components] = slots.nodes

@@ -24,13 +24,12 @@ the result, in which a *row* is a piece, or a whole cell next to one.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from fddlm.base.arrays import Floats, Integers, Mask, sums_by
 from fddlm.fem.mapping.locate import cells_near
 from fddlm.mesh.grid import Grid
 from fddlm.mesh.mesh import AnyMesh, Mesh
+from fddlm.mesh.topology import component_labels
 from fddlm.overlap.cut.bsp import LeafFaces
 from fddlm.overlap.cut.convex_cells import cell_corners
 from fddlm.overlap.cut.cut_mesh import (
@@ -294,10 +293,8 @@ def _components(
     first, second = faces.leaves[adjacency.faces], adjacency.neighbours
     cells = partition.leaf_cells
     is_within_cell = (cells[first] == cells[second]) & ~adjacency.is_periodic
-    edges = first[is_within_cell], second[is_within_cell]
-    graph = coo_array((np.ones(len(edges[0]), dtype=bool), edges), (len(cells), len(cells)))
-    _, components = connected_components(graph, directed=False)
-    return components, adjacency.take(~is_within_cell)
+    edges = np.column_stack([first[is_within_cell], second[is_within_cell]])
+    return component_labels(edges, len(cells)), adjacency.take(~is_within_cell)
 
 
 # Stage 6

@@ -10,8 +10,6 @@ All three look only from the boundary cells, where any such fault must show.
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.base.threads import chunks
@@ -19,7 +17,7 @@ from fddlm.fem.mapping.locate import holding_cells
 from fddlm.mesh import outline
 from fddlm.mesh.mesh import Mesh
 from fddlm.mesh.provenance import ROUNDING_STEPS
-from fddlm.mesh.topology import number_entities
+from fddlm.mesh.topology import component_labels, number_entities
 from fddlm.overlap.intersection.unstructured import candidate_pairs, intersect
 
 # A gap between components is a fault below this share of a facet's size. Coordinates of four digits
@@ -40,7 +38,9 @@ _CELLS_PER_CHUNK = 2000
 def vertex_connected_components(mesh: Mesh) -> Integers:
     """Label each cell by its connected component, where a shared vertex connects."""
     first_vertices = np.repeat(mesh.cells[:, 0], mesh.cells.shape[1])
-    labels = _components(first_vertices, mesh.cells.ravel(), len(mesh.points))
+    labels = component_labels(
+        np.column_stack([first_vertices, mesh.cells.ravel()]), len(mesh.points)
+    )
     return labels[mesh.cells[:, 0]]
 
 
@@ -52,14 +52,10 @@ def _facet_connected_parts(mesh: Mesh) -> Integers:
     facets, facet_count = number_entities(mesh.cells, mesh.cell_type.facets)
     cells = np.repeat(np.arange(mesh.cell_count), facets.shape[1])
     # The graph's vertices are the cells, and then the facets.
-    labels = _components(cells, mesh.cell_count + facets.ravel(), mesh.cell_count + facet_count)
+    labels = component_labels(
+        np.column_stack([cells, mesh.cell_count + facets.ravel()]), mesh.cell_count + facet_count
+    )
     return labels[: mesh.cell_count]
-
-
-def _components(starts: Integers, ends: Integers, size: int) -> Integers:
-    """Label the `size` vertices of a graph, given its edges."""
-    graph = coo_array((np.ones(len(starts), dtype=bool), (starts, ends)), (size, size))
-    return connected_components(graph, directed=False)[1]
 
 
 def unmerged_facet_point(mesh: Mesh) -> Floats | None:

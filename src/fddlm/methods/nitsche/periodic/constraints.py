@@ -10,12 +10,12 @@ material is fixed at zero. Start at `periodic_constraints`.
 """
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_array
 
 from fddlm.base.arrays import Floats, Integers
 from fddlm.fem.spaces import Constraints
 from fddlm.mesh.grid import Grid
+from fddlm.mesh.topology import component_labels
 from fddlm.methods.nitsche.assembly import Assembly
 from fddlm.methods.nitsche.connectivity import can_fall_apart, connected_unknowns
 from fddlm.methods.nitsche.layout import DofLayout
@@ -40,9 +40,7 @@ def _masters(layout: DofLayout, points: Floats, grid: Grid) -> Integers:
     """Return the master of each unknown. One that has no periodic partner is its own."""
     sites = _lattice_sites(layout, points, grid)
     pairs = np.hstack([_pairs_of_whole_cells(layout, sites), _pairs_of_pieces(layout, sites)])
-    edges = np.ones(pairs.shape[1], dtype=bool)
-    graph = coo_array((edges, tuple(pairs)), (layout.size, layout.size))
-    _, groups = connected_components(graph, directed=False)
+    groups = component_labels(pairs.T, layout.size)
     _, first_of_group = np.unique(groups, return_index=True)
     return first_of_group[groups]
 
